@@ -1,0 +1,1 @@
+"""`launch` and `analyze`: from Python objects to a run of the `azimuth` program."""

@@ -1,0 +1,49 @@
+"""Runs a model file: RIME's `predict_dict` and `predict_df`, or a plain `predict(texts)`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+from azimuth._bridge.answers import Answer, read_answer
+from azimuth._bridge.imports import import_file
+from azimuth._bridge.model import Batch, Model
+from azimuth._bridge.signatures import named_parameters
+from azimuth._errors import Fault
+
+
+class RimeFunction(Model):
+    """A function of one record, or of a pandas frame of them."""
+
+    def __init__(self, function: Callable[..., Any], takes_frame: bool, text_column: str) -> None:
+        self._function = function
+        self._takes_frame = takes_frame
+        self._text_column = text_column
+        # RIME passes secrets here. We hold none.
+        self._keywords: dict[str, Any] = {}
+        if "integration_dict" in named_parameters(function):
+            self._keywords["integration_dict"] = {}
+
+    def answer(self, batch: Batch) -> Answer:
+        # RIME 0.20 always calls the text "text"; 2.x keeps the name of the data's column.
+        records = [
+            {**record, "text": text, self._text_column: text} for text, record in zip(batch.texts, batch.records)
+        ]
+        if self._takes_frame:
+            import pandas
+
+            return read_answer(self._function(pandas.DataFrame(records), **self._keywords), len(records))
+        return read_answer([self._function(record, **self._keywords) for record in records], len(records))
+
+
+def load_model_file(path: str, text_column: str, adapt: Callable[[Any], Model]) -> Model:
+    """Imports the file. `adapt` makes a model of a plain `predict`."""
+    names = vars(import_file(path))
+    if "predict_df" in names and ("predict_dict" not in names or find_spec("pandas")):
+        return RimeFunction(names["predict_df"], True, text_column)
+    if "predict_dict" in names:
+        return RimeFunction(names["predict_dict"], False, text_column)
+    if "predict" in names:
+        return adapt(names["predict"])
+    raise Fault(f"{path} has no function to predict with", "define predict(texts), predict_dict(x) or predict_df(df)")

@@ -1,0 +1,122 @@
+"""One conversation with the program: a greeting, then one reply for each request."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import Any, BinaryIO
+
+from azimuth._bridge import dropout, imports, locate, models, saliency
+from azimuth._bridge.failures import describe, exit_if_forked
+from azimuth._bridge.frames import MAGIC, PROTOCOL, Frame, encode_frame, read_frame
+from azimuth._bridge.metrics import Metrics
+from azimuth._bridge.model import Batch
+from azimuth._bridge.pipelines import TextPipeline
+from azimuth._bridge.postprocessors import Postprocessors
+from azimuth._bridge.prediction import Predictor, scores_reply
+from azimuth._errors import Fault
+from azimuth._tables import read_splits
+from azimuth.config import AzimuthConfig
+from azimuth.utils.object_loader import load_custom_object
+
+_PROTOCOL_FIX = "use the azimuth program and Python package of the same version"
+
+
+class Session:
+    """The state between requests. `live_model` is given when serving from the user's own process."""
+
+    def __init__(self, live_model: object = None, turn: AbstractContextManager[Any] | None = None) -> None:
+        self._live_model = live_model
+        self._turn = turn or nullcontext()
+        self._process_id = os.getpid()
+        self._config = AzimuthConfig()
+        self._predictor: Predictor | None = None
+        self._operations: dict[str, Callable[[Frame], Frame]] = {
+            "setup": self._setup,
+            "locate": self._locate,
+            "load_model": self._load_model,
+            "predict": self._predict,
+            "saliency": self._saliency,
+            "sample": self._sample,
+            "load_dataset": self._load_dataset,
+            "postprocess": Postprocessors().run,
+            "metric": Metrics().compute,
+        }
+
+    def serve(self, requests: BinaryIO, replies: BinaryIO) -> None:
+        """Returns when the program hangs up."""
+        version = ".".join(map(str, sys.version_info[:3]))
+        hello = Frame({"protocol": PROTOCOL, "python": version, "executable": sys.executable})
+        with suppress(ConnectionError):
+            replies.write(MAGIC + encode_frame(hello))
+            replies.flush()
+            while (request := read_frame(requests)) is not None:
+                with self._turn:
+                    reply = self._answer(request)
+                replies.write(reply)
+                replies.flush()
+
+    def _answer(self, request: Frame) -> bytes:
+        try:
+            name = request.header.get("op")
+            if name not in self._operations:
+                raise Fault(f"the worker has no operation {name!r}", _PROTOCOL_FIX)
+            return encode_frame(self._operations[name](request))
+        except BaseException as error:
+            exit_if_forked(error, self._process_id)
+            return encode_frame(Frame({"error": describe(error, imports.installer.hint())}))
+
+    def _setup(self, request: Frame) -> Frame:
+        header = request.header
+        self._config = AzimuthConfig(**header["config"])
+        # The import path of the user's own process is not ours to change.
+        if self._live_model is None:
+            imports.installer.allowed = header["allow_install"]
+            imports.installer.folder = os.path.abspath(header["install_folder"])
+            if header["shared_folder"]:
+                imports.use_shared_folder(os.path.abspath(header["shared_folder"]))
+        return Frame({})
+
+    def _locate(self, request: Frame) -> Frame:
+        return Frame({"paths": locate.source_folders(request.header["source"]), "environment": locate.environment()})
+
+    def _load_model(self, request: Frame) -> Frame:
+        source, batch_size = request.header["source"], max(1, request.header["batch_size"])
+        if source["kind"] == "live":
+            model = models.adapt(self._live_model, batch_size)
+        else:
+            model = models.load_model(source, self._config, batch_size)
+        self._predictor = Predictor(model, batch_size)
+        is_open = isinstance(model, TextPipeline) and model.is_pytorch
+        return Frame({"gradients": is_open, "dropout": is_open})
+
+    def _loaded(self) -> Predictor:
+        if self._predictor is None:
+            raise Fault("the worker was asked to run a model before it had loaded one", _PROTOCOL_FIX)
+        return self._predictor
+
+    def _pytorch_pipeline(self, purpose: str) -> TextPipeline:
+        model = self._loaded().model
+        if not (isinstance(model, TextPipeline) and model.is_pytorch):
+            raise Fault(f"this model cannot give {purpose}", "use a PyTorch text-classification pipeline")
+        return model
+
+    def _predict(self, request: Frame) -> Frame:
+        header = request.header
+        texts = header["texts"]
+        rows, records = header.get("rows") or list(range(len(texts))), header.get("records") or [{}] * len(texts)
+        return self._loaded().predict(Batch(texts, rows, header.get("split") or "eval", records))
+
+    def _saliency(self, request: Frame) -> Frame:
+        model = self._pytorch_pipeline("saliency")
+        return Frame({"rows": saliency.saliency(model, request.header["texts"], request.header["layer"])})
+
+    def _sample(self, request: Frame) -> Frame:
+        model = self._pytorch_pipeline("dropout samples")
+        return scores_reply([dropout.sample(model, request.header["texts"], request.header["seeds"])])
+
+    def _load_dataset(self, request: Frame) -> Frame:
+        splits = read_splits(load_custom_object(request.header["object"], azimuth_config=self._config))
+        return Frame({"splits": {name: {"columns": list(map(vars, columns))} for name, columns in splits.items()}})

@@ -1,0 +1,19 @@
+"""The errors that this package raises itself."""
+
+from __future__ import annotations
+
+
+class AzimuthError(Exception):
+    """Azimuth could not do what was asked. The message says why, and what to change."""
+
+
+class Fault(AzimuthError):
+    """A problem that we diagnosed, as opposed to an exception from the user's code."""
+
+    def __init__(self, cause: str, fix: str) -> None:
+        super().__init__(cause, fix)
+        self.cause = cause
+        self.fix = fix
+
+    def __str__(self) -> str:
+        return f"{self.cause}; {self.fix}"
