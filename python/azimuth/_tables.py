@@ -76,11 +76,13 @@ def read_columns(table: Any) -> list[Column]:
 
 def read_splits(dataset: Any) -> dict[str, list[Column]]:
     """The `eval` and `train` splits that have rows. A lone table is the eval split."""
-    tables = dataset if _holds_splits(dataset) else {"eval": dataset}
+    tables = {"eval": dataset}
+    if _holds_splits(dataset):
+        tables = {name: table for name, table in dataset.items() if table is not None}
     splits = {}
     for split, names in (("eval", _EVAL_NAMES), ("train", ("train",))):
         for name in names:
-            columns = [] if tables.get(name) is None else read_columns(tables[name])
+            columns = read_columns(tables[name]) if name in tables else []
             if columns and columns[0].values:
                 splits[split] = columns
                 break
