@@ -1,0 +1,124 @@
+//! Parquet and Arrow files, through polars.
+
+use std::io::Cursor;
+
+use polars_core::prelude::{AnyValue, DataFrame, DataType, IntoColumn, NamedFrom, PolarsResult, Series};
+use polars_io::prelude::{IpcReader, IpcStreamReader, ParquetReader, ParquetWriter, SerReader};
+use serde_json::Value;
+
+use crate::{Column, Error, Result, Table, Values};
+
+/// Where Hugging Face's `datasets` keeps its column types, class names among them.
+const FEATURES_KEY: &str = "huggingface";
+
+/// The containers that polars reads for us.
+#[derive(Clone, Copy, Debug)]
+pub enum Container {
+    Parquet,
+    ArrowFile,
+    ArrowStream,
+}
+
+/// Reads a whole file.
+pub fn read(bytes: &[u8], container: Container, source: &str) -> Result<Table> {
+    let convert = || {
+        let (frame, features) = read_frame(bytes, container)?;
+        let features: Value = features.and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
+        let column = |series: &Series| {
+            let feature = &features["info"]["features"][series.name().as_str()];
+            let names = [&feature["names"], &feature["feature"]["names"]].into_iter().find(|names| names.is_array());
+            let class_names = names.and_then(|names| serde_json::from_value(names.clone()).ok());
+            Ok(Column { name: series.name().to_string(), values: values(series)?, class_names })
+        };
+        frame.columns().iter().map(|each| column(each.as_materialized_series())).collect::<PolarsResult<_>>()
+    };
+    // polars panics on some damaged files and on types it was not built with.
+    let columns = match std::panic::catch_unwind(convert) {
+        Ok(result) => result.map_err(|error| error.to_string()),
+        Err(_) => Err("it is damaged, or has a column type that is not supported".into()),
+    };
+    let fix = "write the file again, with only text, number and list columns";
+    let columns =
+        columns.map_err(|cause| Error::new(source, format!("cannot be read as {container:?}: {cause}"), fix))?;
+    Ok(Table { source: source.into(), columns, ..Table::default() })
+}
+
+fn read_frame(bytes: &[u8], container: Container) -> PolarsResult<(DataFrame, Option<String>)> {
+    // The readers want a buffer of their own.
+    let cursor = Cursor::new(bytes.to_vec());
+    match container {
+        Container::Parquet => {
+            let mut reader = ParquetReader::new(cursor);
+            let entries = reader.get_metadata()?.key_value_metadata().iter().flatten();
+            let features = entries.filter(|entry| entry.key == FEATURES_KEY).find_map(|entry| entry.value.clone());
+            Ok((reader.finish()?, features))
+        }
+        Container::ArrowFile => {
+            let mut reader = IpcReader::new(cursor);
+            let features = reader.custom_metadata()?.and_then(|all| all.get(FEATURES_KEY).map(ToString::to_string));
+            Ok((reader.finish()?, features))
+        }
+        Container::ArrowStream => {
+            let mut schema = IpcStreamReader::new(Cursor::new(bytes));
+            let features = schema.custom_metadata()?.and_then(|all| all.get(FEATURES_KEY).map(ToString::to_string));
+            Ok((IpcStreamReader::new(cursor).finish()?, features))
+        }
+    }
+}
+
+fn values(series: &Series) -> PolarsResult<Values> {
+    Ok(match series.dtype() {
+        DataType::String => Values::Text(series.str()?.iter().map(Option::unwrap_or_default).collect()),
+        DataType::Float32 if !series.has_nulls() => Values::Float(series.f32()?.iter().flatten().collect()),
+        _ => Values::Json(series.rechunk().iter().map(to_json).collect()),
+    })
+}
+
+fn to_json(value: AnyValue) -> Value {
+    match &value {
+        AnyValue::Null => Value::Null,
+        AnyValue::Boolean(flag) => (*flag).into(),
+        AnyValue::List(items) | AnyValue::Array(items, _) => items.rechunk().iter().map(to_json).collect(),
+        AnyValue::Struct(_, _, fields) => {
+            fields.iter().map(|field| field.name().to_string()).zip(value._iter_struct_av().map(to_json)).collect()
+        }
+        AnyValue::Binary(bytes) => {
+            str::from_utf8(bytes).map_or_else(|_| format!("<{} bytes>", bytes.len()).into(), Value::from)
+        }
+        AnyValue::UInt64(number) => (*number).into(),
+        _ if value.is_integer() => value.extract::<i64>().into(),
+        _ if value.is_float() => match value.extract::<f64>() {
+            Some(number) if !number.is_finite() => number.to_string().into(),
+            number => number.into(),
+        },
+        _ => value.str_value().into(),
+    }
+}
+
+/// Writes columns of text, scores, or JSON that is all whole numbers or all lists of numbers. Other JSON becomes text.
+pub fn write_parquet(columns: &[Column]) -> PolarsResult<Vec<u8>> {
+    let series = |column: &Column| {
+        let name = column.name.as_str().into();
+        let floats = |value: &Value| -> Option<Series> {
+            let numbers = value.as_array()?.iter().map(|number| number.as_f64().map(|number| number as f32));
+            numbers
+                .collect::<Option<Vec<f32>>>()
+                .filter(|numbers| !numbers.is_empty())
+                .map(|numbers| Series::new("".into(), numbers))
+        };
+        match &column.values {
+            Values::Float(numbers) => Series::new(name, numbers),
+            Values::Json(values) if values.iter().all(Value::is_i64) => {
+                Series::new(name, values.iter().map(Value::as_i64).collect::<Vec<_>>())
+            }
+            Values::Json(values) if values.iter().all(|value| floats(value).is_some()) => {
+                Series::new(name, values.iter().filter_map(floats).collect::<Vec<_>>())
+            }
+            _ => Series::new(name, column.cells().map(|cell| cell.text().into_owned()).collect::<Vec<_>>()),
+        }
+    };
+    let mut frame = DataFrame::new_infer_height(columns.iter().map(|column| series(column).into_column()).collect())?;
+    let mut bytes = Vec::new();
+    ParquetWriter::new(&mut bytes).finish(&mut frame)?;
+    Ok(bytes)
+}

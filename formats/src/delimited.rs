@@ -1,0 +1,148 @@
+//! CSV and its relatives: any of the usual separators, any line end.
+
+use crate::{
+    Error, Result, Table,
+    header::{GridBuilder, GridRow, HEADER_SEARCH_ROWS, expected_names, find_header},
+};
+
+const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
+/// Stands in for the separator of a file with one column, whose commas are text.
+const NO_SEPARATOR: u8 = 0x1f;
+const SAMPLE_ROWS: usize = 200;
+
+#[derive(Clone, Copy)]
+struct Dialect {
+    separator: u8,
+    quoting: bool,
+}
+
+/// Reads delimited text, every cell as written. `expected` holds names that the header is likely to have.
+pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
+    // Excel names the separator on a first line of its own.
+    let (stated, text) = match text.as_bytes() {
+        [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] => (Some(*separator), &text[5..]),
+        _ => (None, text),
+    };
+    let separator = stated.unwrap_or_else(|| detect_separator(text, expected));
+    let dialect = Dialect { separator, quoting: uses_quoting(text, separator, source)? };
+
+    let top = sample(text, dialect);
+    let header = find_header(&top, expected);
+    let Some(header_row) = top.get(header) else {
+        return Err(Error::new(source, "the file is empty", "give a file with a header and at least one row"));
+    };
+    let mut grid = GridBuilder::new(source, &top[..header], header_row);
+    // In "a, b" the space belongs to the separator; the header shows whether the file is written so.
+    let spaced = header_row.1.len() > 1 && header_row.1[1..].iter().all(|name| name.starts_with(' '));
+    let mut result = Ok(());
+    for_each_record(text, dialect, |line, record| {
+        if line > header_row.0 {
+            let cells: Vec<&str> =
+                record.iter().map(|cell| cell.strip_prefix(' ').filter(|_| spaced).unwrap_or(cell)).collect();
+            result = grid.push(line, cells.iter().copied());
+        }
+        result.is_ok()
+    });
+    result.map(|()| grid.finish())
+}
+
+/// Calls `visit` with each record and its first line, until it returns false.
+fn for_each_record(text: &str, dialect: Dialect, mut visit: impl FnMut(usize, &csv::StringRecord) -> bool) {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.has_headers(false).flexible(true).delimiter(dialect.separator).quoting(dialect.quoting);
+    let (mut reader, mut record) = (builder.from_reader(text.as_bytes()), csv::StringRecord::new());
+    let (bytes, mut counted, mut line) = (text.as_bytes(), 0, 1);
+    // Reading cannot fail: the input is valid UTF-8 in memory, and rows may have any length.
+    while reader.read_record(&mut record).unwrap_or(false) {
+        let mut start = record.position().map_or(counted, |position| position.byte() as usize);
+        start += bytes[start..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
+        line += line_breaks(&bytes[counted..start]);
+        counted = start;
+        if !visit(line, &record) {
+            break;
+        }
+    }
+}
+
+fn line_breaks(bytes: &[u8]) -> usize {
+    let ends_line = |&(at, &byte): &(usize, &u8)| byte == b'\n' || (byte == b'\r' && bytes.get(at + 1) != Some(&b'\n'));
+    bytes.iter().enumerate().filter(ends_line).count()
+}
+
+fn sample(text: &str, dialect: Dialect) -> Vec<GridRow> {
+    let mut rows = Vec::new();
+    for_each_record(text, dialect, |line, record| {
+        if record.iter().any(|cell| !cell.trim().is_empty()) {
+            rows.push((line, record.iter().map(str::to_owned).collect()));
+        }
+        rows.len() < SAMPLE_ROWS
+    });
+    rows
+}
+
+/// The separator that gives a header with known names, else the one that splits the most rows evenly.
+fn detect_separator(text: &str, expected: &[&str]) -> u8 {
+    let score = |separator: u8| {
+        let rows = sample(text, Dialect { separator, quoting: true });
+        let known = |(_, cells): &GridRow| (expected_names(cells, expected), cells.len());
+        let (names, width) = rows.iter().take(HEADER_SEARCH_ROWS).map(known).max().unwrap_or_default();
+        let header = find_header(&rows, expected);
+        let header_width = rows.get(header).map_or(0, |(_, cells)| cells.len());
+        let even = rows[header..].iter().filter(|(_, cells)| cells.len() == header_width).count();
+        let splits_evenly = header_width > 1 && even * 2 > rows.len();
+        match names {
+            0 => (0, if splits_evenly { even } else { 0 }),
+            _ if width > 1 => (names, 1 + even),
+            _ => (names, 0),
+        }
+    };
+    let best =
+        SEPARATORS.into_iter().rev().map(|separator| (score(separator), separator)).max_by_key(|(score, _)| *score);
+    best.filter(|((_, even), _)| *even > 0).map_or(NO_SEPARATOR, |(_, separator)| separator)
+}
+
+/// Whether double quotes enclose cells. In many tab-separated files they are plain text, and reading them as
+/// quoting would swallow rows.
+fn uses_quoting(text: &str, separator: u8, source: &str) -> Result<bool> {
+    let even_without_quoting = || {
+        let (mut width, mut even) = (1, true);
+        for_each_record(text, Dialect { separator, quoting: false }, |_, record| {
+            even = width == 1 || record.len() == width || record.iter().all(|cell| cell.trim().is_empty());
+            width = width.max(record.len());
+            even
+        });
+        even
+    };
+    match scan_quotes(text.as_bytes(), separator) {
+        Ok(spans_lines) => Ok(!(spans_lines && separator == b'\t' && even_without_quoting())),
+        Err(_) if even_without_quoting() => Ok(false),
+        Err(offset) => Err(Error::new(
+            format!("{source}, line {}", 1 + line_breaks(&text.as_bytes()[..offset])),
+            "a cell opens with a double quote that is not closed at the cell's end",
+            "put double quotes around the whole cell, and write each quote inside it twice",
+        )),
+    }
+}
+
+/// Whether some quoted cell spans lines, or the offset of the first quote that is not properly closed.
+fn scan_quotes(bytes: &[u8], separator: u8) -> Result<bool, usize> {
+    let is_boundary = |byte: &u8| *byte == separator || matches!(byte, b'\r' | b'\n');
+    let next_quote = |from: usize| bytes[from..].iter().position(|&byte| byte == b'"').map(|at| from + at);
+    let (mut from, mut spans_lines) = (0, false);
+    while let Some(open) = next_quote(from) {
+        from = open + 1;
+        if open > 0 && !is_boundary(&bytes[open - 1]) {
+            continue;
+        }
+        loop {
+            from = next_quote(from).ok_or(open)? + 1;
+            match bytes.get(from) {
+                Some(b'"') => from += 1,
+                _ if bytes[from..].iter().find(|&&byte| byte != b' ').is_none_or(is_boundary) => break,
+                _ => return Err(open),
+            }
+        }
+        spans_lines |= bytes[open..from].contains(&b'\n');
+    }
+    Ok(spans_lines)
+}

@@ -1,0 +1,111 @@
+//! Finds the header in a grid of cells, and turns the rows below it into columns.
+
+use crate::{Column, Error, Result, Table, Texts, Values, table::same_name};
+
+/// How far down a header may stand.
+pub const HEADER_SEARCH_ROWS: usize = 30;
+
+/// A row of cells and the line it starts on.
+pub type GridRow = (usize, Vec<String>);
+
+fn filled(cells: &[String]) -> usize {
+    cells.iter().filter(|cell| !cell.trim().is_empty()).count()
+}
+
+/// How many of the expected names a row holds.
+pub fn expected_names(cells: &[String], expected: &[&str]) -> usize {
+    expected.iter().filter(|name| cells.iter().any(|cell| same_name(cell, name))).count()
+}
+
+/// The index of the header among the first non-blank rows. What stands above it is a title.
+pub fn find_header(rows: &[GridRow], expected: &[&str]) -> usize {
+    let mut widths: Vec<usize> = rows.iter().map(|(_, cells)| filled(cells)).collect();
+    widths.sort_unstable();
+    let usual = widths.get(widths.len() / 2).copied().unwrap_or(0);
+    // A data frame's index column has no header, so an empty first cell counts as filled.
+    let width =
+        |cells: &[String]| filled(cells) + usize::from(cells.first().is_some_and(|cell| cell.trim().is_empty()));
+    let top = || rows.iter().take(HEADER_SEARCH_ROWS).map(|(_, cells)| cells);
+    let named = top().position(|cells| expected_names(cells, expected) > usize::from(width(cells) < usual));
+    let full = top().position(|cells| width(cells) >= usual);
+    match (named, full) {
+        // A text that happens to read "text" must not turn the rows above it into a title.
+        (Some(named), Some(full)) if full < named && expected_names(&rows[named].1, expected) < usual.min(2) => full,
+        _ => named.or(full).unwrap_or(0),
+    }
+}
+
+/// Collects the rows under a header.
+pub struct GridBuilder {
+    table: Table,
+    header: Vec<String>,
+    columns: Vec<Texts>,
+    short_lines: Vec<usize>,
+    repeated_headers: Vec<usize>,
+}
+
+impl GridBuilder {
+    /// Starts from the header row, noting any title above it.
+    pub fn new(source: &str, title: &[GridRow], (line, header): &GridRow) -> Self {
+        let mut table = Table { source: source.into(), header_line: Some(*line), ..Table::default() };
+        if !title.is_empty() {
+            table.notes.push(format!("{source}: the header is on line {line}; the lines above it were skipped"));
+        }
+        let header: Vec<String> = header.iter().map(|name| name.trim().to_owned()).collect();
+        let columns = vec![Texts::default(); header.len()];
+        Self { table, header, columns, short_lines: Vec::new(), repeated_headers: Vec::new() }
+    }
+
+    /// Adds a row. Blank rows are skipped, and so is the header of a second file joined to the first.
+    pub fn push<'a>(&mut self, line: usize, cells: impl Iterator<Item = &'a str> + Clone) -> Result<()> {
+        if cells.clone().all(|cell| cell.trim().is_empty()) {
+            return Ok(());
+        }
+        let (count, width) = (cells.clone().count(), self.header.len());
+        if width > 1
+            && cells.clone().map(|cell| cell.trim_start_matches('\u{feff}').trim()).eq(&self.header)
+            && !self.is_numeric()
+        {
+            self.repeated_headers.push(line);
+            return Ok(());
+        }
+        if cells.clone().skip(width).any(|cell| !cell.trim().is_empty()) {
+            let place = format!("{}, line {line}", self.table.source);
+            let fix = "put double quotes around any cell that holds the separator";
+            return Err(Error::new(place, format!("{count} cells, but the header has {width}"), fix));
+        }
+        if self.header.iter().skip(count).any(|name| !name.is_empty()) {
+            self.short_lines.push(line);
+        }
+        for (column, cell) in self.columns.iter_mut().zip(cells.chain(std::iter::repeat(""))) {
+            column.push(cell);
+        }
+        self.table.lines.push(line);
+        Ok(())
+    }
+
+    /// A first row of numbers may be data, and data may repeat.
+    fn is_numeric(&self) -> bool {
+        self.header.iter().all(|name| crate::Cell::Text(name).number().is_some())
+    }
+
+    /// The table, without columns that have neither a name nor a value.
+    pub fn finish(self) -> Table {
+        let Self { mut table, header, columns, short_lines, repeated_headers } = self;
+        let remarks = [
+            (short_lines, "lack their last cells, which were read as empty"),
+            (repeated_headers, "repeat the header and were skipped"),
+        ];
+        for (lines, remark) in remarks {
+            if let Some(first) = lines.first() {
+                table.notes.push(format!("{}: {} line(s), from line {first} on, {remark}", table.source, lines.len()));
+            }
+        }
+        let used = header
+            .into_iter()
+            .zip(columns)
+            .filter(|(name, texts)| !name.is_empty() || texts.iter().any(|text| !text.trim().is_empty()));
+        table.columns = used.map(|(name, texts)| Column::new(name, Values::Text(texts))).collect();
+        table
+    }
+}

@@ -1,0 +1,20 @@
+//! Bytes to tables and back: encodings, delimited text, JSON, Parquet, Arrow, Excel, CoNLL and npy.
+
+mod columnar;
+mod conll;
+mod delimited;
+mod encoding;
+mod error;
+mod excel;
+mod header;
+mod json;
+mod npy;
+mod read;
+mod table;
+mod write;
+
+pub use error::{Error, Result, list_names, nearest};
+pub use json::parse_json;
+pub use read::{ReadOptions, read_table, read_text};
+pub use table::{Cell, Column, Table, Texts, Values};
+pub use write::{TableFormat, unguard_formula, write_atomically, write_table};

@@ -1,0 +1,83 @@
+//! NumPy's `.npy` files of numbers, in one or two dimensions.
+
+use crate::{Column, Error, Result, Table, Values};
+
+pub const MAGIC: &[u8] = b"\x93NUMPY";
+const MOST_COLUMNS: usize = 100_000;
+
+/// Reads an array as unnamed columns.
+pub fn read(bytes: &[u8], source: &str) -> Result<Table> {
+    let fail = |cause: String| Error::new(source, cause, "save a matrix of numbers, one row per text, with numpy.save");
+    let damaged = || fail("the npy header is damaged".into());
+    let (header, data) = split_header(bytes).ok_or_else(damaged)?;
+    let kind = field(header, "descr").and_then(|rest| rest.split('\'').nth(1)).ok_or_else(damaged)?;
+    let (size, convert) =
+        converter(kind).ok_or_else(|| fail(format!("the array holds {kind:?} values, not numbers")))?;
+    let by_column = field(header, "fortran_order").ok_or_else(damaged)?.starts_with("True");
+    let (rows, width) = match shape(header).ok_or_else(damaged)?[..] {
+        [rows] => (rows, 1),
+        [rows, width] if width <= MOST_COLUMNS => (rows, width),
+        ref other => return Err(fail(format!("the array has shape {other:?}"))),
+    };
+    if rows.checked_mul(width * size) != Some(data.len()) {
+        return Err(fail(format!(
+            "{} bytes of data do not fit shape ({rows}, {width}); is the file cut short?",
+            data.len()
+        )));
+    }
+    let value = |row: usize, column: usize| {
+        let start = size * if by_column { column * rows + row } else { row * width + column };
+        let mut raw = [0; 8];
+        raw[..size].copy_from_slice(&data[start..start + size]);
+        if kind.starts_with('>') {
+            raw[..size].reverse();
+        }
+        convert(u64::from_le_bytes(raw))
+    };
+    let is_float = kind.contains('f');
+    let column = |column: usize| match is_float {
+        true => Values::Float((0..rows).map(|row| value(row, column) as f32).collect()),
+        false => Values::Json((0..rows).map(|row| (value(row, column) as i64).into()).collect()),
+    };
+    let columns = (0..width).map(|index| Column::new("", column(index))).collect();
+    Ok(Table { source: source.into(), columns, ..Table::default() })
+}
+
+fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {
+    let (length, rest) = match bytes.strip_prefix(MAGIC)? {
+        [1, _, a, b, rest @ ..] => (u16::from_le_bytes([*a, *b]).into(), rest),
+        [2 | 3, _, a, b, c, d, rest @ ..] => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
+        _ => return None,
+    };
+    let (header, data) = rest.split_at_checked(length as usize)?;
+    Some((str::from_utf8(header).ok()?, data))
+}
+
+fn field<'a>(header: &'a str, name: &str) -> Option<&'a str> {
+    Some(header.split_once(&format!("'{name}':"))?.1.trim_start())
+}
+
+fn shape(header: &str) -> Option<Vec<usize>> {
+    let (sizes, _) = field(header, "shape")?.strip_prefix('(')?.split_once(')')?;
+    sizes.split(',').map(str::trim).filter(|size| !size.is_empty()).map(|size| size.parse().ok()).collect()
+}
+
+type Convert = fn(u64) -> f64;
+
+/// An element's size in bytes, and how its bits become a number.
+fn converter(kind: &str) -> Option<(usize, Convert)> {
+    Some(match kind.strip_prefix(['<', '>', '|', '='])? {
+        "f2" => (2, |bits| half::f16::from_bits(bits as u16).into()),
+        "f4" => (4, |bits| f32::from_bits(bits as u32).into()),
+        "f8" => (8, f64::from_bits),
+        "i1" => (1, |bits| (bits as i8).into()),
+        "i2" => (2, |bits| (bits as i16).into()),
+        "i4" => (4, |bits| (bits as i32).into()),
+        "i8" => (8, |bits| bits as i64 as f64),
+        "b1" | "u1" => (1, |bits| bits as f64),
+        "u2" => (2, |bits| bits as f64),
+        "u4" => (4, |bits| bits as f64),
+        "u8" => (8, |bits| bits as f64),
+        _ => return None,
+    })
+}

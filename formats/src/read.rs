@@ -1,0 +1,86 @@
+//! Opens a file and picks its reader by what it holds, so that a wrong extension does no harm.
+
+use std::{fs, io::Read, path::Path};
+
+use crate::{
+    Error, Result, Table,
+    columnar::{self, Container},
+    conll, delimited, encoding, excel, json, npy,
+};
+
+const MOST_UNPACKED_BYTES: u64 = 8 << 30;
+
+/// What the caller knows about a file.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ReadOptions<'a> {
+    /// The encoding of files that are neither UTF-8 nor marked; guessed when absent.
+    pub encoding: Option<&'a str>,
+    /// Column names that the header is likely to have. They tell it from a title above it.
+    pub expected_columns: &'a [&'a str],
+}
+
+/// Reads a table in any supported format, gzipped or not.
+pub fn read_table(path: &Path, options: ReadOptions) -> Result<Table> {
+    let source = path.display().to_string();
+    let bytes = read_bytes(path)?;
+    let table = match &bytes[..] {
+        [b'P', b'A', b'R', b'1', ..] => columnar::read(&bytes, Container::Parquet, &source),
+        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(&bytes, Container::ArrowFile, &source),
+        [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(&bytes, Container::ArrowStream, &source),
+        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::read(&bytes, &source, options.expected_columns),
+        _ if bytes.starts_with(npy::MAGIC) => npy::read(&bytes, &source),
+        _ => read_text_table(bytes, &source, options),
+    }?;
+    match table.rows() {
+        0 if table.header_line.is_none() => {
+            Err(Error::new(source, "the file has no rows", "give a file with at least one row"))
+        }
+        _ => Ok(table),
+    }
+}
+
+/// Reads a text file in any encoding.
+pub fn read_text(path: &Path) -> Result<String> {
+    encoding::decode(read_bytes(path)?, None, &path.display().to_string(), &mut Vec::new())
+}
+
+fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    let bytes = fs::read(path).map_err(|error| Error::reading(path, &error))?;
+    if !bytes.starts_with(&[0x1f, 0x8b]) {
+        return Ok(bytes);
+    }
+    let mut unpacked = Vec::new();
+    match flate2::read::MultiGzDecoder::new(&bytes[..]).take(MOST_UNPACKED_BYTES + 1).read_to_end(&mut unpacked) {
+        Ok(size) if size as u64 > MOST_UNPACKED_BYTES => {
+            Err(Error::new(path.display(), "unpacks to more than 8 GiB", "split the file"))
+        }
+        Ok(_) => Ok(unpacked),
+        Err(error) => Err(Error::new(
+            path.display(),
+            format!("the gzip data is damaged: {error}"),
+            "copy or compress the file again",
+        )),
+    }
+}
+
+fn read_text_table(bytes: Vec<u8>, source: &str, options: ReadOptions) -> Result<Table> {
+    let mut notes = Vec::new();
+    let text = encoding::decode(bytes, options.encoding, source, &mut notes)?;
+    if text.bytes().take(4096).filter(|&byte| byte < 9).count() > 8 {
+        let fix = "use CSV, TSV, JSON, JSON Lines, Parquet, Arrow, Excel, CoNLL or npy";
+        return Err(Error::new(source, "this is a binary file of an unknown format", fix));
+    }
+    let name = source.to_lowercase();
+    let has_extension =
+        |extensions: &[&str]| extensions.iter().any(|extension| name.trim_end_matches(".gz").ends_with(extension));
+    let start: String = text.chars().filter(|c| !c.is_whitespace()).take(2).collect();
+    let mut table = if has_extension(&[".json", ".jsonl", ".ndjson"]) || ["{\"", "[{", "[["].contains(&start.as_str()) {
+        json::read(&text, source)
+    } else if has_extension(&[".conll", ".iob", ".bio", ".iob2"]) || conll::recognises(&text) {
+        conll::read(&text, source)
+    } else {
+        delimited::read(&text, source, options.expected_columns)
+    }?;
+    table.notes.splice(..0, notes);
+    Ok(table)
+}

@@ -1,0 +1,15 @@
+//! What happens to a model's raw output: temperature, threshold, outcomes, and tags to spans. No I/O.
+
+mod aggregation;
+mod chain;
+mod io;
+mod outcome;
+mod span;
+mod tags;
+
+pub use aggregation::{Aggregation, Piece, aggregate, merge_windows};
+pub use chain::{Postprocessor, Step, Temperature, Threshold, Trace};
+pub use io::{Activation, PostProcessingIO, argmax};
+pub use outcome::Outcome;
+pub use span::{CodePoints, Span};
+pub use tags::{Tag, TaggedRun, decode_tags, spans_from_tags};
