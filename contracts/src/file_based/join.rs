@@ -1,0 +1,129 @@
+//! Matches the rows of a predictions file to the rows of the data.
+
+use std::collections::{HashMap, HashSet};
+
+use azimuth_formats::{Cell, Column, Error, Result, Table, list_names, unguard_formula};
+
+use super::{Target, dense::is_numeric};
+use crate::column_names;
+
+/// Whether the first line is already a prediction, as in a list of labels or a matrix from `numpy.savetxt`.
+pub fn lacks_header(table: &Table, target: Target) -> bool {
+    let is_class = |name: &str| target.classes.iter().any(|class| class.eq_ignore_ascii_case(name));
+    let is_number = |name: &str| Cell::Text(name).number().is_some();
+    let one_short = [target.kept.len(), target.table.rows()].contains(&(table.rows() + 1));
+    // pandas heads a nameless frame 0, 1, 2…
+    let counts_up = table.columns.len() > 2 && table.names().enumerate().all(|(index, name)| name == index.to_string());
+    let has_fraction = table.names().any(|name| name.contains(['.', ',']));
+    match &table.columns[..] {
+        [only] if is_class(&only.name) && !is_numeric(only) => true,
+        _ => {
+            table.names().all(is_number) && !counts_up && (one_short || (has_fraction && !table.names().all(is_class)))
+        }
+    }
+}
+
+/// The predictions file's row for each row of the split: by id, else by position. Texts must agree either way.
+pub fn rows_for(table: &Table, target: Target) -> Result<Vec<usize>> {
+    let rows = match (shared_id(table, target)?, table.find("row")?.filter(|column| !is_class(column, target))) {
+        (Some((ours, theirs)), _) => by_id(table, theirs, target, |row| id(ours, row))?,
+        (None, Some(theirs)) if counts_rows(theirs, target.kept.len()) => by_id(table, theirs, target, |row| {
+            target.kept.binary_search(&row).map(|index| index.to_string()).unwrap_or_default()
+        })?,
+        _ if table.rows() == target.kept.len() => (0..table.rows()).collect(),
+        _ if table.rows() == target.table.rows() => target.kept.to_vec(),
+        _ => {
+            let cause =
+                format!("{} predictions for the {} rows of {}", table.rows(), target.kept.len(), target.table.source);
+            return Err(Error::new(&table.source, cause, "give one prediction per row, in the same order"));
+        }
+    };
+    check_texts(table, &rows, target)?;
+    Ok(rows)
+}
+
+fn is_class(column: &Column, target: Target) -> bool {
+    target.classes.iter().any(|class| column.is_named(class)) && is_numeric(column)
+}
+
+fn id(column: &Column, row: usize) -> String {
+    column.cell(row).text().trim().to_owned()
+}
+
+/// Whether a column holds row indices, as the `row` column of our own files does.
+fn counts_rows(column: &Column, rows: usize) -> bool {
+    column.cells().len() == rows && (0..rows).all(|row| id(column, row).parse().is_ok_and(|index: usize| index < rows))
+}
+
+/// A column that both files have and whose values tell the data's rows apart.
+fn shared_id<'a>(table: &'a Table, target: Target<'a>) -> Result<Option<(&'a Column, &'a Column)>> {
+    let suffixed = target.table.names().filter(|name| name.to_lowercase().ends_with("_id"));
+    for name in target.id_column.into_iter().chain(column_names::ID.iter().copied()).chain(suffixed) {
+        if let (Some(ours), Some(theirs)) = (target.table.find(name)?, table.find(name)?) {
+            let distinct: HashSet<String> = target.kept.iter().map(|&row| id(ours, row)).collect();
+            if distinct.len() == target.kept.len() && !is_class(theirs, target) && Some(name) != target.label_column {
+                return Ok(Some((ours, theirs)));
+            }
+        }
+    }
+    Ok(None)
+}
+
+fn by_id(table: &Table, column: &Column, target: Target, our_id: impl Fn(usize) -> String) -> Result<Vec<usize>> {
+    let fix = "give exactly one prediction for each row of the data";
+    let known: HashSet<String> = (0..target.table.rows()).map(&our_id).collect();
+    let mut rows_by_id = HashMap::with_capacity(table.rows());
+    for row in 0..table.rows() {
+        let id = id(column, row);
+        if !known.contains(&id) {
+            return Err(Error::new(
+                table.cell_place(row, column),
+                format!("{} has no row with the id {id:?}", target.table.source),
+                fix,
+            ));
+        }
+        if let Some(first) = rows_by_id.insert(id.clone(), row) {
+            return Err(Error::new(
+                table.cell_place(row, column),
+                format!("the id {id:?} was already used in row {first}"),
+                fix,
+            ));
+        }
+    }
+    let find = |&row: &usize| {
+        rows_by_id.get(&our_id(row)).copied().ok_or_else(|| {
+            let counts = format!("{} predictions for {} rows", table.rows(), target.kept.len());
+            Error::new(
+                &table.source,
+                format!("{counts}; none has the id {:?} of {}", our_id(row), target.table.place(row)),
+                fix,
+            )
+        })
+    };
+    target.kept.iter().map(find).collect()
+}
+
+fn check_texts(table: &Table, rows: &[usize], target: Target) -> Result<()> {
+    let named = |name: &str| table.columns.iter().find(|column| column.is_named(name) && !is_class(column, target));
+    let any_text = || column_names::TEXT.iter().filter_map(|name| named(name)).find(|column| !is_numeric(column));
+    let Some(column) = named(target.text_column).filter(|column| column.cell(0).nested().is_none()).or_else(any_text)
+    else {
+        return Ok(());
+    };
+    // Saving a file may change white space, and a spreadsheet guard adds an apostrophe; neither makes another row.
+    let same = |a: &str, b: &str| a == b || a.split_whitespace().eq(b.split_whitespace());
+    for (index, &row) in rows.iter().enumerate() {
+        let (theirs, ours) = (column.cell(row).text(), target.texts.get(index));
+        if !same(&theirs, ours) && !same(unguard_formula(&theirs), ours) {
+            let cause = format!(
+                "the text is {}, but {} has {}",
+                list_names([&theirs]),
+                target.table.place(target.kept[index]),
+                list_names([ours])
+            );
+            let fix = "put the predictions in the data's order, or give both files an id column";
+            return Err(Error::new(table.cell_place(row, column), cause, fix));
+        }
+    }
+    Ok(())
+}

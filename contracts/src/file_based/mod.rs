@@ -1,0 +1,127 @@
+//! Predictions that were made elsewhere and saved in a file.
+
+mod classes;
+mod dense;
+mod join;
+mod ranked;
+mod spans;
+
+use std::{collections::HashMap, path::Path};
+
+use azimuth_formats::{Error, ReadOptions, Result, Table, Texts, list_names, read_table};
+
+use crate::{Abilities, Batch, Model, Output, SplitName, column_names};
+
+/// The rows that predictions must be matched to.
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    /// The data file, with any rows that were dropped.
+    pub table: &'a Table,
+    /// The table's rows that are in the split.
+    pub kept: &'a [usize],
+    /// The text of each kept row.
+    pub texts: &'a Texts,
+    /// The header of the text column.
+    pub text_column: &'a str,
+    /// The header of the label or entity column.
+    pub label_column: Option<&'a str>,
+    /// The header of the column that the user named as the persistent id.
+    pub id_column: Option<&'a str>,
+    /// The class names known so far, or the names of numbered tags.
+    pub classes: &'a [String],
+}
+
+/// One split's predictions, in the split's row order.
+#[derive(Clone)]
+pub struct Predictions {
+    /// The answers.
+    pub output: Output,
+    /// The headers of the columns that they came from.
+    pub columns: Vec<String>,
+    /// What was assumed, for the user to see.
+    pub notes: Vec<String>,
+}
+
+/// A table being read as predictions, once its rows are matched to the split's.
+struct Source<'a> {
+    table: &'a Table,
+    /// The table's row for each row of the split.
+    rows: &'a [usize],
+    target: Target<'a>,
+    /// The table is the data itself, so only columns that clearly hold predictions count.
+    inline: bool,
+}
+
+impl Source<'_> {
+    fn read(&self) -> Result<Option<Predictions>> {
+        spans::read(self)?.map_or_else(|| classes::read(self), |found| Ok(Some(found)))
+    }
+}
+
+/// The predictions that stand in the data file itself, if there are any.
+pub fn read_inline(target: Target) -> Result<Option<Predictions>> {
+    Source { table: target.table, rows: target.kept, target, inline: true }.read()
+}
+
+/// Reads a file of predictions and matches its rows to the split's.
+pub fn read_file(path: &Path, target: Target, encoding: Option<&str>) -> Result<Predictions> {
+    let mut expected = column_names::all();
+    expected.push(target.text_column);
+    let mut table = read_table(path, ReadOptions { encoding, expected_columns: &expected })?;
+    if join::lacks_header(&table, target) {
+        table = table.without_header().unwrap_or(table);
+    }
+    let is_data_file = path.canonicalize().ok() == Path::new(&target.table.source).canonicalize().ok();
+    let rows = join::rows_for(&table, target)?;
+    let mut found = Source { table: &table, rows: &rows, target, inline: is_data_file }.read()?.ok_or_else(|| {
+        let fix = "give a probability column per class, or a column named prediction, probabilities, Pred1 or predicted_entities";
+        Error::new(&table.source, format!("no predictions among the columns {}", list_names(table.names())), fix)
+    })?;
+    if !is_data_file {
+        found.notes.splice(..0, table.notes);
+    }
+    Ok(found)
+}
+
+/// A model that is only its saved answers.
+pub struct FileBasedModel {
+    description: String,
+    outputs: HashMap<SplitName, Output>,
+}
+
+impl FileBasedModel {
+    /// Holds the answers for each split that has any.
+    pub fn new(description: String, outputs: HashMap<SplitName, Output>) -> Self {
+        Self { description, outputs }
+    }
+}
+
+impl Model for FileBasedModel {
+    fn description(&self) -> String {
+        self.description.clone()
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities::default()
+    }
+
+    fn fingerprint(&self) -> Option<blake3::Hash> {
+        None
+    }
+
+    fn covers(&self, split: SplitName) -> bool {
+        self.outputs.contains_key(&split)
+    }
+
+    fn predict(&self, batch: Batch) -> Result<Output> {
+        let absent = || {
+            Error::new(
+                &self.description,
+                format!("no predictions for the {} split", batch.split.name()),
+                "give a file for that split",
+            )
+        };
+        let rows: Vec<usize> = batch.rows.iter().map(|&row| row as usize).collect();
+        Ok(self.outputs.get(&batch.split).ok_or_else(absent)?.select(&rows))
+    }
+}

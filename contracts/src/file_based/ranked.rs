@@ -1,0 +1,104 @@
+//! Files that list only the best few classes of each row, such as Azimuth's `Pred1,Pred1Score…`.
+
+use azimuth_formats::{Column, Error, Result, unguard_formula};
+
+use super::{Predictions, Source, dense::score_in_cell};
+use crate::{
+    Output,
+    scores::{is_probability, sum_tolerance},
+};
+
+/// The `PredN` columns, if the table has any.
+pub fn read_numbered(source: &Source) -> Result<Option<Predictions>> {
+    let table = source.table;
+    let mut pairs: Vec<(&Column, Option<&Column>)> = Vec::new();
+    for rank in 0..=table.columns.len() {
+        if let Some(names) = table.find(&format!("Pred{rank}"))? {
+            pairs.push((names, table.find(&format!("Pred{rank}Score"))?));
+        }
+    }
+    // Without any score column, pred_0 and pred_1 holding numbers are one probability per class.
+    if pairs.iter().all(|(names, scores)| scores.is_none() && super::dense::holds_scores(names)) {
+        return Ok(None);
+    }
+    let columns = pairs
+        .iter()
+        .flat_map(|(names, scores)| [Some(*names), *scores])
+        .flatten()
+        .map(|column| column.name.clone())
+        .collect();
+    let has_scores =
+        pairs.iter().filter_map(|(_, scores)| *scores).any(|scores| scores.cells().any(|cell| !cell.is_blank()));
+    if !has_scores {
+        return Ok(Some(Predictions {
+            output: Output::Labels(super::classes::names(source, pairs[0].0)?),
+            columns,
+            notes: Vec::new(),
+        }));
+    }
+    let ranked = source.rows.iter().map(|&row| read_row(source, &pairs, row)).collect::<Result<_>>()?;
+    checked(source, ranked, columns).map(Some)
+}
+
+/// A predicted class with its confidence.
+pub fn read_top(source: &Source, decisions: Vec<String>, confidence: &Column) -> Result<Predictions> {
+    let entry = |(name, &row): (String, &usize)| Ok(vec![(name, probability(source, confidence, row)?)]);
+    checked(
+        source,
+        decisions.into_iter().zip(source.rows).map(entry).collect::<Result<_>>()?,
+        vec![confidence.name.clone()],
+    )
+}
+
+fn probability(source: &Source, column: &Column, row: usize) -> Result<f32> {
+    match score_in_cell(source.table, column, row)? {
+        score if is_probability(score) => Ok(score.clamp(0.0, 1.0)),
+        score => Err(Error::new(
+            source.table.cell_place(row, column),
+            format!("the probability {score} is outside 0 to 1"),
+            "write scores as probabilities",
+        )),
+    }
+}
+
+fn read_row(source: &Source, pairs: &[(&Column, Option<&Column>)], row: usize) -> Result<Vec<(String, f32)>> {
+    let listed: Vec<_> = pairs.iter().filter(|(names, _)| !names.cell(row).is_blank()).collect();
+    if pairs[0].0.cell(row).is_blank() {
+        return Err(Error::new(
+            source.table.cell_place(row, pairs[0].0),
+            "the prediction is empty",
+            "give every row a predicted class",
+        ));
+    }
+    let mut entries: Vec<(String, f32)> = Vec::new();
+    for (names, scores) in &listed {
+        let fail = |cause: String, fix: &str| Error::new(source.table.cell_place(row, names), cause, fix);
+        let name = unguard_formula(names.cell(row).text().trim()).to_owned();
+        let score = match scores.filter(|scores| !scores.cell(row).is_blank()) {
+            Some(scores) => probability(source, scores, row)?,
+            None if listed.len() == 1 => 1.0,
+            None => return Err(fail(format!("{name:?} has no score"), "give each listed class a score")),
+        };
+        if entries.iter().any(|(earlier, _)| *earlier == name) {
+            return Err(fail(format!("{name:?} is listed twice"), "list each class once"));
+        }
+        entries.push((name, score));
+    }
+    Ok(entries)
+}
+
+fn checked(source: &Source, ranked: Vec<Vec<(String, f32)>>, columns: Vec<String>) -> Result<Predictions> {
+    let most_listed = ranked.iter().map(Vec::len).max().unwrap_or(1);
+    let tolerance = sum_tolerance(ranked.iter().flatten().map(|(_, score)| *score), most_listed);
+    for (entries, &row) in ranked.iter().zip(source.rows) {
+        let sum: f32 = entries.iter().map(|(_, score)| score).sum();
+        if sum > 1.0 + tolerance {
+            return Err(Error::new(
+                source.table.place(row),
+                format!("the scores sum to {sum:.4}"),
+                "write probabilities that sum to at most 1",
+            ));
+        }
+    }
+    Ok(Predictions { output: Output::Ranked(ranked), columns, notes: Vec::new() })
+}

@@ -1,0 +1,100 @@
+//! Hugging Face checkpoints for sequence or token classification, run natively.
+
+use std::{collections::BTreeSet, sync::OnceLock};
+
+use azimuth_formats::{Error, Result};
+use azimuth_inference::{self as inference, Checkpoint, Classifier, HeadKind, RunOptions, Tagger};
+use azimuth_postprocessing::{Aggregation, Tag};
+
+use crate::{Abilities, Batch, Entities, Model, Output, Scale, Scores};
+
+/// Raise this when a change here or in `inference` changes answers, so that stored ones are not reused.
+const ANSWERS_VERSION: u32 = 1;
+
+enum Loaded {
+    Classifier(Classifier),
+    Tagger(Tagger),
+}
+
+/// A checkpoint whose weights are loaded when it is first asked something.
+pub struct HuggingFaceModel {
+    name: String,
+    checkpoint: Checkpoint,
+    options: RunOptions,
+    aggregation: Aggregation,
+    fingerprint: blake3::Hash,
+    loaded: OnceLock<Result<Loaded>>,
+}
+
+impl HuggingFaceModel {
+    /// Wraps a checkpoint that has a classification head.
+    pub fn new(name: &str, checkpoint: Checkpoint, options: RunOptions, aggregation: Aggregation) -> Result<Self> {
+        if checkpoint.head() == HeadKind::Other {
+            let fix = "name a checkpoint that was fine-tuned for sequence or token classification";
+            return Err(Error::new(name, "this checkpoint has no classification head", fix));
+        }
+        let files = checkpoint.fingerprint().map_err(|error| explain(name, error))?;
+        let fingerprint = blake3::hash(format!("huggingface {ANSWERS_VERSION} {files} {aggregation:?}").as_bytes());
+        Ok(Self { name: name.into(), checkpoint, options, aggregation, fingerprint, loaded: OnceLock::new() })
+    }
+
+    fn load(&self) -> inference::Result<Loaded> {
+        tracing::debug!("loading the weights of {}", self.name);
+        match self.checkpoint.head() {
+            HeadKind::Token => Tagger::load(&self.checkpoint, self.options).map(Loaded::Tagger),
+            _ => Classifier::load(&self.checkpoint, self.options).map(Loaded::Classifier),
+        }
+    }
+
+    fn run(&self, loaded: &Loaded, texts: &[&str]) -> inference::Result<Output> {
+        let labels = self.checkpoint.labels();
+        Ok(match loaded {
+            Loaded::Classifier(classifier) => {
+                let answer = classifier.classify(texts)?;
+                let scores = Scores::new(answer.logits, Scale::Logits(answer.activation));
+                Output::Scores(Scores { classes: Some(labels.to_vec()), truncated: answer.truncated, ..scores })
+            }
+            Loaded::Tagger(tagger) => {
+                let types: BTreeSet<&str> = labels.iter().filter_map(|tag| Tag::parse(tag).kind).collect();
+                let types = Some(types.into_iter().map(str::to_owned).collect());
+                Output::Entities(Entities { spans: tagger.tag(texts, self.aggregation)?, types })
+            }
+        })
+    }
+}
+
+impl Model for HuggingFaceModel {
+    fn description(&self) -> String {
+        self.name.clone()
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { new_text: true }
+    }
+
+    fn fingerprint(&self) -> Option<blake3::Hash> {
+        Some(self.fingerprint)
+    }
+
+    fn predict(&self, batch: Batch) -> Result<Output> {
+        let loaded = self.loaded.get_or_init(|| self.load().map_err(|error| explain(&self.name, error)));
+        self.run(loaded.as_ref().map_err(Error::clone)?, batch.texts).map_err(|error| match error {
+            inference::Error::NotFinite { text } => explain(&batch.place(&self.name, text), error),
+            _ => explain(&self.name, error),
+        })
+    }
+}
+
+/// Turns a failure to load or run the checkpoint `name` into a message.
+pub fn explain(name: &str, error: inference::Error) -> Error {
+    match error {
+        inference::Error::Input { place, cause, fix } => Error { place, cause, fix },
+        inference::Error::Unsupported(_) => {
+            Error::new(name, error, "run the model yourself and pass its answers with --predictions")
+        }
+        inference::Error::NotFinite { .. } => Error::new(name, error, "check the checkpoint's weights"),
+        inference::Error::Tensor(_) => {
+            Error::new(name, error, "check that config.json and the weights were saved together")
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! A model's answers, in its own class order and its own names.
+
+use azimuth_postprocessing::{Activation, Span};
+use ndarray::{Array2, Axis};
+
+/// What a matrix of scores holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scale {
+    /// Numbers from 0 to 1.
+    Probabilities,
+    /// Numbers that the activation turns into probabilities.
+    Logits(Activation),
+}
+
+/// A score for every class.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scores {
+    /// One row per text. A single column scores the second of two classes.
+    pub values: Array2<f32>,
+    /// What the numbers are.
+    pub scale: Scale,
+    /// The columns' names, if the model has any.
+    pub classes: Option<Vec<String>>,
+    /// Each row's decision, if it is stated beside the scores. It may be a rejection.
+    pub decisions: Option<Vec<String>>,
+    /// Which texts the model read only in part.
+    pub truncated: Vec<bool>,
+}
+
+impl Scores {
+    /// Bare scores, with nothing known about them.
+    pub fn new(values: Array2<f32>, scale: Scale) -> Self {
+        Self { truncated: vec![false; values.nrows()], values, scale, classes: None, decisions: None }
+    }
+}
+
+/// The entities found in each text.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Entities {
+    /// One list per text.
+    pub spans: Vec<Vec<Span>>,
+    /// Every type that the model can give, if that is known.
+    pub types: Option<Vec<String>>,
+}
+
+/// The answers for some rows.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Output {
+    /// A score for every class.
+    Scores(Scores),
+    /// The best few classes with their probabilities, the prediction first.
+    Ranked(Vec<Vec<(String, f32)>>),
+    /// The predicted class alone.
+    Labels(Vec<String>),
+    /// Entities.
+    Entities(Entities),
+}
+
+impl Output {
+    /// The answers for some of the rows, in the order given.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        fn pick<T: Clone>(all: &[T], rows: &[usize]) -> Vec<T> {
+            rows.iter().map(|&row| all[row].clone()).collect()
+        }
+        match self {
+            Self::Scores(scores) => Self::Scores(Scores {
+                values: scores.values.select(Axis(0), rows),
+                scale: scores.scale,
+                classes: scores.classes.clone(),
+                decisions: scores.decisions.as_ref().map(|decisions| pick(decisions, rows)),
+                truncated: pick(&scores.truncated, rows),
+            }),
+            Self::Ranked(ranked) => Self::Ranked(pick(ranked, rows)),
+            Self::Labels(labels) => Self::Labels(pick(labels, rows)),
+            Self::Entities(found) => {
+                Self::Entities(Entities { spans: pick(&found.spans, rows), types: found.types.clone() })
+            }
+        }
+    }
+}
+
+/// A score as the shortest JSON number that reads back as the same value.
+pub fn short_number(score: f32) -> serde_json::Value {
+    score.to_string().parse::<f64>().ok().into()
+}

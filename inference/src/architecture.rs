@@ -1,0 +1,181 @@
+//! A checkpoint's `config.json`, in one vocabulary for every model family.
+
+use std::path::Path;
+
+use azimuth_postprocessing::Activation;
+use serde_json::Value;
+
+use crate::{Error, Result};
+
+/// The model families that run natively.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Bert,
+    DistilBert,
+    /// Also XLM-R and CamemBERT.
+    Roberta,
+    Electra,
+    Deberta,
+    ModernBert,
+}
+
+/// What sits on top of the encoder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HeadKind {
+    /// One set of scores per text.
+    Sequence,
+    /// One set of scores per token.
+    Token,
+    /// Neither: a language model or a bare encoder.
+    Other,
+}
+
+/// A non-linearity between two dense layers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nonlinearity {
+    Gelu,
+    /// GELU's tanh approximation.
+    GeluTanh,
+    Relu,
+    Tanh,
+}
+
+/// The sizes and choices that define a network.
+#[derive(Clone, Debug)]
+pub struct Architecture {
+    pub family: Family,
+    pub head: HeadKind,
+    pub labels: Vec<String>,
+    pub scoring: Activation,
+    pub vocabulary: usize,
+    pub hidden: usize,
+    pub layers: usize,
+    pub heads: usize,
+    pub intermediate: usize,
+    pub nonlinearity: Nonlinearity,
+    pub norm_epsilon: f64,
+    pub pad_token: u32,
+    /// The row of the position table that the first token uses; RoBERTa skips those up to its padding index.
+    pub first_position: usize,
+    /// The longest sequence that the position table covers.
+    pub positions: usize,
+    /// The file as it was, for what only one family needs.
+    pub raw: Value,
+}
+
+impl Architecture {
+    pub fn read(raw: Value, path: &Path) -> Result<Self> {
+        let family = match raw["model_type"].as_str() {
+            Some("bert") => Family::Bert,
+            Some("distilbert") => Family::DistilBert,
+            Some("roberta" | "xlm-roberta" | "camembert") => Family::Roberta,
+            Some("electra") => Family::Electra,
+            Some("deberta-v2") => Family::Deberta,
+            Some("modernbert") => Family::ModernBert,
+            Some(other) => return Err(Error::Unsupported(format!("the {other:?} architecture"))),
+            None => return Err(Error::damaged(path, "it has no model_type")),
+        };
+        if let Some(feature) = unsupported_feature(&raw, family) {
+            return Err(Error::Unsupported(feature));
+        }
+        let first_of = |names: &[&str]| names.iter().map(|name| &raw[name]).find(|value| !value.is_null());
+        let size = |names: &[&str]| {
+            let size = first_of(names).and_then(Value::as_u64).filter(|size| (1..1 << 24).contains(size));
+            size.map(|size| size as usize)
+                .ok_or_else(|| Error::damaged(path, format!("{} is missing or out of range", names[0])))
+        };
+        let nonlinearity = match first_of(&["hidden_act", "activation", "hidden_activation"]).and_then(Value::as_str) {
+            None | Some("gelu") => Nonlinearity::Gelu,
+            Some("gelu_new" | "gelu_pytorch_tanh" | "gelu_fast")
+                if !matches!(family, Family::Deberta | Family::ModernBert) =>
+            {
+                Nonlinearity::GeluTanh
+            }
+            Some("relu") if family != Family::ModernBert => Nonlinearity::Relu,
+            Some(other) => return Err(Error::Unsupported(format!("the {other:?} activation"))),
+        };
+        let head = match raw["architectures"][0].as_str().unwrap_or_default() {
+            name if name.ends_with("ForSequenceClassification") => HeadKind::Sequence,
+            name if name.ends_with("ForTokenClassification") => HeadKind::Token,
+            _ => HeadKind::Other,
+        };
+        let labels = labels(&raw).ok_or_else(|| Error::damaged(path, "id2label must name every index from 0"))?;
+        let independent = labels.len() == 1 || raw["problem_type"] == "multi_label_classification";
+        let pad_token = raw["pad_token_id"].as_u64().unwrap_or((family == Family::Roberta).into()) as u32;
+        let first_position = if family == Family::Roberta { pad_token as usize + 1 } else { 0 };
+        let (hidden, heads) = (size(&["hidden_size", "dim"])?, size(&["num_attention_heads", "n_heads"])?);
+        if hidden % heads != 0 {
+            return Err(Error::damaged(
+                path,
+                format!("{heads} attention heads do not divide the hidden size {hidden}"),
+            ));
+        }
+        Ok(Self {
+            family,
+            head,
+            labels,
+            scoring: if independent { Activation::Sigmoid } else { Activation::Softmax },
+            vocabulary: size(&["vocab_size"])?,
+            hidden,
+            layers: size(&["num_hidden_layers", "n_layers"])?,
+            heads,
+            intermediate: size(&["intermediate_size", "hidden_dim"])?,
+            nonlinearity,
+            norm_epsilon: first_of(&["norm_eps", "layer_norm_eps"]).and_then(Value::as_f64).unwrap_or(1e-12),
+            pad_token,
+            first_position,
+            positions: size(&["max_position_embeddings"])?.saturating_sub(first_position),
+            raw,
+        })
+    }
+
+    /// The dense layer between the pooled token and the output layer, its non-linearity, and the output layer.
+    pub fn sequence_head(&self) -> (&'static str, Nonlinearity, &'static str) {
+        match self.family {
+            Family::Bert => ("pooler.dense", Nonlinearity::Tanh, "classifier"),
+            Family::DistilBert => ("pre_classifier", Nonlinearity::Relu, "classifier"),
+            Family::Roberta => ("classifier.dense", Nonlinearity::Tanh, "classifier.out_proj"),
+            Family::Electra => ("classifier.dense", Nonlinearity::Gelu, "classifier.out_proj"),
+            Family::Deberta => ("pooler.dense", Nonlinearity::Gelu, "classifier"),
+            Family::ModernBert => ("head.dense", Nonlinearity::Gelu, "classifier"),
+        }
+    }
+}
+
+fn labels(raw: &Value) -> Option<Vec<String>> {
+    match raw["id2label"].as_object() {
+        Some(names) => {
+            let name = |name: &Value| name.as_str().map_or_else(|| name.to_string(), str::to_owned);
+            (0..names.len().max(1)).map(|index| names.get(&index.to_string()).map(name)).collect()
+        }
+        None => Some(
+            (0..raw["num_labels"].as_u64().unwrap_or(2).min(1 << 20)).map(|index| format!("LABEL_{index}")).collect(),
+        ),
+    }
+}
+
+/// A setting that would be silently ignored, and so change the answers, if the checkpoint ran natively.
+fn unsupported_feature(raw: &Value, family: Family) -> Option<String> {
+    let mut expected = vec![
+        ("position_embedding_type", Value::from("absolute")),
+        ("is_decoder", false.into()),
+        ("embedding_size", raw["hidden_size"].clone()),
+        ("pruned_heads", serde_json::json!({})),
+        ("quantization_config", Value::Null),
+        ("auto_map", Value::Null),
+    ];
+    match family {
+        Family::Deberta => expected.extend([("conv_kernel_size", 0.into()), ("pooler_hidden_act", "gelu".into())]),
+        Family::ModernBert => {
+            expected.extend(["attention_bias", "mlp_bias", "norm_bias"].map(|name| (name, false.into())));
+            expected.extend([
+                ("classifier_activation", "gelu".into()),
+                ("rope_scaling", Value::Null),
+                ("rope_parameters", Value::Null),
+            ]);
+        }
+        _ => {}
+    }
+    let differs = |(name, value): &(&str, Value)| !raw[name].is_null() && raw[name] != *value;
+    expected.into_iter().find(differs).map(|(name, _)| format!("a model with this {name}"))
+}

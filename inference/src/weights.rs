@@ -1,0 +1,135 @@
+//! A checkpoint's tensors, read one at a time under BERT's names whatever the family calls them.
+
+use std::{
+    collections::HashMap,
+    fs::File,
+    io::{Read, Seek, SeekFrom},
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use candle_core::{DType, Device, Tensor, pickle::PthTensors};
+use safetensors::tensor::{Metadata, TensorInfo};
+
+use crate::{Checkpoint, Error, Result, architecture::Family};
+
+const FAMILY_PREFIXES: [&str; 5] = ["bert.", "distilbert.", "roberta.", "electra.", "deberta."];
+const OLD_NAMES: [(&str, &str); 2] = [("LayerNorm.gamma", "LayerNorm.weight"), ("LayerNorm.beta", "LayerNorm.bias")];
+const DISTILBERT_NAMES: [(&str, &str); 9] = [
+    ("transformer.layer.", "encoder.layer."),
+    ("q_lin", "self.query"),
+    ("k_lin", "self.key"),
+    ("v_lin", "self.value"),
+    ("out_lin", "output.dense"),
+    ("sa_layer_norm", "attention.output.LayerNorm"),
+    ("ffn.lin1", "intermediate.dense"),
+    ("ffn.lin2", "output.dense"),
+    ("output_layer_norm", "output.LayerNorm"),
+];
+const MOST_HEADER_BYTES: u64 = 100 << 20;
+
+enum Location {
+    Safetensors { data_start: u64, info: TensorInfo },
+    Pickle { archive: Arc<PthTensors>, name: String },
+}
+
+/// An index of the tensors in a checkpoint's files.
+pub struct Weights {
+    checkpoint: String,
+    tensors: HashMap<String, (PathBuf, Location)>,
+}
+
+impl Weights {
+    pub fn open(checkpoint: &Checkpoint) -> Result<Self> {
+        let mut tensors = HashMap::new();
+        for path in &checkpoint.weight_files {
+            let is_pickle = path.extension().is_some_and(|extension| extension == "bin");
+            for (name, location) in if is_pickle { index_pickle(path)? } else { index_safetensors(path)? } {
+                tensors.insert(common_name(&name, checkpoint.architecture.family), (path.clone(), location));
+            }
+        }
+        Ok(Self { checkpoint: checkpoint.name.clone(), tensors })
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.tensors.keys().map(String::as_str)
+    }
+
+    pub fn contains(&self, name: &str) -> bool {
+        self.tensors.contains_key(name)
+    }
+
+    /// A tensor as f32 on the CPU.
+    pub fn tensor(&self, name: &str) -> Result<Tensor> {
+        let fix = "use a checkpoint that was saved whole after fine-tuning, with its config.json";
+        let missing = || Error::input(&self.checkpoint, format!("the weights have no tensor {name:?}"), fix);
+        let (path, location) = self.tensors.get(name).ok_or_else(missing)?;
+        let read = || -> candle_core::Result<Option<Tensor>> {
+            match location {
+                Location::Pickle { archive, name } => archive.get(name),
+                Location::Safetensors { data_start, info } => {
+                    let (start, end) = info.data_offsets;
+                    let (mut file, mut bytes) = (File::open(path)?, vec![0; end - start]);
+                    file.seek(SeekFrom::Start(data_start + start as u64))?;
+                    file.read_exact(&mut bytes)?;
+                    Tensor::from_raw_buffer(&bytes, info.dtype.try_into()?, &info.shape, &Device::Cpu).map(Some)
+                }
+            }
+        };
+        Ok(read()
+            .map_err(|error| Error::damaged(path, error))?
+            .ok_or_else(missing)?
+            .to_dtype(DType::F32)?
+            .contiguous()?)
+    }
+
+    /// A tensor that must have this shape.
+    pub fn shaped(&self, name: &str, shape: &[usize]) -> Result<Tensor> {
+        let tensor = self.tensor(name)?;
+        if tensor.dims() != shape {
+            let cause = format!("tensor {name:?} has shape {:?}, but config.json implies {shape:?}", tensor.dims());
+            return Err(Error::input(&self.checkpoint, cause, "use the config.json that was saved with these weights"));
+        }
+        Ok(tensor)
+    }
+}
+
+fn common_name(name: &str, family: Family) -> String {
+    let name = FAMILY_PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+    let renames = OLD_NAMES.iter().chain(DISTILBERT_NAMES.iter().filter(|_| family == Family::DistilBert));
+    renames.fold(name.to_owned(), |name, (from, to)| name.replace(from, to))
+}
+
+fn index_safetensors(path: &Path) -> Result<Vec<(String, Location)>> {
+    let read = || -> Result<_, Box<dyn std::error::Error>> {
+        let (mut file, mut length) = (File::open(path)?, [0; 8]);
+        file.read_exact(&mut length)?;
+        let length = u64::from_le_bytes(length);
+        if length > MOST_HEADER_BYTES {
+            return Err("this is not a safetensors file; if it is a Git LFS pointer, run git lfs pull".into());
+        }
+        let mut header = vec![0; length as usize];
+        file.read_exact(&mut header)?;
+        let metadata: Metadata = serde_json::from_slice(&header)?;
+        let data_start = 8 + length;
+        if file.metadata()?.len() < data_start.saturating_add(metadata.data_len() as u64) {
+            return Err("the file is cut short".into());
+        }
+        let locate =
+            |(name, info): (String, &TensorInfo)| (name, Location::Safetensors { data_start, info: info.clone() });
+        Ok(metadata.tensors().into_iter().map(locate).collect())
+    };
+    read().map_err(|error| Error::damaged(path, error))
+}
+
+/// candle reads the pickle as data; no code in it runs.
+fn index_pickle(path: &Path) -> Result<Vec<(String, Location)>> {
+    let mut magic = [0; 2];
+    File::open(path).and_then(|mut file| file.read_exact(&mut magic)).map_err(|error| Error::damaged(path, error))?;
+    if magic == [0x80, 2] {
+        return Err(Error::Unsupported("a pytorch_model.bin in the format of PyTorch before 1.6".into()));
+    }
+    let archive = Arc::new(PthTensors::new(path, None).map_err(|error| Error::damaged(path, error))?);
+    let locate = |name: &String| (name.clone(), Location::Pickle { archive: archive.clone(), name: name.clone() });
+    Ok(archive.tensor_infos().keys().map(locate).collect())
+}
