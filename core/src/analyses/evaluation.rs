@@ -1,0 +1,157 @@
+//! Runs a pipeline over a split: the model, then its chain, then the pairing with the labels.
+
+use azimuth_contracts::Output;
+use azimuth_formats::{Error, Result};
+use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Trace};
+
+use crate::{
+    Project, SplitName,
+    classes::Classes,
+    dataset::Split,
+    decisions::Decisions,
+    engine::{Analysis, Cost, Run, Scope, Unready},
+    pipeline::Pipeline,
+};
+
+/// A pipeline's answers, in the project's classes.
+pub enum Predicted {
+    /// Probabilities, before and after each step.
+    Scores(Trace),
+    /// Classes with no scores.
+    Labels(Vec<u32>),
+    /// Entities.
+    Entities(Vec<Vec<Span>>),
+}
+
+/// A pipeline's answers for a split, paired with the labels.
+pub struct Evaluation {
+    /// The answers.
+    pub predicted: Predicted,
+    /// Which texts the model read only in part.
+    pub truncated: Vec<bool>,
+    /// What the numbers rest on that a reader would not expect.
+    pub caveats: Vec<String>,
+    decisions: Decisions,
+    /// The model's own decisions, when steps follow it.
+    raw_decisions: Option<Decisions>,
+}
+
+impl Evaluation {
+    /// The decisions after the chain, or before it.
+    pub fn decisions(&self, raw: bool) -> &Decisions {
+        self.raw_decisions.as_ref().filter(|_| raw).unwrap_or(&self.decisions)
+    }
+
+    /// The scores after the chain, or before it, if there are any.
+    pub fn scores(&self, raw: bool) -> Option<&PostProcessingIO> {
+        match &self.predicted {
+            Predicted::Scores(trace) => Some(if raw { &trace.raw } else { trace.last() }),
+            _ => None,
+        }
+    }
+
+    /// How many texts the model read only in part.
+    pub fn truncated_rows(&self) -> usize {
+        self.truncated.iter().filter(|&&cut| cut).count()
+    }
+}
+
+/// The analysis that gives an [`Evaluation`].
+pub struct Predictions;
+
+impl Analysis for Predictions {
+    type Output = Evaluation;
+    const NAME: &'static str = "predictions";
+    const TITLE: &'static str = "Predictions";
+    const NEEDS: &'static [&'static str] = &[];
+    const COST: Cost = Cost::Essential;
+
+    fn scopes(project: &Project) -> Vec<Scope> {
+        Scope::predicted(project)
+    }
+
+    fn run(run: &Run) -> Result<Evaluation> {
+        let ((split, pipeline), classes) = (run.inputs()?, &run.engine.project.classes);
+        let output = pipeline.runner.answers(split.name, &split.texts, split.rows(), run.on_progress)?;
+        let mut predicted = Predicted::align(pipeline, split.name, &output, classes)?;
+        if let Predicted::Scores(trace) = &mut predicted {
+            let texts: Vec<&str> = split.texts.iter().collect();
+            pipeline.chain.iter().try_for_each(|step| trace.apply(step.as_ref(), &texts))?;
+        }
+        let of_scores = |scores: &PostProcessingIO| {
+            Decisions::of_classes(&split.gold, &scores.preds, |row| Some(scores.confidence(row)))
+        };
+        let (decisions, raw_decisions) = match &predicted {
+            Predicted::Scores(trace) => {
+                (of_scores(trace.last()), (!trace.steps.is_empty()).then(|| of_scores(&trace.raw)))
+            }
+            Predicted::Labels(labels) => (Decisions::of_classes(&split.gold, labels, |_| None), None),
+            Predicted::Entities(spans) => (Decisions::of_entities(&split.gold, spans, classes), None),
+        };
+        let caveats = caveats(&output, &predicted, split, classes);
+        let truncated = if let Output::Scores(scores) = output { scores.truncated } else { vec![false; split.rows()] };
+        Ok(Evaluation { predicted, truncated, caveats, decisions, raw_decisions })
+    }
+}
+
+impl Predicted {
+    /// Checks a model's answers and puts them in the project's classes.
+    pub(crate) fn align(pipeline: &Pipeline, split: SplitName, output: &Output, classes: &Classes) -> Result<Self> {
+        let alignment = pipeline.alignments[split as usize]
+            .as_ref()
+            .ok_or_else(|| Unready::Absent(format!("the {} split has no predictions", split.name())))?;
+        let place = |row: usize| format!("{}, {} row {row}", pipeline.description(), split.name());
+        Ok(match output {
+            Output::Scores(scores) => {
+                Self::Scores(Trace::new(alignment.scores(scores, classes, pipeline.logit_offset(), &place)?))
+            }
+            Output::Ranked(rows) => {
+                Self::Scores(Trace::new(alignment.ranked(rows, classes, pipeline.logit_offset(), &place)?))
+            }
+            Output::Labels(labels) => Self::Labels(alignment.classes_of(labels.iter(), classes, &place)?),
+            Output::Entities(found) => {
+                let mut spans = found.spans.clone();
+                for (row, span) in
+                    spans.iter_mut().enumerate().flat_map(|(row, spans)| spans.iter_mut().map(move |span| (row, span)))
+                {
+                    let unknown = || {
+                        Error::new(
+                            place(row),
+                            format!("the type {:?} is not one that the model declared", span.kind),
+                            "check the model's list of tags",
+                        )
+                    };
+                    span.kind = classes.name(classes.find(&span.kind).ok_or_else(unknown)?).to_owned();
+                }
+                Self::Entities(spans)
+            }
+        })
+    }
+}
+
+fn caveats(output: &Output, predicted: &Predicted, split: &Split, classes: &Classes) -> Vec<String> {
+    let mut caveats = Vec::new();
+    let Predicted::Scores(Trace { raw, .. }) = predicted else { return caveats };
+    match output {
+        Output::Ranked(rows) if rows.iter().any(|listed| listed.len() + 1 < classes.real().len()) => {
+            caveats.push("only the best classes of each row are listed, and the rest share the remaining probability evenly; Brier score and log loss rest on that".into());
+        }
+        Output::Scores(scores) if scores.truncated.contains(&true) => {
+            let count = scores.truncated.iter().filter(|&&cut| cut).count();
+            caveats.push(format!(
+                "{count} of {} texts are longer than the model can read, and were truncated",
+                split.rows()
+            ));
+        }
+        _ => {}
+    }
+    if raw.activation == Activation::Sigmoid {
+        caveats.push("the scores do not sum to 1, so each class is taken to be scored on its own".into());
+    }
+    let overruled =
+        raw.preds.iter().zip(&raw.top).filter(|(pred, top)| pred != top && **pred != classes.rejection()).count();
+    if overruled > 0 {
+        caveats.push(format!("in {overruled} row(s) the stated prediction is not the class with the highest score, and the stated one is used; if that is unexpected, check the class order"));
+    }
+    caveats
+}

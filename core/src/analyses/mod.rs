@@ -1,0 +1,11 @@
+//! The analyses. To add one, write its module and list it in [`all`].
+
+pub mod evaluation;
+pub mod scoring;
+
+use crate::engine::Registered;
+
+/// Every analysis, each after those it needs.
+pub fn all() -> Vec<Registered> {
+    vec![Registered::of::<evaluation::Predictions>(), Registered::of::<scoring::Scoring>()]
+}

@@ -1,0 +1,260 @@
+//! Puts one model's answers into the project's class order.
+
+use std::collections::HashSet;
+
+use azimuth_contracts::{
+    Output, Scale, Scores,
+    scores::{BadRow, activation_of, check_finite},
+};
+use azimuth_formats::{Error, Result, list_names};
+use azimuth_postprocessing::{Activation, PostProcessingIO, argmax};
+use ndarray::{Array2, Axis, concatenate};
+
+use super::{Classes, as_index, resolution::sorted};
+use crate::{config::VIRTUAL_REJECTION_CLASS, notice::Notices};
+
+/// How many classes a matrix scores. One column stands for two.
+pub fn width(scores: &Scores) -> usize {
+    scores.values.ncols().max(2)
+}
+
+/// The names of a matrix's columns, where it has real ones or the decisions beside it give them away.
+pub fn column_names(scores: &Scores) -> Option<Vec<String>> {
+    let is_placeholder = |(index, name): (usize, &String)| {
+        [index.to_string(), format!("LABEL_{index}"), format!("class_{index}")].contains(name)
+    };
+    let named = scores.classes.clone().filter(|names| names.len() > 1 && !names.iter().enumerate().all(is_placeholder));
+    named.or_else(|| {
+        let mut names: Vec<Option<&String>> = vec![None; width(scores)];
+        let decisions = scores.decisions.as_ref()?.iter().zip(scores.values.rows());
+        for (decision, row) in decisions.filter(|(decision, _)| *decision != VIRTUAL_REJECTION_CLASS) {
+            let best = if row.len() == 1 { usize::from(row[0] > 0.5) } else { argmax(row.iter().copied()) };
+            if *names[best].get_or_insert(decision) != decision {
+                return None;
+            }
+        }
+        let names: Vec<String> = names.into_iter().map(|name| name.cloned()).collect::<Option<_>>()?;
+        let are_distinct = names.iter().collect::<HashSet<_>>().len() == names.len();
+        (are_distinct && !names.iter().enumerate().all(is_placeholder)).then_some(names)
+    })
+}
+
+/// Every class or entity type that some answers name.
+pub fn predicted_names(output: &Output) -> Vec<String> {
+    match output {
+        Output::Scores(scores) => sorted(scores.decisions.iter().flatten().map(String::as_str)),
+        Output::Ranked(rows) => sorted(rows.iter().flatten().map(|(name, _)| name.as_str())),
+        Output::Labels(labels) => sorted(labels.iter().map(String::as_str)),
+        Output::Entities(found) => {
+            found.types.clone().unwrap_or_else(|| sorted(found.spans.iter().flatten().map(|span| span.kind.as_str())))
+        }
+    }
+}
+
+fn placeholder_index(name: &str) -> &str {
+    name.strip_prefix("LABEL_").unwrap_or(name)
+}
+
+/// Whether predicted names are positions in a list of classes that has real names.
+pub fn stands_for_index(names: &[String], classes: &Classes) -> bool {
+    let names = || names.iter().filter(|name| *name != VIRTUAL_REJECTION_CLASS);
+    names().all(|name| as_index(placeholder_index(name)).is_some() && classes.find(name).is_none())
+        && names().next().is_some()
+}
+
+/// How one pipeline's columns and names map onto the classes.
+#[derive(Clone, Debug)]
+pub struct Alignment {
+    /// The class of each column of the model's matrix.
+    columns: Vec<u32>,
+    /// The model's names for those columns.
+    names: Vec<String>,
+    names_are_indices: bool,
+}
+
+impl Alignment {
+    /// Matches by name when the names agree, else by position with a warning.
+    pub fn new(
+        place: &str,
+        sample: &Output,
+        classes: &Classes,
+        order_is_declared: bool,
+        notices: &mut Notices,
+    ) -> Result<Self> {
+        let names_are_indices =
+            !matches!(sample, Output::Entities(_)) && stands_for_index(&predicted_names(sample), classes);
+        let order = || list_names(classes.real().iter());
+        let order_is_known = order_is_declared || classes.labels_are_indices;
+        let Output::Scores(scores) = sample else {
+            if names_are_indices && !order_is_known {
+                notices.warn(format!("{place}: the predictions are numbers, so they were matched by position to {}; --classes sets another order", order()));
+            }
+            return Ok(Self { columns: Vec::new(), names: Vec::new(), names_are_indices });
+        };
+        let (width, real) = (width(scores), classes.real().len());
+        let names = column_names(scores).unwrap_or_default();
+        let by_name: Vec<Option<u32>> = names
+            .iter()
+            .map(|name| classes.of_label(name).or(classes.find(name)).filter(|&class| (class as usize) < real))
+            .collect();
+        let by_position: Vec<u32> =
+            (0..real as u32).filter(|&class| width == real || class != classes.rejection()).collect();
+        if by_position.len() != width {
+            let theirs = if names.is_empty() { String::new() } else { format!(" ({})", list_names(&names)) };
+            let cause = format!("scores for {width} classes{theirs}, but the data has {real} ({})", order());
+            return Err(Error::new(
+                place,
+                cause,
+                "use a model made for these classes; if the data lacks some of them, list them all in order with --classes",
+            ));
+        }
+
+        let matched: HashSet<u32> = by_name.iter().flatten().copied().collect();
+        let mut columns = if matched.len() == width && by_position.iter().all(|class| matched.contains(class)) {
+            by_name.into_iter().flatten().collect()
+        } else if by_name.iter().zip(&by_position).any(|(named, class)| named.is_some_and(|named| named != *class)) {
+            let cause = format!(
+                "its classes ({}) agree with the data's ({}) neither by name nor by position",
+                list_names(&names),
+                order()
+            );
+            return Err(Error::new(
+                place,
+                cause,
+                "use the same names in both, or list the data's classes in the model's order with --classes",
+            ));
+        } else {
+            if !names.is_empty() {
+                let pairs =
+                    names.iter().zip(&by_position).map(|(name, &class)| format!("{name} = {}", classes.name(class)));
+                notices.warn(format!("{place}: the class names differ from the data's, so they were matched by position: {}; --classes sets another order", list_names(pairs)));
+            } else if !order_is_known && scores.values.ncols() > 1 {
+                notices.warn(format!("{place}: the scores have no class names, so they were matched by position to {}; --classes sets another order", order()));
+            }
+            by_position
+        };
+        if scores.values.ncols() == 1 {
+            if scores.classes.iter().flatten().any(|name| classes.find(name) == Some(columns[0])) {
+                columns.reverse();
+            }
+            notices.warn(format!(
+                "{place}: the single score was read as the probability of {:?}",
+                classes.name(columns[1])
+            ));
+        }
+        Ok(Self { columns, names, names_are_indices })
+    }
+
+    /// The class that the model calls `name`.
+    pub fn class_of(&self, name: &str, classes: &Classes) -> Option<u32> {
+        let own_name = || Some(self.columns[self.names.iter().position(|own| own == name)?]);
+        let by_index = || classes.at_index(placeholder_index(name)).filter(|_| self.names_are_indices);
+        let rejected = (name == VIRTUAL_REJECTION_CLASS).then_some(classes.rejection());
+        own_name().or_else(|| classes.find(name)).or_else(|| classes.of_label(name)).or_else(by_index).or(rejected)
+    }
+
+    /// Each row's class, or the first row whose name is none.
+    pub fn classes_of<'a>(
+        &self,
+        names: impl Iterator<Item = &'a String>,
+        classes: &Classes,
+        place: &dyn Fn(usize) -> String,
+    ) -> Result<Vec<u32>> {
+        names
+            .enumerate()
+            .map(|(row, name)| {
+                self.class_of(name, classes).ok_or_else(|| classes.unknown(place(row), "prediction", name))
+            })
+            .collect()
+    }
+
+    /// A matrix in class order. `offset` is added to probabilities before their logarithm is taken.
+    pub fn scores(
+        &self,
+        scores: &Scores,
+        classes: &Classes,
+        offset: f64,
+        place: &dyn Fn(usize) -> String,
+    ) -> Result<PostProcessingIO> {
+        let bad = |BadRow { row, cause }| {
+            Error::new(
+                place(row),
+                cause,
+                "the model must give finite scores, and probabilities that are between 0 and 1",
+            )
+        };
+        let values = &scores.values;
+        if width(scores) != self.columns.len() {
+            return Err(Error::new(
+                place(0),
+                format!("scores for {} classes, but {} before", width(scores), self.columns.len()),
+                "give every row a score for every class",
+            ));
+        }
+        check_finite(values).map_err(bad)?;
+        let (activation, absent) = match scores.scale {
+            Scale::Probabilities => (activation_of(values).map_err(bad)?, 0.0),
+            Scale::Logits(_) if values.ncols() == 1 => (Activation::Softmax, f32::NEG_INFINITY),
+            Scale::Logits(activation) => (activation, f32::NEG_INFINITY),
+        };
+        let widened;
+        let values = if values.ncols() == 1 {
+            let other = values.mapv(|value| if scores.scale == Scale::Probabilities { 1.0 - value } else { 0.0 });
+            widened = concatenate(Axis(1), &[other.view(), values.view()])
+                .map_err(|error| Error::new(place(0), error, "give one score per row"))?;
+            &widened
+        } else {
+            values
+        };
+        let mut ordered = Array2::from_elem((values.nrows(), classes.real().len()), absent);
+        for (mut to, from) in ordered.rows_mut().into_iter().zip(values.rows()) {
+            self.columns.iter().zip(from).for_each(|(&class, &value)| to[class as usize] = value);
+        }
+        let mut output = match scores.scale {
+            Scale::Probabilities => {
+                PostProcessingIO::from_probabilities(ordered.mapv_into(|p| p.clamp(0.0, 1.0)), activation, offset)
+            }
+            Scale::Logits(_) if offset > 0.0 => {
+                PostProcessingIO::from_probabilities(activation.probabilities(ordered), activation, offset)
+            }
+            Scale::Logits(_) => PostProcessingIO::from_logits(ordered, activation),
+        };
+        // A tie goes to the model's own first column, as it would outside this program.
+        output.top = values.rows().into_iter().map(|row| self.columns[argmax(row.iter().copied())]).collect();
+        output.preds.clone_from(&output.top);
+        if let Some(decisions) = &scores.decisions {
+            output.preds = self.classes_of(decisions.iter(), classes, place)?;
+            for (row, (top, &pred)) in output.top.iter_mut().zip(&output.preds).enumerate() {
+                if output.probs.get([row, pred as usize]) == Some(&output.probs[[row, *top as usize]]) {
+                    *top = pred;
+                }
+            }
+        }
+        Ok(output)
+    }
+
+    /// A matrix from each row's best few classes. The probability left over is shared by the classes not listed.
+    pub fn ranked(
+        &self,
+        rows: &[Vec<(String, f32)>],
+        classes: &Classes,
+        offset: f64,
+        place: &dyn Fn(usize) -> String,
+    ) -> Result<PostProcessingIO> {
+        let real = classes.real().len();
+        let (mut probs, mut top) = (Array2::zeros((rows.len(), real)), Vec::with_capacity(rows.len()));
+        for (row, (entries, mut probs)) in rows.iter().zip(probs.rows_mut()).enumerate() {
+            let listed = self.classes_of(entries.iter().map(|(name, _)| name), classes, &|_| place(row))?;
+            if let Some(&class) = listed.iter().find(|&&class| class as usize >= real) {
+                return Err(classes.unknown(place(row), "prediction", classes.name(class)));
+            }
+            let left_over = (1.0 - entries.iter().map(|(_, score)| f64::from(*score)).sum::<f64>()).max(0.0);
+            probs.fill((left_over / real.saturating_sub(listed.len()).max(1) as f64) as f32);
+            listed.iter().zip(entries).for_each(|(&class, (_, score))| probs[class as usize] = *score);
+            top.push(listed[0]);
+        }
+        let mut output = PostProcessingIO::from_probabilities(probs, Activation::Softmax, offset);
+        (output.preds, output.top) = (top.clone(), top);
+        Ok(output)
+    }
+}

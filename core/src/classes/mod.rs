@@ -1,0 +1,104 @@
+//! The project's classes, and how labels and model columns map onto them.
+
+mod alignment;
+mod resolution;
+
+use std::collections::HashMap;
+
+pub(crate) use alignment::Alignment;
+use azimuth_formats::{Error, list_names, nearest};
+pub(crate) use resolution::{Evidence, declared_classes, resolve_classes, resolve_entity_types};
+
+/// The classes, or entity types, in order. One is the rejection class, which for NER stands for "no entity".
+#[derive(Clone, Debug)]
+pub struct Classes {
+    names: Vec<String>,
+    real: usize,
+    rejection: u32,
+    exact: HashMap<String, u32>,
+    /// Lower-cased names; `None` where two classes differ only by case.
+    folded: HashMap<String, Option<u32>>,
+    labels_are_indices: bool,
+    /// The data alone would not give these classes in this order.
+    pub(crate) need_stating: bool,
+}
+
+impl Classes {
+    /// If `rejection` is not among the names, it is added last, as a class that no row is labelled with.
+    pub fn new(mut names: Vec<String>, rejection: &str) -> Self {
+        let real = names.len();
+        let rejection = names.iter().position(|name| name == rejection).unwrap_or_else(|| {
+            names.push(rejection.into());
+            real
+        });
+        let mut folded = HashMap::new();
+        for (index, name) in (0..).zip(&names) {
+            folded.entry(name.to_lowercase()).and_modify(|class| *class = None).or_insert(Some(index));
+        }
+        let exact = names.iter().cloned().zip(0..).collect();
+        Self { names, real, rejection: rejection as u32, exact, folded, labels_are_indices: false, need_stating: false }
+    }
+
+    /// Every name, the rejection class included.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The classes that have a probability: all but an added rejection class.
+    pub fn real(&self) -> &[String] {
+        &self.names[..self.real]
+    }
+
+    /// One class's name.
+    pub fn name(&self, class: u32) -> &str {
+        &self.names[class as usize]
+    }
+
+    /// The rejection class.
+    pub fn rejection(&self) -> u32 {
+        self.rejection
+    }
+
+    /// The class with this name, ignoring case where that is unambiguous.
+    pub fn find(&self, name: &str) -> Option<u32> {
+        self.exact.get(name).copied().or_else(|| *self.folded.get(&name.to_lowercase())?)
+    }
+
+    fn at_index(&self, text: &str) -> Option<u32> {
+        as_index(text).filter(|&index| index < self.real).map(|index| index as u32)
+    }
+
+    /// The class that a label in the data stands for.
+    pub(crate) fn of_label(&self, label: &str) -> Option<u32> {
+        let by_name = || self.find(label).filter(|&class| (class as usize) < self.real);
+        if self.labels_are_indices {
+            self.at_index(label)
+        } else {
+            by_name().or_else(|| self.find(&as_index(label)?.to_string()))
+        }
+    }
+
+    /// The error for a `what`, such as a label, that is not a class.
+    pub(crate) fn unknown(&self, place: impl std::fmt::Display, what: &str, name: &str) -> Error {
+        let fix = match nearest(name, self.real().iter().map(String::as_str)) {
+            Some(close) => format!("did you mean {close:?}?"),
+            None => "correct it, or list every class in order with --classes; name an out-of-scope label with --rejection-class".into(),
+        };
+        Error::new(
+            place,
+            format!(
+                "the {what} {} is not among the {} classes: {}",
+                list_names([name]),
+                self.real,
+                list_names(self.real())
+            ),
+            fix,
+        )
+    }
+}
+
+/// A label as an index: `2` or `2.0`, but not `007`, which is a name.
+fn as_index(text: &str) -> Option<usize> {
+    let digits = text.strip_suffix(".0").or(text.strip_suffix(",0")).unwrap_or(text);
+    digits.parse().ok().filter(|index: &usize| index.to_string() == digits)
+}

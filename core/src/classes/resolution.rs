@@ -1,0 +1,259 @@
+//! Settles the list of classes from what the config, the data and the models say.
+
+use std::collections::{BTreeSet, HashSet};
+
+use azimuth_contracts::Output;
+use azimuth_formats::{Cell, Error, Result, list_names, parse_json, read_text};
+
+use super::{
+    Classes,
+    alignment::{column_names, predicted_names, stands_for_index, width},
+    as_index,
+};
+use crate::{
+    config::{ClassList, Loaded, VIRTUAL_REJECTION_CLASS},
+    dataset::{RawGold, RawSplit},
+    notice::Notices,
+};
+
+const NO_ENTITY: &str = "(no entity)";
+/// More distinct labels than this means that the wrong column was taken.
+const MOST_CLASSES: usize = 20_000;
+
+/// A pipeline's name and answers that show its classes.
+pub type Evidence<'a> = (&'a str, &'a Output);
+
+/// The classes that the config lists.
+pub fn declared_classes(loaded: &Loaded) -> Result<Option<Vec<String>>> {
+    let (place, names) = match &loaded.config.classes {
+        None => return Ok(None),
+        Some(ClassList::Names(names)) => (loaded.place("classes"), names.clone()),
+        Some(ClassList::File(file)) => {
+            let text = read_text(&loaded.paths.resolve(file))?;
+            let names = match file.ends_with(".json") || text.trim_start().starts_with("[\"") {
+                true => parse_json(&text, file)?
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .map(|name| Cell::from(name).text().into_owned())
+                    .collect(),
+                false => {
+                    text.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty()).map(str::to_owned).collect()
+                }
+            };
+            (file.clone(), names)
+        }
+    };
+    let (mut seen, fix) = (HashSet::new(), "give a JSON list of names, or one name a line, each class once");
+    match names.iter().find(|name| !seen.insert(*name)) {
+        Some(twice) => Err(Error::new(place, format!("the class {twice:?} is listed twice"), fix)),
+        None if names.is_empty() => Err(Error::new(place, "no classes are listed", fix)),
+        None => Ok(Some(names)),
+    }
+}
+
+/// Distinct names: numbers by value, anything else by code point, as Python sorts them.
+pub fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let mut names: Vec<&str> = names.collect::<HashSet<_>>().into_iter().collect();
+    names.sort_unstable();
+    if names.iter().all(|name| as_index(name).is_some()) {
+        return names.into_iter().filter_map(as_index).collect::<BTreeSet<_>>().iter().map(usize::to_string).collect();
+    }
+    if names.iter().all(|name| name.parse::<i64>().is_ok()) {
+        names.sort_by_key(|name| name.parse::<i64>().ok());
+    }
+    names.into_iter().map(str::to_owned).collect()
+}
+
+/// The classes of a classification project.
+pub fn resolve_classes(
+    declared: Option<Vec<String>>,
+    splits: &[RawSplit],
+    evidence: &[Evidence],
+    loaded: &Loaded,
+    notices: &mut Notices,
+) -> Result<Classes> {
+    let labels = sorted(splits.iter().flat_map(RawSplit::labels));
+    if labels.len() > MOST_CLASSES {
+        let cause = format!("{} different labels, and at most {MOST_CLASSES} classes are supported", labels.len());
+        return Err(Error::new(&splits[0].table.source, cause, "name the right column with --label-column"));
+    }
+    let rejection = loaded.config.rejection_class.as_deref().unwrap_or(VIRTUAL_REJECTION_CLASS);
+    let in_files: Vec<_> = splits.iter().filter_map(|split| split.declared_classes.as_ref()).collect();
+    if in_files.iter().any(|names| *names != in_files[0]) {
+        let cause = format!(
+            "its classes are {}, but the other split's are {}",
+            list_names(in_files[1]),
+            list_names(in_files[0])
+        );
+        return Err(Error::new(&splits[1].table.source, cause, "number the classes of both splits alike"));
+    }
+    if let (Some(listed), Some(in_file)) = (&declared, in_files.first())
+        && listed.len() != in_file.len()
+    {
+        return Err(Error::new(
+            loaded.place("classes"),
+            format!("{} classes, but the data declares {}", listed.len(), in_file.len()),
+            "leave the list out",
+        ));
+    }
+    let (names, labels_are_indices) = match (in_files.first(), declared) {
+        (Some(in_file), None) => ((*in_file).clone(), true),
+        (Some(in_file), Some(listed))
+            if sorted(listed.iter().map(String::as_str)) == sorted(in_file.iter().map(String::as_str))
+                && listed != **in_file =>
+        {
+            return Err(Error::new(
+                loaded.place("classes"),
+                format!("the data numbers these classes in another order: {}", list_names(*in_file)),
+                "leave the list out",
+            ));
+        }
+        (_, Some(listed)) => {
+            let are_indices = !labels.iter().all(|label| listed.contains(label))
+                && labels.iter().all(|label| label.parse::<i64>().is_ok());
+            (listed, are_indices)
+        }
+        (None, None) => infer(&labels, splits, evidence, rejection, notices)?,
+    };
+
+    let plain = Classes::new(names.clone(), VIRTUAL_REJECTION_CLASS);
+    let rejection = plain.find(rejection).map(|class| plain.name(class)).ok_or_else(|| {
+        let error = plain.unknown(loaded.place("rejection_class"), "rejection class", rejection);
+        if error.fix.starts_with("did you") {
+            error
+        } else {
+            Error { fix: "name one of them, or leave it unset".into(), ..error }
+        }
+    })?;
+    if let Some((name, _)) = plain.folded.iter().filter(|(_, class)| class.is_none()).min() {
+        notices
+            .warn(format!("several labels differ from {name:?} only by case; they are counted as different classes"));
+    }
+    Ok(Classes { labels_are_indices, need_stating: names != labels, ..Classes::new(names, rejection) })
+}
+
+/// The classes when nothing declares them, and whether the labels are indices into them.
+fn infer(
+    labels: &[String],
+    splits: &[RawSplit],
+    evidence: &[Evidence],
+    rejection: &str,
+    notices: &mut Notices,
+) -> Result<(Vec<String>, bool)> {
+    let of_labels = Classes::new(labels.to_vec(), VIRTUAL_REJECTION_CLASS);
+    let with_labels = |names: &[String]| {
+        sorted(labels.iter().chain(names.iter().filter(|name| of_labels.find(name).is_none())).map(String::as_str))
+    };
+    let matrices = || {
+        evidence.iter().filter_map(
+            |(pipeline, output)| if let Output::Scores(scores) = output { Some((*pipeline, scores)) } else { None },
+        )
+    };
+    let Some((pipeline, scores)) = matrices().find(|(_, scores)| column_names(scores).is_some()).or(matrices().next())
+    else {
+        return Ok((with_labels(&unseen_predictions(&of_labels, splits, evidence, notices)), false));
+    };
+    let (width, names) = (width(scores), column_names(scores));
+    let in_scope: Vec<&String> = labels.iter().filter(|label| !label.eq_ignore_ascii_case(rejection)).collect();
+    let of_model = names.clone().map(|names| Classes::new(names, VIRTUAL_REJECTION_CLASS));
+    let is_known = |label: &str| of_model.as_ref().is_some_and(|model| model.of_label(label).is_some());
+    let known = in_scope.iter().filter(|label| is_known(label)).count();
+
+    if let Some(names) = names.as_ref().filter(|_| !labels.is_empty() && known == in_scope.len()) {
+        return Ok((with_labels(names), false));
+    }
+    if labels.iter().all(|label| as_index(label).is_some_and(|index| index < width)) {
+        if let Some(names) = names.as_ref().filter(|_| !labels.is_empty()) {
+            notices.warn(format!(
+                "the labels are numbers, so they were matched by position to the classes of {pipeline:?}: {}",
+                list_names(names)
+            ));
+        }
+        return Ok((names.unwrap_or_else(|| (0..width).map(|index| index.to_string()).collect()), true));
+    }
+    if labels.len() == width || in_scope.len() == width {
+        return Ok((labels.to_vec(), false));
+    }
+    // The row with the stray label is a better place to point at than the model.
+    let indices = labels.iter().all(|label| label.parse::<i64>().is_ok());
+    let is_stray = |label: &str| {
+        if indices {
+            as_index(label).is_none_or(|index| index >= width)
+        } else {
+            known > 0 && !is_known(label) && label != rejection
+        }
+    };
+    for split in splits {
+        if let Some((row, label)) = split.labels().enumerate().find(|(_, label)| is_stray(label)) {
+            let model = of_model.unwrap_or_else(|| {
+                Classes::new((0..width).map(|index| index.to_string()).collect(), VIRTUAL_REJECTION_CLASS)
+            });
+            return Err(model.unknown(split.label_place(row), "label", label));
+        }
+    }
+    Ok((labels.to_vec(), false))
+}
+
+/// Predicted names that no row is labelled with, where those are more likely real classes than mistakes.
+fn unseen_predictions(
+    of_labels: &Classes,
+    splits: &[RawSplit],
+    evidence: &[Evidence],
+    notices: &mut Notices,
+) -> Vec<String> {
+    let mut all = Vec::new();
+    for (pipeline, output) in evidence {
+        let predicted = predicted_names(output);
+        let unseen: Vec<String> = predicted
+            .iter()
+            .filter(|name| of_labels.of_label(name).is_none() && *name != VIRTUAL_REJECTION_CLASS)
+            .cloned()
+            .collect();
+        if of_labels.real().is_empty() {
+            all.extend(unseen);
+            continue;
+        }
+        // A training split shows every class, and a name one letter from a class is a typo.
+        let is_closed = splits.len() > 1 && splits.iter().all(|split| split.labels().next().is_some());
+        let is_typo = |name: &String| {
+            name.len() > 4
+                && !name.contains(|c: char| c.is_ascii_digit())
+                && of_labels.real().iter().any(|class| strsim::damerau_levenshtein(class, name) == 1)
+        };
+        let shares_none = unseen.len() == predicted.len();
+        if !(unseen.is_empty()
+            || is_closed
+            || shares_none
+            || unseen.iter().any(is_typo)
+            || stands_for_index(&predicted, of_labels))
+        {
+            notices.warn(format!(
+                "{pipeline:?} predicts {} class(es) that no row is labelled with: {}",
+                unseen.len(),
+                list_names(&unseen)
+            ));
+            all.extend(unseen);
+        }
+    }
+    all
+}
+
+/// The entity types of an NER project: those of the data and of every model.
+pub fn resolve_entity_types(splits: &[RawSplit], evidence: &[Evidence], notices: &mut Notices) -> Classes {
+    let gold_spans =
+        splits.iter().filter_map(|split| if let RawGold::Entities(spans) = &split.gold { Some(spans) } else { None });
+    let gold = Classes::new(sorted(gold_spans.flatten().flatten().map(|span| span.kind.as_str())), NO_ENTITY);
+    let mut names = gold.real().to_vec();
+    for (pipeline, output) in evidence {
+        let predicted = predicted_names(output);
+        let of_model = Classes::new(predicted.clone(), NO_ENTITY);
+        let unreachable: Vec<&String> = gold.real().iter().filter(|name| of_model.find(name).is_none()).collect();
+        if !unreachable.is_empty() {
+            let (theirs, ours) = (list_names(&predicted), list_names(unreachable));
+            notices.warn(format!("{pipeline:?} never gives the type(s) {ours}, so all such entities count as missed; its types are {theirs}"));
+        }
+        names.extend(predicted.into_iter().filter(|name| gold.find(name).is_none()));
+    }
+    Classes::new(sorted(names.iter().map(String::as_str)), NO_ENTITY)
+}

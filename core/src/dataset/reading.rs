@@ -1,0 +1,283 @@
+//! From a table to a split: texts, right answers, ids and metadata.
+
+use std::collections::HashMap;
+
+use azimuth_contracts::{
+    entities::{spans_from_tag_cell, spans_in_cell, strings_in_cell},
+    file_based::Target,
+};
+use azimuth_formats::{Cell, Column, Error, Result, Table, Texts, Values, list_names};
+use azimuth_postprocessing::Span;
+use indexmap::IndexSet;
+use serde_json::Value;
+
+use super::{
+    Gold, Ids, Metadata, Split,
+    loaders::LoadedTable,
+    roles::{GoldColumn, Roles, find_roles},
+};
+use crate::{
+    SplitName,
+    classes::Classes,
+    config::{Columns, Config, Task},
+    decisions::Decisions,
+    notice::Notices,
+};
+
+/// The right answers before the classes are known.
+pub enum RawGold {
+    None,
+    Labels(Texts),
+    Entities(Vec<Vec<Span>>),
+}
+
+/// A split that still has its table, to match predictions against and to name places in errors.
+pub struct RawSplit {
+    pub name: SplitName,
+    pub table: Table,
+    pub texts: Texts,
+    pub gold: RawGold,
+    /// The class names that the file itself declares.
+    pub declared_classes: Option<Vec<String>>,
+    /// The headers of columns that are not metadata.
+    pub used_columns: Vec<String>,
+    kept: Vec<usize>,
+    text_column: String,
+    label_column: Option<String>,
+    id_column: Option<String>,
+    ids: Option<Ids>,
+}
+
+impl RawSplit {
+    /// `None` for a table without rows. `tag_names` says what numbered tags stand for.
+    pub fn read(
+        loaded: LoadedTable,
+        config: &Config,
+        tag_names: Option<&[String]>,
+        notices: &mut Notices,
+    ) -> Result<Option<Self>> {
+        let (table, columns) = (&loaded.table, &config.columns);
+        table.notes.iter().for_each(|note| notices.warn(note));
+        if table.rows() == 0 {
+            notices.warn(format!("{} has no rows and was left out", table.source));
+            return Ok(None);
+        }
+        let roles = find_roles(table, columns, config.task)?;
+        let kept = kept_rows(&loaded, &roles, columns, notices)?;
+        let tokens = |row: usize| roles.tokens.map(|column| strings_in_cell(column, row));
+        let text = |&row: &usize| {
+            roles
+                .text
+                .map_or_else(|| tokens(row).unwrap_or_default().join(" ").into(), |column| column.cell(row).text())
+        };
+        let texts: Texts = kept.iter().map(text).collect();
+
+        let rows = || kept.iter().copied().zip(texts.iter());
+        let gold = match roles.gold {
+            None => RawGold::None,
+            Some(GoldColumn::Labels(column)) => read_labels(table, column, &kept)?,
+            Some(GoldColumn::Entities(column)) => RawGold::Entities(
+                rows().map(|(row, text)| spans_in_cell(table, column, row, text)).collect::<Result<_>>()?,
+            ),
+            Some(GoldColumn::Tags(column)) => {
+                let spans = |(row, text): (usize, &str)| {
+                    let tokens = tokens(row).unwrap_or_else(|| text.split_whitespace().map(str::to_owned).collect());
+                    spans_from_tag_cell(table, column, row, (text, &tokens), tag_names)
+                };
+                RawGold::Entities(rows().map(spans).collect::<Result<_>>()?)
+            }
+        };
+        let text_column = roles.text.or(roles.tokens).map(|column| column.name.clone()).unwrap_or_default();
+        let label_column = roles.gold.map(|gold| gold.column().name.clone());
+        match (&gold, &label_column) {
+            (RawGold::None, _) => notices.note(format!("{}: text from column {text_column:?}; no labels found, so nothing that needs them is shown (--label-column names them)", table.source)),
+            (_, Some(label)) if !(columns.text_is_stated && columns.label_is_stated) => notices.note(format!("{}: text from column {text_column:?}, labels from {label:?}", table.source)),
+            _ => {}
+        }
+        let id_column = match columns.persistent_id == Columns::default().persistent_id {
+            true => None,
+            false => Some(table.require(&columns.persistent_id, "columns.persistent_id")?),
+        };
+        let used = [
+            roles.text,
+            roles.tokens,
+            roles.gold.map(GoldColumn::column),
+            id_column,
+            table.find(&columns.failed_parsing_reason)?,
+        ];
+        Ok(Some(Self {
+            name: loaded.split,
+            declared_classes: roles
+                .gold
+                .filter(|gold| matches!(gold, GoldColumn::Labels(_)))
+                .and_then(|gold| gold.column().class_names.clone()),
+            used_columns: used.into_iter().flatten().map(|column| column.name.clone()).collect(),
+            ids: id_column.map(|column| read_ids(table, column, &kept)).transpose()?,
+            id_column: id_column.map(|column| column.name.clone()),
+            table: loaded.table,
+            texts,
+            gold,
+            kept,
+            text_column,
+            label_column,
+        }))
+    }
+
+    /// The task that the right answers imply.
+    pub fn task(&self) -> Option<Task> {
+        match self.gold {
+            RawGold::None => None,
+            RawGold::Labels(_) => Some(Task::Classification),
+            RawGold::Entities(_) => Some(Task::Ner),
+        }
+    }
+
+    /// The labels as written; none if the split has none.
+    pub fn labels(&self) -> impl Iterator<Item = &str> {
+        let labels = if let RawGold::Labels(labels) = &self.gold { Some(labels.iter()) } else { None };
+        labels.into_iter().flatten()
+    }
+
+    /// Names a row's label in a message.
+    pub fn label_place(&self, row: usize) -> String {
+        format!("{}, column {:?}", self.table.place(self.kept[row]), self.label_column.as_deref().unwrap_or_default())
+    }
+
+    /// The split as something to match predictions to.
+    pub fn target<'a>(&'a self, classes: &'a [String]) -> Target<'a> {
+        Target {
+            table: &self.table,
+            kept: &self.kept,
+            texts: &self.texts,
+            text_column: &self.text_column,
+            label_column: self.label_column.as_deref(),
+            id_column: self.id_column.as_deref(),
+            classes,
+        }
+    }
+
+    /// Numbers the labels and drops the table.
+    pub fn finish(self, classes: &Classes) -> Result<Split> {
+        let metadata = self.metadata();
+        let number = |(row, label): (usize, &str)| {
+            classes.of_label(label).ok_or_else(|| classes.unknown(self.label_place(row), "label", label))
+        };
+        let labels = self.labels().enumerate().map(number).collect::<Result<_>>()?;
+        let gold = match self.gold {
+            RawGold::None => Gold::None,
+            RawGold::Labels(_) => Gold::Labels(labels),
+            RawGold::Entities(spans) => Gold::Entities(spans),
+        };
+        let decisions = Decisions::of_gold(&gold, self.texts.len(), classes);
+        Ok(Split {
+            name: self.name,
+            source: self.table.source,
+            texts: self.texts,
+            ids: self.ids,
+            gold,
+            metadata,
+            decisions,
+        })
+    }
+
+    /// Every unused column, with RIME's `meta` object spread into a column per key.
+    fn metadata(&self) -> Vec<Metadata> {
+        let mut metadata = Vec::new();
+        for column in self
+            .table
+            .columns
+            .iter()
+            .filter(|column| !column.name.is_empty() && !self.used_columns.contains(&column.name))
+        {
+            let cells = || self.kept.iter().map(|&row| column.cell(row));
+            let is_meta = ["meta", "metadata"].iter().any(|name| column.is_named(name));
+            if !is_meta || !cells().all(|cell| cell.is_blank() || cell.nested().is_some_and(|value| value.is_object()))
+            {
+                metadata.push(Metadata { name: column.name.clone(), values: cells().map(Cell::text).collect() });
+                continue;
+            }
+            let objects: Vec<_> = cells().map(|cell| cell.nested().unwrap_or_default()).collect();
+            let keys: IndexSet<&String> =
+                objects.iter().filter_map(|object| object.as_object()).flat_map(|object| object.keys()).collect();
+            for key in keys {
+                let name = if self.table.names().any(|name| name == key) {
+                    format!("{}.{key}", column.name)
+                } else {
+                    key.clone()
+                };
+                metadata.push(Metadata {
+                    name,
+                    values: objects.iter().map(|object| Cell::from(&object[key]).text()).collect(),
+                });
+            }
+        }
+        metadata
+    }
+}
+
+fn kept_rows(loaded: &LoadedTable, roles: &Roles, columns: &Columns, notices: &mut Notices) -> Result<Vec<usize>> {
+    let table = &loaded.table;
+    let failures = table.find(&columns.failed_parsing_reason)?;
+    let has_failed = |row: usize| failures.is_some_and(|column| !column.cell(row).is_blank());
+    let is_empty = |row: usize| roles.text.is_some_and(|column| column.cell(row).text().is_empty());
+    let all = 0..table.rows().min(loaded.most_rows);
+    let mut report = |applies: &dyn Fn(usize) -> bool, what: &str| {
+        if let Some(first) = all.clone().find(|&row| applies(row)) {
+            notices.warn(format!(
+                "{}: {} row(s), this one first, {what}",
+                table.place(first),
+                all.clone().filter(|&row| applies(row)).count()
+            ));
+        }
+    };
+    report(&has_failed, &format!("were dropped because {:?} is set", columns.failed_parsing_reason));
+    report(
+        &|row| is_empty(row) && !has_failed(row),
+        if loaded.drops_empty_texts { "were dropped because they have no text" } else { "have no text" },
+    );
+    let kept: Vec<usize> =
+        all.filter(|&row| !(has_failed(row) || (loaded.drops_empty_texts && is_empty(row)))).collect();
+    match kept.is_empty() {
+        true => Err(Error::new(
+            &table.source,
+            "every row was dropped, for having no text or a parsing failure",
+            "check the text column",
+        )),
+        false => Ok(kept),
+    }
+}
+
+fn read_labels(table: &Table, column: &Column, kept: &[usize]) -> Result<RawGold> {
+    let labels: Texts = kept.iter().map(|&row| column.cell(row).text().trim().to_owned()).collect();
+    // Hugging Face marks the rows of an unlabelled split with -1.
+    if labels.iter().all(str::is_empty) || labels.iter().all(|label| label == "-1") {
+        return Ok(RawGold::None);
+    }
+    if let Some(index) = labels.iter().position(str::is_empty) {
+        return Err(Error::new(
+            table.cell_place(kept[index], column),
+            "the label is empty",
+            "label every row, or remove those without a label",
+        ));
+    }
+    if let Some(index) =
+        kept.iter().position(|&row| matches!(column.cell(row), Cell::Json(Value::Array(_) | Value::Object(_))))
+    {
+        let cause = format!("the label {} is not a single class", list_names([labels.get(index)]));
+        return Err(Error::new(table.cell_place(kept[index], column), cause, "give each row one name or index"));
+    }
+    Ok(RawGold::Labels(labels))
+}
+
+fn read_ids(table: &Table, column: &Column, kept: &[usize]) -> Result<Ids> {
+    let values: Texts = kept.iter().map(|&row| column.cell(row).text()).collect();
+    let mut seen = HashMap::new();
+    for (id, &row) in values.iter().zip(kept) {
+        let earlier = seen.insert(id, row).map(|first| format!("the id {id:?} was already used in row {first}"));
+        if let Some(cause) = earlier.or_else(|| id.trim().is_empty().then(|| "the id is empty".into())) {
+            return Err(Error::new(table.cell_place(row, column), cause, "give every row an id of its own"));
+        }
+    }
+    let are_numbers = matches!(&column.values, Values::Json(values) if values.iter().all(Value::is_i64));
+    Ok(Ids { values, are_numbers })
+}

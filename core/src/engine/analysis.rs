@@ -1,0 +1,119 @@
+//! What an analysis must say about itself for the engine to run it.
+
+use std::sync::Arc;
+
+use azimuth_formats::Result;
+
+use super::{Engine, Stored, Unready};
+use crate::{Project, SplitName, dataset::Split, pipeline::Pipeline};
+
+/// What one task runs on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Scope {
+    /// The split.
+    pub split: SplitName,
+    /// The pipeline's index; none for an analysis of the data alone.
+    pub pipeline: Option<usize>,
+}
+
+impl Scope {
+    /// A split and a pipeline.
+    pub fn new(split: SplitName, pipeline: usize) -> Self {
+        Self { split, pipeline: Some(pipeline) }
+    }
+
+    /// Every split of every pipeline that has answers for it.
+    pub fn predicted(project: &Project) -> Vec<Self> {
+        let of_split = |split: SplitName| {
+            project
+                .pipelines
+                .iter()
+                .enumerate()
+                .filter(move |(_, pipeline)| pipeline.covers(split))
+                .map(move |(index, _)| Self::new(split, index))
+        };
+        project.splits.iter().flat_map(|split| of_split(split.name)).collect()
+    }
+
+    /// Whether a task on `other` can use a result on this scope.
+    pub(super) fn serves(self, other: Self) -> bool {
+        self.split == other.split
+            && (self.pipeline.is_none() || other.pipeline.is_none() || self.pipeline == other.pipeline)
+    }
+}
+
+/// When an analysis runs. Everything of one cost is done before anything of the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cost {
+    /// The first screen needs it.
+    Essential,
+    /// It can wait until the metrics are on screen.
+    Later,
+}
+
+/// A computation over a split, with or without a pipeline.
+pub trait Analysis: 'static {
+    /// What it computes.
+    type Output: Send + Sync + 'static;
+    /// Its name in the API.
+    const NAME: &'static str;
+    /// Its name on screen.
+    const TITLE: &'static str;
+    /// The analyses whose results it reads.
+    const NEEDS: &'static [&'static str];
+    /// When it runs.
+    const COST: Cost;
+
+    /// Where it applies in this project.
+    fn scopes(project: &Project) -> Vec<Scope>;
+
+    /// Computes it.
+    fn run(run: &Run) -> Result<Self::Output>;
+}
+
+/// What a running task can reach.
+pub struct Run<'a> {
+    /// The engine, for the results that the task needs.
+    pub engine: &'a Engine,
+    /// What the task runs on.
+    pub scope: Scope,
+    /// Hears how many steps are done, and how many there are.
+    pub on_progress: &'a dyn Fn(usize, usize),
+}
+
+impl Run<'_> {
+    /// The task's split and pipeline.
+    pub fn inputs(&self) -> Result<(&Split, &Pipeline)> {
+        let project = &self.engine.project;
+        let pipeline = self.scope.pipeline.and_then(|index| project.pipelines.get(index));
+        Ok(project
+            .split(self.scope.split)
+            .zip(pipeline)
+            .ok_or(Unready::Absent("it needs a split and a pipeline".into()))?)
+    }
+}
+
+/// An analysis with its type erased, for the engine's list.
+#[derive(Clone, Copy)]
+pub struct Registered {
+    pub(super) name: &'static str,
+    pub(super) title: &'static str,
+    pub(super) needs: &'static [&'static str],
+    pub(super) cost: Cost,
+    pub(super) scopes: fn(&Project) -> Vec<Scope>,
+    pub(super) run: fn(&Run) -> Result<Stored>,
+}
+
+impl Registered {
+    /// Erases an analysis's type.
+    pub fn of<A: Analysis>() -> Self {
+        Self {
+            name: A::NAME,
+            title: A::TITLE,
+            needs: A::NEEDS,
+            cost: A::COST,
+            scopes: A::scopes,
+            run: |run| Ok(Arc::new(A::run(run)?)),
+        }
+    }
+}

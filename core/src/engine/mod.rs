@@ -1,0 +1,191 @@
+//! Runs the analyses in order of need and cost, and holds their results.
+
+mod analysis;
+
+use std::{
+    any::Any,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+pub use analysis::{Analysis, Cost, Registered, Run, Scope};
+use azimuth_formats::Error;
+
+use crate::{Project, analyses};
+
+type Stored = Arc<dyn Any + Send + Sync>;
+
+/// Where one task stands.
+#[derive(Clone, Debug, PartialEq)]
+pub enum State {
+    /// It has not started.
+    Waiting,
+    /// It is running, and has done this many of so many steps.
+    Running(usize, usize),
+    /// Its result is ready.
+    Finished,
+    /// It failed, or something that it needs did.
+    Failed(Error),
+}
+
+/// One analysis on one split and pipeline.
+#[derive(Clone, Debug)]
+pub struct TaskStatus {
+    /// Its name in Azimuth's form: the analysis, the split, and the pipeline's index unless that is 0.
+    pub name: String,
+    /// What it does, for people.
+    pub title: String,
+    /// What it runs on.
+    pub scope: Scope,
+    /// Where it stands.
+    pub state: State,
+}
+
+/// Why a result cannot be given.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Unready {
+    /// It is still being computed.
+    Pending,
+    /// Computing it failed.
+    Failed(Error),
+    /// The project lacks something that it needs, which the text names.
+    Absent(String),
+}
+
+impl From<Unready> for Error {
+    fn from(unready: Unready) -> Self {
+        match unready {
+            Unready::Failed(error) => error,
+            Unready::Pending => Self::new("the analysis", "it has not finished", "wait for it"),
+            Unready::Absent(reason) => Self::new("the analysis", reason, "add that to the project"),
+        }
+    }
+}
+
+struct Task {
+    analysis: Registered,
+    scope: Scope,
+    progress: Mutex<(State, Option<Stored>)>,
+}
+
+impl Task {
+    fn lock(&self) -> MutexGuard<'_, (State, Option<Stored>)> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A project and its analyses.
+pub struct Engine {
+    /// The project.
+    pub project: Project,
+    tasks: Vec<Task>,
+}
+
+impl Engine {
+    /// Plans every analysis that applies to the project. Nothing runs yet.
+    pub fn new(project: Project) -> Self {
+        Self::with_analyses(project, &analyses::all())
+    }
+
+    /// Plans these analyses: the cheapest first, and within one cost the evaluation split before the training split.
+    pub fn with_analyses(project: Project, analyses: &[Registered]) -> Self {
+        let tasks_of = |&analysis: &Registered| {
+            (analysis.scopes)(&project).into_iter().map(move |scope| Task {
+                analysis,
+                scope,
+                progress: Mutex::new((State::Waiting, None)),
+            })
+        };
+        let mut tasks: Vec<Task> = analyses.iter().flat_map(tasks_of).collect();
+        tasks.sort_by_key(|task| (task.analysis.cost, task.scope));
+        Self { project, tasks }
+    }
+
+    /// Runs every task. One that fails keeps its error and leaves the others working.
+    pub fn run(&self) {
+        self.tasks.iter().for_each(|task| self.run_task(task));
+    }
+
+    /// Runs one task and those it needs.
+    pub fn run_one<A: Analysis>(&self, scope: Scope) {
+        self.task::<A>(scope).into_iter().for_each(|task| self.run_task(task));
+    }
+
+    fn task<A: Analysis>(&self, scope: Scope) -> Option<&Task> {
+        self.tasks.iter().find(|task| task.analysis.name == A::NAME && task.scope == scope)
+    }
+
+    fn run_task(&self, task: &Task) {
+        if task.lock().0 != State::Waiting {
+            return;
+        }
+        let is_needed =
+            |other: &&Task| task.analysis.needs.contains(&other.analysis.name) && other.scope.serves(task.scope);
+        self.tasks.iter().filter(is_needed).for_each(|needed| self.run_task(needed));
+        task.lock().0 = State::Running(0, 0);
+        let run = Run {
+            engine: self,
+            scope: task.scope,
+            on_progress: &|done, total| task.lock().0 = State::Running(done, total),
+        };
+        let crashed = |_| {
+            Err(Error::new(
+                task.analysis.name,
+                "the analysis stopped on an internal fault",
+                "please report this, with the lines printed above",
+            ))
+        };
+        *task.lock() = match catch_unwind(AssertUnwindSafe(|| (task.analysis.run)(&run))).unwrap_or_else(crashed) {
+            Ok(result) => (State::Finished, Some(result)),
+            Err(error) => (State::Failed(error), None),
+        };
+    }
+
+    /// An analysis's result.
+    pub fn result<A: Analysis>(&self, scope: Scope) -> Result<Arc<A::Output>, Unready> {
+        let task = self.task::<A>(scope).ok_or_else(|| {
+            Unready::Absent(format!("the {} split has no {}", scope.split.name(), A::TITLE.to_lowercase()))
+        })?;
+        match task.lock().clone() {
+            (State::Failed(error), _) => Err(Unready::Failed(error)),
+            (_, result) => result.and_then(|result| result.downcast().ok()).ok_or(Unready::Pending),
+        }
+    }
+
+    /// Where every task stands, in the order they run.
+    pub fn statuses(&self) -> Vec<TaskStatus> {
+        let status = |task: &Task| {
+            let (scope, split) = (task.scope, task.scope.split.name());
+            let index = scope.pipeline.filter(|&index| index > 0).map(|index| format!("_{index}")).unwrap_or_default();
+            let pipeline = scope
+                .pipeline
+                .map(|index| format!(", {}", self.project.pipelines[index].config.name))
+                .unwrap_or_default();
+            TaskStatus {
+                name: format!("{}_{split}{index}", task.analysis.name),
+                title: format!("{} ({split}{pipeline})", task.analysis.title),
+                scope,
+                state: task.lock().0.clone(),
+            }
+        };
+        self.tasks.iter().map(status).collect()
+    }
+
+    /// Whether every task has finished or failed.
+    pub fn is_done(&self) -> bool {
+        self.tasks.iter().all(|task| matches!(task.lock().0, State::Finished | State::Failed(_)))
+    }
+
+    /// Each distinct failure so far.
+    pub fn failures(&self) -> Vec<Error> {
+        let mut failures = Vec::new();
+        for task in &self.tasks {
+            if let State::Failed(error) = &task.lock().0
+                && !failures.contains(error)
+            {
+                failures.push(error.clone());
+            }
+        }
+        failures
+    }
+}

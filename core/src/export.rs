@@ -1,0 +1,41 @@
+//! A pipeline's predictions as a table, in a form that reads back as predictions.
+
+use azimuth_contracts::{entities, short_number};
+use azimuth_formats::{Column, Values};
+use serde_json::Value;
+
+use crate::{analyses::evaluation::Predicted, query::View};
+
+/// The columns of `predictions.jsonl` and its CSV and Parquet twins.
+pub fn prediction_columns(view: &View) -> Vec<Column> {
+    let (rows, classes) = (view.split.rows(), view.classes());
+    let json = |name: &str, values: Vec<Value>| Column::new(name, Values::Json(values));
+    let names = |predictions: &[u32]| {
+        Column::new("prediction", Values::Text(predictions.iter().map(|&class| classes.name(class)).collect()))
+    };
+    let mut columns = vec![
+        json("row", (0..rows).map(Value::from).collect()),
+        Column::new("text", Values::Text(view.split.texts.clone())),
+    ];
+    match view.evaluation.as_ref().map(|evaluation| &evaluation.predicted) {
+        None => {}
+        Some(Predicted::Labels(labels)) => columns.push(names(labels)),
+        Some(Predicted::Entities(spans)) => {
+            columns.push(json("predicted_entities", spans.iter().map(|spans| entities::to_json(spans)).collect()))
+        }
+        Some(Predicted::Scores(trace)) => {
+            let last = trace.last();
+            let probabilities =
+                last.probs.rows().into_iter().map(|row| row.iter().copied().map(short_number).collect());
+            columns.extend([names(&last.preds), json("probabilities", probabilities.collect())]);
+            // When the data's labels do not give the class order, the first row does.
+            if classes.need_stating {
+                columns.push(json(
+                    "classes",
+                    (0..rows).map(|row| if row == 0 { classes.real().into() } else { Value::Null }).collect(),
+                ));
+            }
+        }
+    }
+    columns
+}

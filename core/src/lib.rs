@@ -1,0 +1,22 @@
+//! The workbench itself: config, dataset, store, engine, queries and metrics.
+
+pub mod analyses;
+pub mod classes;
+pub mod config;
+pub mod dataset;
+pub mod decisions;
+pub mod engine;
+pub mod export;
+pub mod metrics;
+mod notice;
+pub mod pipeline;
+mod project;
+pub mod query;
+pub mod report;
+mod store;
+
+pub use azimuth_contracts::{SplitName, entities::to_json as entities_to_json, short_number};
+pub use azimuth_formats::{Error, Result};
+pub use azimuth_postprocessing::{CodePoints, Outcome, PostProcessingIO, Span, Trace};
+pub use notice::{Notice, NoticeKind};
+pub use project::{OnProgress, OpenOptions, Project};

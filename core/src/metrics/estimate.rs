@@ -1,0 +1,71 @@
+//! A value with its interval, and the intervals that have a formula.
+
+use std::sync::LazyLock;
+
+use serde::Serialize;
+use statrs::distribution::{ContinuousCDF, Normal};
+
+/// The probability left out on each side of an interval.
+pub const TAIL: f64 = 0.025;
+
+static Z: LazyLock<f64> = LazyLock::new(|| Normal::standard().inverse_cdf(1.0 - TAIL));
+
+/// A value and its 95% interval.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Estimate {
+    /// The value on these rows.
+    pub value: f64,
+    /// The interval's lower end.
+    pub low: f64,
+    /// The interval's upper end.
+    pub high: f64,
+}
+
+impl Estimate {
+    /// A proportion with Wilson's interval.
+    pub fn proportion(successes: u64, trials: u64) -> Self {
+        if trials == 0 {
+            return Self { value: 0.0, low: 0.0, high: 1.0 };
+        }
+        let (n, value, z2) = (trials as f64, successes as f64 / trials as f64, *Z * *Z);
+        let centre = (value + z2 / (2.0 * n)) / (1.0 + z2 / n);
+        let reach = *Z * (value * (1.0 - value) / n + z2 / (4.0 * n * n)).sqrt() / (1.0 + z2 / n);
+        Self { value, low: (centre - reach).clamp(0.0, value), high: (centre + reach).clamp(value, 1.0) }
+    }
+
+    /// F1 is `2J / (1 + J)`, where `J` is the proportion of right answers among the cases that involve the class.
+    /// Unlike resampling, Wilson's interval on `J` does not claim certainty for a small class without errors.
+    pub fn f1(correct: u64, support: u64, predicted: u64) -> Self {
+        let overlap = Self::proportion(correct, support + predicted - correct);
+        let value = super::counts::ratio(2 * correct, support + predicted);
+        let to_f1 = |share: f64| 2.0 * share / (1.0 + share);
+        Self { value, low: to_f1(overlap.low).min(value), high: to_f1(overlap.high).max(value) }
+    }
+
+    /// This estimate, or, if resampling left it no width, the fallback's interval around its value.
+    pub(super) fn or_if_collapsed(self, (low, high): (f64, f64)) -> Self {
+        match self.high - self.low > 1e-12 {
+            true => self,
+            false => Self { value: self.value, low: low.min(self.value), high: high.max(self.value) },
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The examples in Newcombe (1998), "Two-sided confidence intervals for the single proportion".
+    #[test]
+    fn wilson_matches_the_published_examples() {
+        for (successes, trials, low, high) in
+            [(81, 263, 0.2553, 0.3662), (15, 148, 0.0624, 0.1605), (0, 20, 0.0, 0.1611), (1, 29, 0.0061, 0.1718)]
+        {
+            let found = Estimate::proportion(successes, trials);
+            assert!(
+                (found.low - low).abs() < 5e-5 && (found.high - high).abs() < 5e-5,
+                "{successes}/{trials}: {found:?}"
+            );
+        }
+    }
+}

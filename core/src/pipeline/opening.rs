@@ -1,0 +1,176 @@
+//! From a pipeline's settings to its model and its chain.
+
+use std::{collections::HashMap, sync::Arc};
+
+use azimuth_contracts::{
+    Model, Output,
+    file_based::{self, FileBasedModel, Predictions},
+    huggingface::{self, HuggingFaceModel},
+};
+use azimuth_formats::{Error, Result};
+use azimuth_inference::{Checkpoint, DeviceChoice, Hub, RunOptions};
+use azimuth_postprocessing::{Aggregation, Postprocessor, Temperature, Threshold};
+
+use super::Runner;
+use crate::{
+    SplitName,
+    classes::Classes,
+    config::{AggregationSetting, CustomObject, Loaded, PipelineConfig, Source, SplitFiles, StepKind},
+    dataset::RawSplit,
+    notice::Notices,
+    store::StoredAnswers,
+};
+
+/// Opens models, each distinct one once.
+pub struct Opener<'a> {
+    pub loaded: &'a Loaded,
+    pub hub: &'a Hub,
+    pub refresh: bool,
+    /// The class names known before any model is asked.
+    pub known_classes: Vec<String>,
+    /// The predictions inside each data file.
+    pub inline: HashMap<SplitName, Result<Predictions>>,
+    pub opened: Vec<(PipelineConfig, Arc<Runner>)>,
+}
+
+impl Opener<'_> {
+    pub fn open(
+        &mut self,
+        index: usize,
+        pipeline: &PipelineConfig,
+        splits: &[RawSplit],
+        notices: &mut Notices,
+    ) -> Result<Arc<Runner>> {
+        let identity = PipelineConfig { name: String::new(), postprocessors: None, ..pipeline.clone() };
+        if let Some((_, runner)) = self.opened.iter().find(|(known, _)| *known == identity) {
+            return Ok(runner.clone());
+        }
+        let place = self.loaded.place(&format!("pipelines[{index}].model"));
+        let model = match (&pipeline.model, &pipeline.predictions) {
+            (Some(Source::Plain(name)), _) => self.checkpoint(name, pipeline)?,
+            (Some(Source::Object(object)), _) => self.object(&place, object, pipeline, splits, notices)?,
+            (None, files) => self.files(&files.clone().unwrap_or_default(), splits, notices)?,
+        };
+        let stored = StoredAnswers::open(model.as_ref(), &self.loaded.config.artifact_path, self.refresh).into();
+        let runner = Arc::new(Runner { model, stored });
+        self.opened.push((identity, runner.clone()));
+        Ok(runner)
+    }
+
+    fn object(
+        &self,
+        place: &str,
+        object: &CustomObject,
+        pipeline: &PipelineConfig,
+        splits: &[RawSplit],
+        notices: &mut Notices,
+    ) -> Result<Box<dyn Model>> {
+        let argument = |name: &str| {
+            let fail = |cause| Error::new(place, cause, format!("give {name} in kwargs"));
+            object.string_arguments([name]).map_err(fail)?[0]
+                .ok_or_else(|| fail(format!("{} needs {name}", object.class_name)))
+        };
+        match object.short_name() {
+            "loading_resources.load_hf_text_classif_pipeline" => {
+                self.checkpoint(argument("checkpoint_path")?, pipeline)
+            }
+            "models.file_based.FileBasedModel" => {
+                self.files(&SplitFiles { eval: Some(argument("test_path")?.into()), train: None }, splits, notices)
+            }
+            other => Err(Error::new(
+                place,
+                format!("{other} is Python code, which this version cannot run"),
+                "save its predictions to a file and name that",
+            )),
+        }
+    }
+
+    fn checkpoint(&self, name: &str, pipeline: &PipelineConfig) -> Result<Box<dyn Model>> {
+        let config = &self.loaded.config;
+        let name = self.loaded.paths.resolve(name).display().to_string();
+        let explain = |error| huggingface::explain(&name, error);
+        let device =
+            config.use_cuda.0.map_or(DeviceChoice::Auto, |on| if on { DeviceChoice::Gpu } else { DeviceChoice::Cpu });
+        if device == DeviceChoice::Gpu {
+            device.open().map_err(explain)?;
+        }
+        let aggregation = if pipeline.aggregation == Some(AggregationSetting::Simple) {
+            Aggregation::Simple
+        } else {
+            Aggregation::First
+        };
+        let checkpoint = Checkpoint::open(&name, self.hub).map_err(explain)?;
+        Ok(Box::new(HuggingFaceModel::new(
+            &name,
+            checkpoint,
+            RunOptions { device, batch_size: config.batch_size },
+            aggregation,
+        )?))
+    }
+
+    /// A split without a file of its own uses the predictions in its data file, if it has any.
+    fn files(&self, files: &SplitFiles, splits: &[RawSplit], notices: &mut Notices) -> Result<Box<dyn Model>> {
+        let mut outputs = HashMap::new();
+        for split in splits {
+            let read = |file| {
+                file_based::read_file(
+                    &self.loaded.paths.resolve(file),
+                    split.target(&self.known_classes),
+                    self.loaded.config.encoding.as_deref(),
+                )
+            };
+            match files.of(split.name).map(read).or_else(|| self.inline.get(&split.name).cloned()).transpose()? {
+                Some(found) => {
+                    found.notes.iter().for_each(|note| notices.warn(note));
+                    outputs.insert(split.name, found.output);
+                }
+                None => notices.note(format!(
+                    "{} has no predictions, so the {} split is shown without them",
+                    split.table.source,
+                    split.name.name()
+                )),
+            }
+        }
+        let description = files.eval.as_ref().or(files.train.as_ref()).cloned().unwrap_or_default();
+        if outputs.is_empty() {
+            return Err(Error::new(
+                description,
+                "the dataset does not have the split that these predictions are for",
+                "give that split's data too",
+            ));
+        }
+        Ok(Box::new(FileBasedModel::new(description, outputs)))
+    }
+}
+
+/// The steps that can run on answers like `sample`.
+pub fn build_chain(
+    pipeline: &PipelineConfig,
+    sample: &Output,
+    classes: &Classes,
+    notices: &mut Notices,
+) -> Result<Vec<Box<dyn Postprocessor<Error>>>> {
+    let obstacle = match sample {
+        Output::Labels(_) => Some("its predictions have no scores"),
+        Output::Entities(_) => Some("this version has none for entities"),
+        _ => None,
+    };
+    if let Some(obstacle) = obstacle.filter(|_| !pipeline.steps().is_empty()) {
+        notices.unavailable(format!("the postprocessing of {:?} was not applied: {obstacle}", pipeline.name));
+        return Ok(Vec::new());
+    }
+    let build = |kind| -> Result<Box<dyn Postprocessor<Error>>> {
+        match kind {
+            StepKind::Temperature(temperature) => Ok(Box::new(Temperature(temperature))),
+            StepKind::Threshold(threshold) => {
+                Ok(Box::new(Threshold { threshold, rejection_class: classes.rejection() }))
+            }
+            StepKind::Object(object) => Err(Error::new(
+                &pipeline.name,
+                format!("{} is Python code, which this version cannot run", object.class_name),
+                "remove that step",
+            )),
+        }
+    };
+    pipeline.steps().iter().map(|step| build(step.kind())).collect()
+}

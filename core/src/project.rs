@@ -1,0 +1,234 @@
+//! Opens a project: reads the data, opens the models, and checks that they fit together.
+
+use std::{collections::HashMap, path::PathBuf, sync::Arc};
+
+use azimuth_contracts::{Output, file_based};
+use azimuth_formats::{Error, Result};
+use azimuth_inference::Hub;
+
+use crate::{
+    Notice, SplitName,
+    analyses::evaluation::Predicted,
+    classes::{Alignment, Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types},
+    config::{Config, Loaded, PipelineConfig, SplitFiles, Task, history},
+    dataset::{RawSplit, Split, load_tables},
+    notice::Notices,
+    pipeline::{Opener, Pipeline, Runner, build_chain},
+};
+
+/// How many rows a model must answer before anything else starts.
+const TRIAL_ROWS: usize = 2;
+/// Settings of analyses that this version does not have.
+const UNBUILT_SETTINGS: [&str; 6] =
+    ["similarity", "behavioral_testing", "syntax", "dataset_warnings", "uncertainty", "saliency_layer"];
+
+/// Hears of slow work while a project opens: what it is, how much is done, and how much there is.
+pub type OnProgress = Arc<dyn Fn(&str, u64, u64) + Send + Sync>;
+
+/// How to open a project, apart from its config.
+#[derive(Clone)]
+pub struct OpenOptions {
+    /// Ask the hub and the models again, whatever is stored.
+    pub refresh: bool,
+    /// Hears of downloads, in bytes.
+    pub on_download: OnProgress,
+    /// Hears of predictions, in rows.
+    pub on_rows: OnProgress,
+}
+
+/// Data and models that are known to fit together.
+pub struct Project {
+    /// The config, with every default settled.
+    pub config: Config,
+    /// The task.
+    pub task: Task,
+    /// The classes or entity types.
+    pub classes: Classes,
+    /// The splits that have rows, evaluation first.
+    pub splits: Vec<Split>,
+    /// The pipelines.
+    pub pipelines: Vec<Pipeline>,
+    /// What was assumed, and what is unavailable, most important first.
+    pub notices: Vec<Notice>,
+    /// The config, data and prediction files that were read.
+    pub input_files: Vec<PathBuf>,
+}
+
+/// A pipeline whose model has answered, for each split that it covers.
+struct Tried {
+    config: PipelineConfig,
+    runner: Arc<Runner>,
+    samples: Vec<(SplitName, Output)>,
+}
+
+impl Project {
+    /// Opens a project, or says what stands in the way.
+    pub fn open(loaded: &Loaded, options: &OpenOptions) -> Result<Self> {
+        let mut notices = Notices::default();
+        let hub = Hub::from_env(options.refresh, options.on_download.clone());
+        let declared = declared_classes(loaded)?;
+        let mut splits = Vec::new();
+        for table in load_tables(loaded, &hub)? {
+            splits.extend(RawSplit::read(table, &loaded.config, declared.as_deref(), &mut notices)?);
+        }
+        if splits.is_empty() {
+            let cause =
+                notices.0.last().map_or("there are no rows", |notice| &notice.text).replace(" and was left out", "");
+            return Err(Error::new(loaded.place("dataset"), cause, "give a file with a header and at least one row"));
+        }
+
+        let tried = try_pipelines(loaded, options, &hub, declared.clone(), &mut splits, &mut notices)?;
+        let task = settle_task(loaded, &splits, &tried)?;
+        let evidence: Vec<Evidence> = tried
+            .iter()
+            .flat_map(|tried| tried.samples.iter().map(|(_, sample)| (tried.config.name.as_str(), sample)))
+            .collect();
+        let order_is_declared = declared.is_some();
+        let classes = match task {
+            Task::Classification => resolve_classes(declared, &splits, &evidence, loaded, &mut notices)?,
+            Task::Ner => resolve_entity_types(&splits, &evidence, &mut notices),
+        };
+        let splits: Vec<Split> = splits.into_iter().map(|split| split.finish(&classes)).collect::<Result<_>>()?;
+        let assemble = |tried| assemble_pipeline(tried, loaded, &classes, order_is_declared, &mut notices);
+        let pipelines: Vec<Pipeline> = tried.into_iter().map(assemble).collect::<Result<_>>()?;
+
+        let mut config = loaded.config.clone();
+        config.pipelines = Some(pipelines.iter().map(|pipeline| pipeline.config.clone()).collect())
+            .filter(|all: &Vec<_>| !all.is_empty());
+        report_unbuilt_settings(loaded, &mut notices);
+        history::record(&config)?;
+        notices.0.sort_by_key(|notice| notice.kind);
+        let named = splits
+            .iter()
+            .map(|split| split.source.clone())
+            .chain(pipelines.iter().map(Pipeline::description))
+            .chain([loaded.source.clone()]);
+        let input_files = named.map(|name| loaded.paths.resolve(&name)).collect();
+        Ok(Self { config, task, classes, splits, pipelines, notices: notices.0, input_files })
+    }
+
+    /// The split with this name, if it has rows.
+    pub fn split(&self, name: SplitName) -> Option<&Split> {
+        self.splits.iter().find(|split| split.name == name)
+    }
+}
+
+fn try_pipelines(
+    loaded: &Loaded,
+    options: &OpenOptions,
+    hub: &Hub,
+    declared: Option<Vec<String>>,
+    splits: &mut [RawSplit],
+    notices: &mut Notices,
+) -> Result<Vec<Tried>> {
+    let in_data = || splits.iter().find_map(|split| split.declared_classes.clone());
+    let labels = || {
+        splits
+            .iter()
+            .flat_map(RawSplit::labels)
+            .collect::<indexmap::IndexSet<_>>()
+            .into_iter()
+            .map(str::to_owned)
+            .collect()
+    };
+    let known_classes: Vec<String> = declared.or_else(in_data).unwrap_or_else(labels);
+    let mut inline = HashMap::new();
+    for split in splits.iter_mut() {
+        // A fault in these columns matters only if a pipeline uses them.
+        if let Some(found) = file_based::read_inline(split.target(&known_classes)).transpose() {
+            split.used_columns.extend(found.iter().flat_map(|found| found.columns.clone()));
+            inline.insert(split.name, found);
+        }
+    }
+    let mut configs = loaded.config.pipelines.clone().unwrap_or_default();
+    if let Some(split) = splits.iter().find(|split| configs.is_empty() && inline.contains_key(&split.name)) {
+        notices.note(format!("{} has predictions of its own, so those are analysed", split.table.source));
+        let file_of = |name| (split.name == name).then(|| split.table.source.clone());
+        let files = SplitFiles { eval: file_of(SplitName::Eval), train: file_of(SplitName::Train) };
+        configs.push(PipelineConfig {
+            name: "predictions".into(),
+            predictions: Some(files),
+            ..PipelineConfig::default()
+        });
+    }
+
+    let mut opener = Opener { loaded, hub, refresh: options.refresh, known_classes, inline, opened: Vec::new() };
+    let mut tried = Vec::new();
+    for (index, config) in configs.into_iter().enumerate() {
+        let runner = opener.open(index, &config, splits, notices)?;
+        let mut samples = Vec::new();
+        for split in splits.iter().filter(|split| runner.model.covers(split.name)) {
+            let on_progress = |done: usize, total: usize| (options.on_rows)(&config.name, done as u64, total as u64);
+            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| {})?;
+            if !shows_every_class(&sample) {
+                sample = runner.answers(split.name, &split.texts, usize::MAX, &on_progress)?;
+            }
+            samples.push((split.name, sample));
+        }
+        tried.push(Tried { config, runner, samples });
+    }
+    Ok(tried)
+}
+
+/// Whether a few answers are enough to learn a model's classes from.
+fn shows_every_class(sample: &Output) -> bool {
+    match sample {
+        Output::Scores(scores) => scores.decisions.is_none(),
+        Output::Entities(found) => found.types.is_some(),
+        Output::Ranked(_) | Output::Labels(_) => false,
+    }
+}
+
+fn settle_task(loaded: &Loaded, splits: &[RawSplit], tried: &[Tried]) -> Result<Task> {
+    let of_splits = splits.iter().filter_map(|split| Some((split.table.source.clone(), split.task()?)));
+    let of_sample =
+        |sample: &Output| if matches!(sample, Output::Entities(_)) { Task::Ner } else { Task::Classification };
+    let of_models = tried.iter().flat_map(|tried| {
+        tried.samples.iter().map(|(_, sample)| (tried.runner.model.description(), of_sample(sample)))
+    });
+    let mut claims =
+        loaded.config.task.map(|task| (loaded.place("task"), task)).into_iter().chain(of_splits).chain(of_models);
+    let Some((first_place, task)) = claims.next() else { return Ok(Task::Classification) };
+    let what = |task| if task == Task::Ner { "entities" } else { "classes" };
+    match claims.find(|(_, other)| *other != task) {
+        Some((place, other)) => Err(Error::new(
+            place,
+            format!("this gives {}, but {first_place} has {}", what(other), what(task)),
+            "use data and a model made for the same task",
+        )),
+        None => Ok(task),
+    }
+}
+
+fn assemble_pipeline(
+    tried: Tried,
+    loaded: &Loaded,
+    classes: &Classes,
+    order_is_declared: bool,
+    notices: &mut Notices,
+) -> Result<Pipeline> {
+    let Tried { mut config, runner, samples } = tried;
+    let (description, first) = (runner.model.description(), &samples[0].1);
+    loaded.settle_chain(&mut config, runner.model.abilities().new_text && matches!(first, Output::Scores(_)));
+    let chain = build_chain(&config, first, classes, notices)?;
+    let mut pipeline = Pipeline { config, runner, alignments: [None, None], chain };
+    for (split, sample) in samples {
+        pipeline.alignments[split as usize] =
+            Some(Alignment::new(&description, &sample, classes, order_is_declared, notices)?);
+        // The answers seen so far must already be sound.
+        Predicted::align(&pipeline, split, &sample, classes)?;
+    }
+    Ok(pipeline)
+}
+
+fn report_unbuilt_settings(loaded: &Loaded, notices: &mut Notices) {
+    for setting in UNBUILT_SETTINGS.iter().filter(|setting| loaded.stated.iter().any(|stated| stated == *setting)) {
+        notices.unavailable(format!("the setting {setting:?} has no effect: this version does not have that analysis"));
+    }
+    if loaded.config.large_dask_cluster {
+        notices.unavailable("the setting \"large_dask_cluster\" has no effect: analyses run in this process");
+    }
+    for (name, _) in loaded.config.metrics.iter().filter(|(_, metric)| metric.built_in().is_none()) {
+        notices.unavailable(format!("the metric {name:?} is Python code, which this version cannot run"));
+    }
+}

@@ -1,0 +1,91 @@
+//! Labels against predictions.
+
+use std::collections::BTreeMap;
+
+use super::Selection;
+
+/// Two classes are placed together when either is taken for the other at least this often.
+const LINK_SHARE: f64 = 0.1;
+
+/// How often each label met each prediction. Only the pairs that occur are held, as most of a large matrix is empty.
+#[derive(Clone, Debug)]
+pub struct Confusion {
+    cells: BTreeMap<(u32, u32), usize>,
+    label_totals: Vec<usize>,
+    rejection: u32,
+}
+
+impl Selection<'_> {
+    /// The confusion matrix. For NER, the rejection class stands for "no entity with this extent".
+    pub fn confusion(&self) -> Confusion {
+        let classes = self.view.classes();
+        let mut confusion = Confusion {
+            cells: BTreeMap::new(),
+            label_totals: vec![0; classes.names().len()],
+            rejection: classes.rejection(),
+        };
+        for (label, prediction) in self.decisions().filter_map(|decision| decision.label.zip(decision.prediction)) {
+            *confusion.cells.entry((label, prediction)).or_default() += 1;
+            confusion.label_totals[label as usize] += 1;
+        }
+        confusion
+    }
+}
+
+impl Confusion {
+    /// One cell.
+    pub fn count(&self, label: u32, prediction: u32) -> usize {
+        self.cells.get(&(label, prediction)).copied().unwrap_or(0)
+    }
+
+    /// One cell as a share of its label's row; 0 in an empty row.
+    pub fn share(&self, label: u32, prediction: u32) -> f64 {
+        self.count(label, prediction) as f64 / self.label_totals[label as usize].max(1) as f64
+    }
+
+    /// The cells that are not empty: label, prediction and count.
+    pub fn cells(&self) -> impl Iterator<Item = (u32, u32, usize)> {
+        self.cells.iter().map(|(&(label, prediction), &count)| (label, prediction, count))
+    }
+
+    /// The cells off the diagonal, the largest first.
+    pub fn mistakes(&self) -> Vec<(u32, u32, usize)> {
+        let mut mistakes: Vec<_> = self.cells().filter(|(label, prediction, _)| label != prediction).collect();
+        mistakes.sort_by_key(|&(.., count)| std::cmp::Reverse(count));
+        mistakes
+    }
+
+    /// The classes with those that are confused side by side (reverse Cuthill-McKee), and the rejection class last.
+    pub fn grouped_order(&self) -> Vec<u32> {
+        let mut links = vec![Vec::new(); self.label_totals.len()];
+        for (label, prediction, _) in self.cells() {
+            if self.share(label, prediction) >= LINK_SHARE && label != self.rejection && prediction != self.rejection {
+                links[label as usize].push(prediction);
+                links[prediction as usize].push(label);
+            }
+        }
+        for linked in &mut links {
+            linked.sort_unstable();
+            linked.dedup();
+        }
+        // A link to itself counts twice, as in SciPy.
+        let degree = |class: &u32| links[*class as usize].len() + usize::from(links[*class as usize].contains(class));
+        let mut starts: Vec<u32> = (0..links.len() as u32).filter(|&class| class != self.rejection).collect();
+        starts.sort_by_key(degree);
+
+        let (mut order, mut is_placed, mut visited) = (Vec::new(), vec![false; links.len()], 0);
+        let mut claim = |class: &u32| !std::mem::replace(&mut is_placed[*class as usize], true);
+        for start in starts {
+            order.extend([start].into_iter().filter(&mut claim));
+            while let Some(&class) = order.get(visited) {
+                let mut next: Vec<u32> = links[class as usize].iter().copied().filter(&mut claim).collect();
+                next.sort_by_key(degree);
+                order.extend(next);
+                visited += 1;
+            }
+        }
+        order.reverse();
+        order.push(self.rejection);
+        order
+    }
+}

@@ -1,0 +1,92 @@
+//! Outcomes by confidence.
+
+use super::{OutcomeCounts, Selection};
+use crate::metrics::{BINS, bin_of};
+
+/// The decisions in one range of confidence.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Bin {
+    /// How many there are.
+    pub count: usize,
+    /// How they turned out, where they have labels.
+    pub outcomes: OutcomeCounts,
+    confidence_sum: f64,
+}
+
+impl Bin {
+    /// Their mean confidence; 0 for an empty bin.
+    pub fn mean_confidence(&self) -> f64 {
+        self.confidence_sum / self.count.max(1) as f64
+    }
+
+    /// The share of them that are right.
+    pub fn accuracy(&self) -> Option<f64> {
+        (self.outcomes.total() > 0).then(|| self.outcomes.correct() as f64 / self.outcomes.total() as f64)
+    }
+}
+
+/// Equal bins from 0 to 1. Each includes its lower edge, and the last also 1.
+#[derive(Clone, Debug)]
+pub struct Histogram {
+    /// The bins, rising.
+    pub bins: [Bin; BINS],
+}
+
+impl Histogram {
+    /// The middle of a bin.
+    pub fn centre(bin: usize) -> f64 {
+        (bin as f64 + 0.5) / BINS as f64
+    }
+
+    /// The least and greatest confidence that fall in a bin.
+    pub fn bounds(bin: usize) -> (f32, f32) {
+        let least_of = |bin: usize| {
+            let edge = bin as f32 / BINS as f32;
+            [edge.next_down().max(0.0), edge, edge.next_up()]
+                .into_iter()
+                .find(|&value| bin_of(value) == bin)
+                .unwrap_or(edge)
+        };
+        (least_of(bin), if bin + 1 == BINS { 1.0 } else { least_of(bin + 1).next_down() })
+    }
+
+    /// Azimuth's calibration error, which scores the final outcome and so moves with the threshold.
+    pub fn outcome_calibration_error(&self) -> f64 {
+        let gaps: f64 = self.bins.iter().map(|bin| (bin.outcomes.correct() as f64 - bin.confidence_sum).abs()).sum();
+        gaps / self.bins.iter().map(|bin| bin.count).sum::<usize>().max(1) as f64
+    }
+}
+
+impl Selection<'_> {
+    /// The histogram of every decision that has a confidence.
+    pub fn histogram(&self) -> Histogram {
+        let mut bins = [Bin::default(); BINS];
+        for (decision, confidence) in self.decisions().filter_map(|decision| Some((decision, decision.confidence?))) {
+            let bin = &mut bins[bin_of(confidence)];
+            bin.count += 1;
+            bin.confidence_sum += f64::from(confidence);
+            bin.outcomes.add(decision.outcome(self.view.classes()));
+        }
+        Histogram { bins }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bins_bounds_are_exactly_its_members() {
+        for bin in 0..BINS {
+            let (least, most) = Histogram::bounds(bin);
+            assert_eq!((bin_of(least), bin_of(most)), (bin, bin));
+            assert!(bin == 0 || bin_of(least.next_down()) == bin - 1);
+            assert!(bin + 1 == BINS || bin_of(most.next_up()) == bin + 1);
+            assert_eq!(
+                bin_of(format!("0.{:02}", bin * 5).parse().unwrap()),
+                bin,
+                "a score written on an edge starts its bin"
+            );
+        }
+    }
+}

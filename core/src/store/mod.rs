@@ -1,0 +1,63 @@
+//! Costly results as Arrow files under `artifact_path`, keyed by the content of everything that went into them.
+
+mod answers;
+
+use std::{
+    fs,
+    io::Cursor,
+    path::{Path, PathBuf},
+};
+
+pub use answers::StoredAnswers;
+use arrow_array::RecordBatch;
+use arrow_ipc::{reader::FileReader, writer::FileWriter};
+use azimuth_formats::{Error, Result, write_atomically};
+
+/// The layout's version. Another version's folder is left alone, and its results are computed again.
+const FOLDER: &str = "store-v1";
+
+/// The chunks of one result, such as one model's answers.
+pub struct Shelf {
+    folder: PathBuf,
+}
+
+impl Shelf {
+    /// `key` must cover everything, other than the rows themselves, that shapes the result.
+    pub fn new(artifact_path: &Path, kind: &str, key: blake3::Hash) -> Self {
+        Self { folder: artifact_path.join(FOLDER).join(kind).join(&key.to_hex()[..32]) }
+    }
+
+    /// A chunk is named by its own hash, which is how damage is noticed.
+    fn path_of(&self, bytes: &[u8]) -> PathBuf {
+        self.folder.join(format!("{}.arrow", &blake3::hash(bytes).to_hex()[..32]))
+    }
+
+    /// Every sound chunk. A damaged one is removed, so that its rows are computed again.
+    pub fn read(&self) -> Vec<RecordBatch> {
+        let mut paths: Vec<PathBuf> =
+            fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+        paths.retain(|path| path.extension().is_some_and(|extension| extension == "arrow"));
+        paths.sort();
+        let read = |path: PathBuf| {
+            let bytes = fs::read(&path).ok()?;
+            if self.path_of(&bytes) != path {
+                tracing::warn!("{} is damaged; its rows will be computed again", path.display());
+                fs::remove_file(&path).ok();
+                return None;
+            }
+            FileReader::try_new(Cursor::new(bytes), None).ok()?.next()?.ok()
+        };
+        paths.into_iter().filter_map(read).collect()
+    }
+
+    /// Adds a chunk.
+    pub fn write(&self, chunk: &RecordBatch) -> Result<()> {
+        let encode = || {
+            let mut writer = FileWriter::try_new(Vec::new(), &chunk.schema())?;
+            writer.write(chunk)?;
+            writer.into_inner()
+        };
+        let bytes = encode().map_err(|error| Error::writing(&self.folder, error))?;
+        write_atomically(&self.path_of(&bytes), &bytes)
+    }
+}
