@@ -1,0 +1,178 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+
+const EXAMPLES: &str = "Examples:
+  azimuth configs/sentiment/config.json
+  azimuth --data eval.csv --model distilbert/distilbert-base-uncased-finetuned-sst-2-english
+  azimuth --data eval.csv --predictions predictions.csv
+  azimuth report --data eval.csv --predictions predictions.csv --output report.json";
+
+/// Shows where a text classifier or NER model fails, and how sure that is.
+#[derive(Parser)]
+#[command(version, args_conflicts_with_subcommands = true, after_help = EXAMPLES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub inputs: Inputs,
+    #[command(flatten)]
+    pub serving: Serving,
+    /// Print what the program is doing
+    #[arg(long, global = true)]
+    pub debug: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Analyse and open the dashboard (the default)
+    Serve {
+        #[command(flatten)]
+        inputs: Inputs,
+        #[command(flatten)]
+        serving: Serving,
+    },
+    /// Write a pipeline's predictions
+    Predict {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// A .jsonl, .csv or .parquet file [default: JSON Lines on stdout]
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        /// The split to predict [default: eval]
+        #[arg(long, value_parser = ["eval", "train"])]
+        split: Option<String>,
+        /// The pipeline's name or index, when there are several [default: the first]
+        #[arg(long, value_name = "NAME")]
+        pipeline: Option<String>,
+    },
+    /// Write the metrics, with intervals, as JSON
+    Report {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// A .json file [default: stdout]
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Inputs")]
+pub struct Inputs {
+    /// A JSON config; the flags below override it
+    #[arg(value_name = "CONFIG", conflicts_with = "config")]
+    pub config_path: Option<PathBuf>,
+    /// The same as CONFIG
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// The evaluation data: CSV, TSV, JSON, JSON Lines, Parquet, Arrow, Excel or CoNLL
+    #[arg(long, value_name = "FILE")]
+    pub data: Option<String>,
+    /// The training data
+    #[arg(long, value_name = "FILE")]
+    pub train: Option<String>,
+    /// A Hugging Face hub id or checkpoint folder; repeat it to compare models
+    #[arg(long)]
+    pub model: Vec<String>,
+    /// Saved predictions for the evaluation data; repeat it to compare
+    #[arg(long, value_name = "FILE")]
+    pub predictions: Vec<String>,
+    /// The column with the text [default: guessed]
+    #[arg(long, value_name = "NAME")]
+    pub text_column: Option<String>,
+    /// The column with the class, entities or tags [default: guessed]
+    #[arg(long, value_name = "NAME")]
+    pub label_column: Option<String>,
+    /// The classes in the model's order: a JSON list, or one name a line
+    #[arg(long, value_name = "FILE")]
+    pub classes: Option<String>,
+    /// The class that rows under the threshold get
+    #[arg(long, value_name = "NAME")]
+    pub rejection_class: Option<String>,
+    /// Reject rows whose confidence is not above this
+    #[arg(long, allow_negative_numbers = true)]
+    pub threshold: Option<f64>,
+    /// Divide the logits by this
+    #[arg(long, allow_negative_numbers = true)]
+    pub temperature: Option<f64>,
+    /// The task [default: inferred]
+    #[arg(long, value_parser = ["classification", "ner"])]
+    pub task: Option<String>,
+    /// How an NER checkpoint's word pieces become entities [default: first]
+    #[arg(long, value_parser = ["first", "simple"], requires = "model")]
+    pub aggregation: Option<String>,
+    /// The encoding of text files that are not Unicode, such as windows-1252 [default: guessed]
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+
+    /// The folder for stored results and history [default: cache]
+    #[arg(long, value_name = "FOLDER", help_heading = "Running")]
+    pub artifact_path: Option<PathBuf>,
+    /// Start from the last config in the history
+    #[arg(long, help_heading = "Running")]
+    pub load_config_history: bool,
+    /// Check the hub for newer files and run the models again, whatever is stored
+    #[arg(long, help_heading = "Running")]
+    pub refresh: bool,
+    /// The Python interpreter for your own code
+    #[arg(long, value_name = "PATH", help_heading = "Running")]
+    pub python: Option<PathBuf>,
+    /// The arithmetic of native models
+    #[arg(long, value_enum, default_value_t = Precision::F32, help_heading = "Running")]
+    pub precision: Precision,
+    /// A Dask scheduler's address (unavailable in this version)
+    #[arg(long, value_name = "ADDRESS", help_heading = "Running")]
+    pub dask: Option<String>,
+    /// Analyses to leave out (this version runs none of them)
+    #[arg(long, value_delimiter = ',', value_name = "NAMES", help_heading = "Running")]
+    #[arg(value_parser = ["saliency", "similarity", "syntax", "behavioral", "findings"])]
+    pub skip: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Precision {
+    F32,
+    Bf16,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Serving")]
+pub struct Serving {
+    /// The port; 0 takes any free one
+    #[arg(long, env = "PORT", default_value_t = 8091)]
+    pub port: u16,
+    /// The address to listen on; any but loopback needs the token that is printed
+    #[arg(long, default_value = "127.0.0.1")]
+    pub host: String,
+    /// Do not open a browser
+    #[arg(long)]
+    pub no_browser: bool,
+    /// Stop when standard input closes, so as not to outlive the program that started this one
+    #[arg(long, hide = true)]
+    pub exit_with_stdin: bool,
+}
+
+/// For each `--model` and `--predictions` in the order written: the config field it fills, and its value.
+pub type PipelineOrder = Vec<(&'static str, String)>;
+
+impl Arguments {
+    /// Parses the process's arguments, or prints help and exits.
+    pub fn read() -> (Self, PipelineOrder) {
+        let matches = Self::command().get_matches();
+        let arguments = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        let own = matches.subcommand().map_or(&matches, |(_, own)| own);
+        let given = |field: &'static str| {
+            let values = own.get_many::<String>(field).into_iter().flatten();
+            own.indices_of(field)
+                .into_iter()
+                .flatten()
+                .zip(values)
+                .map(move |(position, value)| (position, field, value.clone()))
+        };
+        let mut order: Vec<_> = given("model").chain(given("predictions")).collect();
+        order.sort();
+        (arguments, order.into_iter().map(|(_, field, value)| (field, value)).collect())
+    }
+}

@@ -1,0 +1,84 @@
+//! From flags to an open project. Flags build the same config that a file would.
+
+use std::{
+    env,
+    path::{Path, PathBuf},
+};
+
+use azimuth_core::{
+    OpenOptions, Project, Result,
+    config::{ConfigRequest, Paths},
+};
+use serde_json::{Map, Value, json};
+
+use crate::{
+    arguments::{Inputs, PipelineOrder, Precision},
+    terminal,
+};
+
+/// Opens the project and prints what it assumed.
+pub fn open_project(inputs: &Inputs, order: &PipelineOrder) -> Result<Project> {
+    let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
+    let from_container = || variable("CFG_PATH").filter(|_| inputs.data.is_none()).map(PathBuf::from);
+    let file = inputs.config.clone().or(inputs.config_path.clone()).or_else(from_container);
+    let request = ConfigRequest {
+        overrides: overrides(inputs, order, file.is_some()),
+        file,
+        from_history: inputs.load_config_history || variable("LOAD_CONFIG_HISTORY").is_some(),
+        environment: env::vars_os()
+            .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
+            .collect(),
+        temperature: inputs.temperature,
+        threshold: inputs.threshold,
+        paths: Paths::default(),
+    };
+    let options =
+        OpenOptions { refresh: inputs.refresh, on_download: terminal::download_bar(), on_rows: terminal::rows_bar() };
+    let project = Project::open(&request.load()?, &options)?;
+    project.notices.iter().for_each(|notice| terminal::say(notice.kind.name(), &notice.text));
+    for (flag, is_given) in [
+        ("--dask", inputs.dask.is_some()),
+        ("--python", inputs.python.is_some()),
+        ("--precision bf16", inputs.precision == Precision::Bf16),
+    ] {
+        if is_given {
+            terminal::say("unavailable", format!("{flag} has no effect in this version"));
+        }
+    }
+    Ok(project)
+}
+
+/// An object of the fields that have a value, or null if none has.
+fn given<const N: usize>(fields: [(&str, Value); N]) -> Value {
+    let fields: Map<String, Value> =
+        fields.into_iter().filter(|(_, value)| !value.is_null()).map(|(name, value)| (name.into(), value)).collect();
+    if fields.is_empty() { Value::Null } else { fields.into() }
+}
+
+fn overrides(inputs: &Inputs, order: &PipelineOrder, has_file: bool) -> Map<String, Value> {
+    // An empty chain, because flags add no threshold of their own accord.
+    let pipeline = |(field, value): &(&str, String)| {
+        given([
+            (field, json!(value)),
+            ("postprocessors", json!([])),
+            ("aggregation", json!(inputs.aggregation.as_ref().filter(|_| *field == "model"))),
+        ])
+    };
+    let name = inputs
+        .data
+        .as_ref()
+        .filter(|_| !has_file && env::var_os("NAME").is_none())
+        .and_then(|data| Path::new(data).file_name()?.to_str());
+    let fields = given([
+        ("name", json!(name)),
+        ("dataset", given([("eval", json!(inputs.data)), ("train", json!(inputs.train))])),
+        ("columns", given([("text_input", json!(inputs.text_column)), ("label", json!(inputs.label_column))])),
+        ("pipelines", if order.is_empty() { Value::Null } else { order.iter().map(pipeline).collect() }),
+        ("classes", json!(inputs.classes)),
+        ("rejection_class", json!(inputs.rejection_class)),
+        ("task", json!(inputs.task)),
+        ("encoding", json!(inputs.encoding)),
+        ("artifact_path", json!(inputs.artifact_path.as_ref().map(|path| path.to_string_lossy()))),
+    ]);
+    fields.as_object().cloned().unwrap_or_default()
+}

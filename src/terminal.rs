@@ -1,0 +1,77 @@
+//! Messages and progress, all on stderr.
+
+use std::{
+    fmt::Display,
+    io::{self, Write},
+    sync::{Arc, Mutex, PoisonError, mpsc},
+    thread,
+    time::Duration,
+};
+
+use azimuth_core::{
+    OnProgress,
+    engine::{Engine, State},
+};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tracing_subscriber::{filter::Targets, prelude::*};
+
+const REDRAW: Duration = Duration::from_millis(100);
+
+pub fn start_logging(debug: bool) {
+    let ours = Targets::new().with_target("azimuth", if debug { tracing::Level::DEBUG } else { tracing::Level::WARN });
+    let lines = tracing_subscriber::fmt::layer().with_writer(io::stderr).without_time().with_target(false);
+    tracing_subscriber::registry().with(lines.with_filter(ours)).init();
+}
+
+/// Prints one message. It may quote users' text, which must not drive the terminal.
+pub fn say(kind: &str, message: impl Display) {
+    let text = message.to_string().replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{fffd}");
+    writeln!(io::stderr(), "{kind}: {text}").ok();
+}
+
+/// A bar that appears with the first report of some work and goes when that work is done.
+fn bar(counts: &str) -> OnProgress {
+    let template = format!("{{msg:.50}} {{bar:30.blue/dim}} {counts}, {{eta}} left");
+    let current: Mutex<Option<ProgressBar>> = Mutex::default();
+    Arc::new(move |what, done, total| {
+        let mut current = current.lock().unwrap_or_else(PoisonError::into_inner);
+        current.take_if(|bar| done >= total || bar.message() != what);
+        if done < total {
+            let style = || ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
+            let start = || {
+                ProgressBar::new(total)
+                    .with_style(style())
+                    .with_message(what.to_owned())
+                    .with_finish(ProgressFinish::AndClear)
+            };
+            current.get_or_insert_with(start).set_position(done);
+        }
+    })
+}
+
+pub fn download_bar() -> OnProgress {
+    bar("{bytes} of {total_bytes}")
+}
+
+pub fn rows_bar() -> OnProgress {
+    bar("{human_pos} of {human_len}")
+}
+
+/// Does `work` on an engine, with a bar for whichever task is running.
+pub fn with_progress(engine: &Engine, work: impl FnOnce()) {
+    let (finished, wait) = mpsc::channel::<()>();
+    thread::scope(|scope| {
+        scope.spawn(move || {
+            let report = rows_bar();
+            while wait.recv_timeout(REDRAW) == Err(mpsc::RecvTimeoutError::Timeout) {
+                for task in engine.statuses() {
+                    if let State::Running(done, total) = task.state {
+                        report(&task.title, done as u64, total as u64);
+                    }
+                }
+            }
+        });
+        work();
+        drop(finished);
+    });
+}

@@ -1,0 +1,153 @@
+//! Metrics with their intervals.
+
+use azimuth_core::metrics::{Estimate, Metrics};
+use leptos::prelude::*;
+
+use super::words::percent;
+use crate::location::Location;
+
+/// Each metric's key, its name on screen, whether it is a share, and what it means.
+const METRICS: [(&str, &str, bool, &str); 15] = [
+    ("accuracy", "Accuracy", true, "The share of rows whose prediction is their label."),
+    ("f1", "F1", true, "The balance of precision and recall over all entities. Start, end and type must all be right."),
+    ("precision", "Precision", true, "The share of predicted entities that are exactly right."),
+    ("recall", "Recall", true, "The share of labelled entities that are found exactly."),
+    (
+        "f1_macro",
+        "F1, macro",
+        true,
+        "F1 averaged over the classes, each counting alike, so a rare class matters as much as a common one.",
+    ),
+    (
+        "auroc",
+        "AUROC",
+        false,
+        "The chance that a row of the second class scores higher than one of the first. 0.5 is guessing.",
+    ),
+    (
+        "mcc",
+        "MCC",
+        false,
+        "Matthews correlation of predictions with labels: 1 is perfect and 0 is guessing, however uneven the classes.",
+    ),
+    (
+        "ece",
+        "Calibration error",
+        true,
+        "How far confidence is from accuracy, on average over 20 bins. Lower is better; on few rows it reads high.",
+    ),
+    (
+        "precision_macro",
+        "Precision, macro",
+        true,
+        "The share of a class's predictions that are right, averaged over the classes.",
+    ),
+    ("recall_macro", "Recall, macro", true, "The share of a class's rows that are found, averaged over the classes."),
+    (
+        "precision_weighted",
+        "Precision, weighted",
+        true,
+        "Precision averaged over the classes by how many rows each has.",
+    ),
+    (
+        "recall_weighted",
+        "Recall, weighted",
+        true,
+        "Recall averaged over the classes by how many rows each has. It equals accuracy.",
+    ),
+    ("f1_weighted", "F1, weighted", true, "F1 averaged over the classes by how many rows each has."),
+    ("brier", "Brier score", false, "The squared error of the probabilities, summed over classes. Lower is better."),
+    (
+        "nll",
+        "Log loss",
+        false,
+        "The negative logarithm of the probability given to the label. Confident errors cost the most.",
+    ),
+];
+
+/// A metric ready to be shown.
+struct Shown {
+    key: &'static str,
+    name: &'static str,
+    meaning: &'static str,
+    estimate: Estimate,
+    value: String,
+    interval: String,
+}
+
+fn shown(metrics: &Metrics) -> impl Iterator<Item = Shown> {
+    METRICS.into_iter().filter_map(|(key, name, is_share, meaning)| {
+        let estimate = *metrics.overall.get(key)?;
+        let write = |number: f64| if is_share { percent(number) } else { format!("{number:.3}") };
+        Some(Shown {
+            key,
+            name,
+            meaning,
+            estimate,
+            value: write(estimate.value),
+            interval: format!("{} to {}", write(estimate.low), write(estimate.high)),
+        })
+    })
+}
+
+/// An interval drawn on a track from 0 to 1.
+pub fn interval_track(estimate: Estimate) -> AnyView {
+    let [low, value, high] = [estimate.low, estimate.value, estimate.high].map(|number| number.clamp(0.0, 1.0) * 100.0);
+    view! {
+        <span class="track" aria-hidden="true">
+            <i class="range" style=format!("left:{low:.1}%;width:{:.1}%", high - low)></i>
+            <i class="point" style=format!("left:{value:.1}%")></i>
+        </span>
+    }
+    .into_any()
+}
+
+/// A share, its track and its interval, as three cells of a table.
+pub fn share_cells(estimate: Estimate, target: &Location) -> AnyView {
+    view! {
+        <td class="number"><a href=target.to_string()>{percent(estimate.value)}</a></td>
+        <td class="plot">{interval_track(estimate)}</td>
+        <td class="number muted">{format!("{:.0}–{:.0}", (estimate.low * 100.0).floor(), (estimate.high * 100.0).ceil())}</td>
+    }
+    .into_any()
+}
+
+/// The headline metrics among `keys`, at most four, each leading to `target`.
+pub fn tiles(metrics: &Metrics, keys: &[&str], target: &Location) -> AnyView {
+    let is_redundant = |metric: &Shown| metric.key == "mcc" && metrics.overall.contains_key("auroc");
+    let tile = |metric: Shown| {
+        view! {
+            <a class="tile" href=target.to_string() data-tip=metric.meaning data-metric=metric.key>
+                <span class="name">{metric.name}</span>
+                <span class="value">{metric.value}</span>
+                {interval_track(metric.estimate)}
+                <span class="muted">{format!("95%: {}", metric.interval)}</span>
+            </a>
+        }
+    };
+    let chosen = shown(metrics).filter(|metric| keys.contains(&metric.key) && !is_redundant(metric));
+    view! { <div class="tiles">{chosen.take(4).map(tile).collect_view()}</div> }.into_any()
+}
+
+/// The keys of the metrics that lead a page.
+pub const HEADLINE: [&str; 8] = ["accuracy", "f1", "precision", "recall", "f1_macro", "auroc", "mcc", "ece"];
+
+/// Every metric, as a table.
+pub fn metric_table(metrics: &Metrics, target: &Location) -> AnyView {
+    let row = |metric: Shown| {
+        view! {
+            <tr>
+                <th scope="row"><span data-tip=metric.meaning tabindex="0">{metric.name}</span></th>
+                <td class="number"><a href=target.to_string()>{metric.value}</a></td>
+                <td class="number muted">{metric.interval}</td>
+            </tr>
+        }
+    };
+    view! {
+        <table class="compact">
+            <thead><tr><th>"Metric"</th><th class="number">"Value"</th><th class="number">"95% interval"</th></tr></thead>
+            <tbody>{shown(metrics).map(row).collect_view()}</tbody>
+        </table>
+    }
+    .into_any()
+}

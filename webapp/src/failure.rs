@@ -1,0 +1,67 @@
+//! Why a request got no answer. Status codes are chosen here.
+
+use axum::{
+    Json,
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use azimuth_core::engine::Unready;
+use serde_json::json;
+
+/// A status and its explanation.
+#[derive(Debug)]
+pub struct Failure {
+    pub status: StatusCode,
+    pub detail: String,
+}
+
+impl Failure {
+    pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
+        Self { status, detail: detail.into() }
+    }
+
+    pub fn bad_request(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, detail)
+    }
+
+    pub fn not_found(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::NOT_FOUND, detail)
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.status == StatusCode::SERVICE_UNAVAILABLE
+    }
+}
+
+impl From<Unready> for Failure {
+    fn from(unready: Unready) -> Self {
+        match unready {
+            Unready::Pending => {
+                Self::new(StatusCode::SERVICE_UNAVAILABLE, "the predictions are still being computed; see /status")
+            }
+            Unready::Failed(error) => Self::new(StatusCode::FAILED_DEPENDENCY, error.to_string()),
+            Unready::Absent(reason) => Self::bad_request(reason),
+        }
+    }
+}
+
+impl From<azimuth_core::Error> for Failure {
+    fn from(error: azimuth_core::Error) -> Self {
+        Unready::Failed(error).into()
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        (self.status, Json(json!({"detail": self.detail}))).into_response()
+    }
+}
+
+/// Runs a query off the threads that serve connections.
+pub async fn blocking<T: IntoResponse + Send + 'static>(query: impl FnOnce() -> T + Send + 'static) -> Response {
+    match tokio::task::spawn_blocking(query).await {
+        Ok(answer) => answer.into_response(),
+        Err(_) => Failure::new(StatusCode::INTERNAL_SERVER_ERROR, "an internal fault; the terminal has the details")
+            .into_response(),
+    }
+}

@@ -1,0 +1,252 @@
+//! The first screen: how good the model is, and where to look.
+
+use azimuth_core::{
+    NoticeKind, Outcome,
+    metrics::{ClassMetrics, Intervals, Metrics},
+    query::{FacetValue, Filter, SortBy, View},
+};
+use leptos::prelude::*;
+
+use super::{Content, EXPLORE};
+use crate::{
+    components::{
+        Card,
+        confusion::{self, MOST_IN_CARD},
+        histogram::histogram,
+        metrics::{HEADLINE, metric_table, share_cells, tiles},
+        outcomes::{errors_of, outcome_bar, small_bar},
+        rows::row_table,
+        words,
+    },
+    location::Location,
+    params::METADATA_PREFIX,
+};
+
+/// How many lines a list on this page has.
+const LISTED: usize = 8;
+const SAMPLE_ROWS: usize = 5;
+
+pub fn overview(view: &View, location: &Location) -> Content {
+    let (all, rows) = (view.all(), location.page(EXPLORE));
+    let metrics = all.metrics(Intervals::With);
+    let mut cards: Vec<AnyView> = Vec::new();
+    if let Some(metrics) = &metrics {
+        cards.extend(
+            [Some(weakest_classes(view, metrics, &rows)), Some(confusion_card(view, &rows)), by_metadata(view, &rows)]
+                .into_iter()
+                .flatten(),
+        );
+    } else if view.split.is_labelled() {
+        cards.push(distribution(view, "Labels", "label", view.label_facet(&Filter::default()), &rows));
+    } else if view.evaluation.is_some() {
+        cards.push(distribution(view, "Predictions", "prediction", view.prediction_facet(&Filter::default()), &rows));
+    }
+    if view.has_confidences() {
+        let hint = if view.has_outcomes() {
+            "Right answers above the line, wrong ones below."
+        } else {
+            "How sure the model is."
+        };
+        cards.push(view! { <Card title="Confidence" hint=hint body=histogram(&all, &rows) /> }.into_any());
+    }
+    let headline = metrics.as_ref().map(|metrics| {
+        view! {
+            {tiles(metrics, &HEADLINE, &errors_of(&rows))}
+            <section class="card">{outcome_bar(view, all.outcome_counts(), &rows)}</section>
+        }
+    });
+    let every_metric =
+        metrics.as_ref().map(|metrics| view! { <Card title="All metrics" body=metric_table(metrics, &rows) /> });
+    Ok(view! {
+        <div class="stack">
+            {summary(view, &rows)}
+            {warnings(view)}
+            {headline}
+            <div class="pair">{cards}</div>
+            {sample(view, &rows)}
+            <div class="pair">{every_metric}{about(view)}</div>
+        </div>
+    }
+    .into_any())
+}
+
+fn summary(view: &View, rows: &Location) -> AnyView {
+    let classes = view.classes().real().len();
+    let classes = (classes > 0).then(|| {
+        if words::is_ner(view) {
+            words::counted(classes, "entity type", "entity types")
+        } else {
+            words::counted(classes, "class", "classes")
+        }
+    });
+    let model = view.scope.pipeline.map(|index| view.engine.project.pipelines[index].description());
+    let truncated = view.evaluation.as_ref().map(|evaluation| evaluation.truncated_rows()).filter(|&count| count > 0);
+    let lacking = match (view.split.is_labelled(), view.evaluation.is_some()) {
+        (true, true) => None,
+        (false, true) => Some(
+            "These rows have no labels, so nothing can be scored. If the file has them, name the column with --label-column.",
+        ),
+        (_, false) => Some(
+            "There are no predictions for these rows. Add a model with --model, or its saved answers with --predictions.",
+        ),
+    };
+    view! {
+        <p class="summary">
+            <a href=rows.to_string()>{words::counted(view.split.rows(), "row", "rows")}</a>
+            {classes.into_iter().chain(model).map(|part| view! { <span>{part}</span> }).collect_view()}
+            {truncated.map(|count| view! { <a href=rows.with("truncated", true).to_string()>{format!("{} truncated", words::count(count))}</a> })}
+        </p>
+        {lacking.map(|text| view! { <p class="notice info">{text}</p> })}
+    }
+    .into_any()
+}
+
+fn warnings(view: &View) -> AnyView {
+    let notices = view
+        .engine
+        .project
+        .notices
+        .iter()
+        .filter(|notice| notice.kind == NoticeKind::Warning)
+        .map(|notice| notice.text.clone());
+    notices
+        .chain(view.caveats())
+        .map(|text| view! { <p class="notice"><b>"Note: "</b>{text}</p> })
+        .collect_view()
+        .into_any()
+}
+
+fn weakest_classes(view: &View, metrics: &Metrics, rows: &Location) -> AnyView {
+    let mut classes: Vec<&ClassMetrics> = metrics.per_class.iter().collect();
+    // By the top of the interval, so that a class of two rows does not lead for being unlucky.
+    classes.sort_by(|a, b| a.f1.high.total_cmp(&b.f1.high));
+    let row = |class: &ClassMetrics| {
+        let name = view.classes().name(class.class);
+        let (labelled, predicted) = (rows.with("label", name), rows.with("prediction", name));
+        let share = |count: u64, value: f64, target: &Location| view! { <td class="number"><a href=target.to_string()>{if count == 0 { "–".into() } else { words::percent(value) }}</a></td> };
+        view! {
+            <tr>
+                <td class="name"><a href=labelled.to_string() dir="auto" data-tip=name.to_owned()>{name.to_owned()}</a></td>
+                <td class="number"><a href=labelled.to_string()>{words::count(class.support as usize)}</a></td>
+                {share(class.predicted, class.precision.value, &predicted)}
+                {share(class.support, class.recall.value, &labelled)}
+                {share_cells(class.f1, &labelled)}
+            </tr>
+        }
+    };
+    let body = view! {
+        <table class="compact">
+            <thead><tr><th>{if words::is_ner(view) { "Type" } else { "Class" }}</th>{["Count", "Prec.", "Recall", "F1"].map(|title| view! { <th class="number">{title}</th> }).collect_view()}<th class="number" colspan="2">"95% interval"</th></tr></thead>
+            <tbody>{classes.iter().copied().take(LISTED).map(row).collect_view()}</tbody>
+        </table>
+    };
+    let (title, hint) = match classes.len() {
+        ..=LISTED => (if words::is_ner(view) { "By type" } else { "By class" }, "Weakest first.".to_owned()),
+        all => ("Weakest classes", format!("{LISTED} of {all}, by the top of the interval.")),
+    };
+    view! { <Card title=title hint=hint body=body.into_any() /> }.into_any()
+}
+
+fn confusion_card(view: &View, rows: &Location) -> AnyView {
+    let confusion = view.all().confusion();
+    if confusion::classes_to_draw(&confusion).len() <= MOST_IN_CARD / 2 {
+        let hint =
+            if words::is_ner(view) { "A wrong boundary counts as one missed and one wrongly found." } else { "" };
+        return view! { <Card title="Confusion" hint=hint body=confusion::matrix(view, &confusion, rows) /> }
+            .into_any();
+    }
+    let more = Some(("Full matrix".to_owned(), rows.with("tab", "confusion")));
+    view! { <Card title="Most confused" more=more body=confusion::confused_pairs(view, &confusion, rows, LISTED) /> }
+        .into_any()
+}
+
+fn by_metadata(view: &View, rows: &Location) -> Option<AnyView> {
+    let groups = view.metadata_groups();
+    let row = |group: &azimuth_core::query::Group| {
+        let target = rows.with(&format!("{METADATA_PREFIX}{}", group.column), group.value);
+        view! {
+            <tr>
+                <td class="name"><a href=target.to_string()><span class="muted">{format!("{}: ", group.column)}</span><bdi>{if group.value.is_empty() { "(empty)" } else { group.value }.to_owned()}</bdi></a></td>
+                <td class="number"><a href=target.to_string()>{words::count(group.rows)}</a></td>
+                {share_cells(group.right, &errors_of(&target))}
+            </tr>
+        }
+    };
+    let body = view! {
+        <table class="compact">
+            <thead><tr><th>"Group"</th><th class="number">"Rows"</th><th class="number">{if words::is_ner(view) { "No error" } else { "Accuracy" }}</th><th class="number" colspan="2">"95% interval"</th></tr></thead>
+            <tbody>{groups.iter().take(LISTED).map(row).collect_view()}</tbody>
+        </table>
+    };
+    let hint = format!("Weakest of {} groups. Some will look weak by chance.", groups.len());
+    (!groups.is_empty()).then(|| view! { <Card title="By metadata" hint=hint body=body.into_any() /> }.into_any())
+}
+
+fn distribution(
+    view: &View,
+    title: &'static str,
+    key: &str,
+    mut counts: Vec<FacetValue<u32>>,
+    rows: &Location,
+) -> AnyView {
+    counts.retain(|count| count.rows > 0);
+    let most = counts.first().map_or(1, |count| count.rows);
+    let row = |count: &FacetValue<u32>| {
+        let target = rows.with(key, view.classes().name(count.value)).to_string();
+        view! {
+            <tr>
+                <td class="name"><a href=target.clone() dir="auto">{words::class_name(view, count.value)}</a></td>
+                <td class="plot long">{small_bar(count.outcomes, count.rows as f64 / most as f64)}</td>
+                <td class="number"><a href=target>{words::count(count.rows)}</a></td>
+            </tr>
+        }
+    };
+    let body = view! { <table class="compact"><tbody>{counts.iter().take(2 * LISTED).map(row).collect_view()}</tbody></table> };
+    let hint = if counts.len() > 2 * LISTED {
+        format!("Rows of the {} most frequent, out of {}.", 2 * LISTED, counts.len())
+    } else {
+        "Rows of each.".into()
+    };
+    view! { <Card title=title hint=hint body=body.into_any() /> }.into_any()
+}
+
+/// A few rows worth reading: the surest errors, else the least sure predictions, else the first.
+fn sample(view: &View, rows: &Location) -> AnyView {
+    let errors =
+        Filter { outcomes: vec![Outcome::IncorrectAndPredicted, Outcome::IncorrectAndRejected], ..Filter::default() };
+    let (title, filter, by, target) = match (view.has_outcomes(), view.has_confidences()) {
+        (true, true) if !words::is_ner(view) => (
+            "Most confident errors",
+            errors,
+            (SortBy::Confidence, true),
+            errors_of(rows).and("sort", "confidence").and("descending", true),
+        ),
+        (true, _) => ("Rows with errors", errors, (SortBy::Index, false), errors_of(rows)),
+        (false, true) => {
+            ("Least confident rows", Filter::default(), (SortBy::Confidence, false), rows.with("sort", "confidence"))
+        }
+        (false, false) => ("First rows", Filter::default(), (SortBy::Index, false), rows.clone()),
+    };
+    let found = view.select(&filter).sorted(by.0, by.1);
+    let body = if found.is_empty() {
+        crate::components::empty("There are none.")
+    } else {
+        row_table(view, &found[..found.len().min(SAMPLE_ROWS)], None)
+    };
+    view! { <Card title=title more=(!found.is_empty()).then(|| (format!("See all {}", words::count(found.len())), target)) body=body /> }.into_any()
+}
+
+fn about(view: &View) -> AnyView {
+    let project = &view.engine.project;
+    let pipeline = view.scope.pipeline.map(|index| &project.pipelines[index]);
+    let mut facts = vec![("Data", view.split.source.clone())];
+    facts.extend(pipeline.map(|pipeline| ("Model", pipeline.description())));
+    facts.extend(pipeline.map(|pipeline| ("Steps", pipeline.describe_steps())));
+    let notices = project.notices.iter().filter(|notice| notice.kind != NoticeKind::Warning);
+    facts.extend(
+        notices
+            .map(|notice| (if notice.kind == NoticeKind::Note { "Note" } else { "Unavailable" }, notice.text.clone())),
+    );
+    let fact = |(name, text): (&'static str, String)| view! { <dt>{name}</dt><dd>{text}</dd> };
+    view! { <Card title="About this analysis" body=view! { <dl>{facts.into_iter().map(fact).collect_view()}</dl> }.into_any() /> }.into_any()
+}

@@ -1,0 +1,131 @@
+//! Query parameters to checked values. The API and the pages share the names.
+
+use std::str::FromStr;
+
+use azimuth_core::{
+    Outcome, Project,
+    query::{Filter, SortBy, View},
+};
+use azimuth_formats::list_names;
+
+use crate::{failure::Failure, location::Location};
+
+/// What comes before a metadata column's name in a parameter.
+pub const METADATA_PREFIX: &str = "meta.";
+/// Azimuth's filters that rest on analyses this version does not have. Ignoring one would give a wrong number.
+const UNAVAILABLE_FILTERS: [&str; 8] = [
+    "extreme_length",
+    "partial_syntax",
+    "dissimilar",
+    "almost_correct",
+    "behavioral_testing",
+    "pipeline_comparison",
+    "uncertain",
+    "data_action",
+];
+
+fn invalid(key: &str, value: &str, expected: impl std::fmt::Display) -> Failure {
+    Failure::bad_request(format!("query parameter {key}={value}: expected {expected}"))
+}
+
+fn parsed<T: FromStr>(key: &str, value: &str, expected: &str) -> Result<T, Failure> {
+    value.trim().parse().map_err(|_| invalid(key, value, expected))
+}
+
+impl Location {
+    pub fn count(&self, key: &str) -> Result<Option<usize>, Failure> {
+        self.get(key).map(|value| parsed(key, value, "a whole number, 0 or more")).transpose()
+    }
+
+    pub fn switch(&self, key: &str, default: bool) -> Result<bool, Failure> {
+        self.get(key).map_or(Ok(default), |value| match value.to_ascii_lowercase().as_str() {
+            "true" | "1" | "yes" | "on" => Ok(true),
+            "false" | "0" | "no" | "off" => Ok(false),
+            _ => Err(invalid(key, value, "true or false")),
+        })
+    }
+
+    pub fn pipeline(&self, project: &Project) -> Result<Option<usize>, Failure> {
+        match self.count("pipeline_index")? {
+            Some(index) if index >= project.pipelines.len() => Err(invalid(
+                "pipeline_index",
+                &index.to_string(),
+                format!("less than {}, the number of pipelines", project.pipelines.len()),
+            )),
+            index => Ok(index),
+        }
+    }
+
+    pub fn order(&self) -> Result<(SortBy, bool), Failure> {
+        let name = self.get("sort").unwrap_or("index");
+        let (_, by) = SortBy::NAMED.into_iter().find(|(known, _)| *known == name).ok_or_else(|| {
+            invalid("sort", name, format!("one of {}", list_names(SortBy::NAMED.map(|(name, _)| name))))
+        })?;
+        Ok((by, self.switch("descending", false)?))
+    }
+
+    pub fn filter(&self, view: &View) -> Result<Filter, Failure> {
+        let unavailable = UNAVAILABLE_FILTERS
+            .into_iter()
+            .find(|key| self.get(key).is_some())
+            .or(self.switch("use_bma", false)?.then_some("use_bma"));
+        if let Some(key) = unavailable {
+            return Err(Failure::bad_request(format!(
+                "query parameter {key} is unavailable: this version does not have that analysis"
+            )));
+        }
+        let known = view.classes();
+        let classes = |key: &str| {
+            self.all(key)
+                .map(|name| {
+                    known.find(name).ok_or_else(|| invalid(key, name, format!("one of {}", list_names(known.names()))))
+                })
+                .collect::<Result<_, _>>()
+        };
+        let outcome = |name| {
+            Outcome::ALL.into_iter().find(|outcome| outcome.name() == name).ok_or_else(|| {
+                invalid("outcome", name, format!("one of {}", list_names(Outcome::ALL.map(Outcome::name))))
+            })
+        };
+        let confidence = |key: &str| {
+            let checked = |value: &str| {
+                value
+                    .trim()
+                    .parse()
+                    .ok()
+                    .filter(|number| (0.0..=1.0).contains(number))
+                    .ok_or_else(|| invalid(key, value, "a number from 0 to 1"))
+            };
+            self.get(key).map(checked).transpose()
+        };
+        let index = |value| match parsed("indices", value, "a row index")? {
+            index if index < view.split.rows() => Ok(index),
+            _ => Err(Failure::not_found(format!("there is no row {value}; the split has {}", view.split.rows()))),
+        };
+        let mut metadata: Vec<(usize, Vec<String>)> = Vec::new();
+        for (key, value) in &self.pairs {
+            let Some(name) = key.strip_prefix(METADATA_PREFIX) else { continue };
+            let column = view
+                .split
+                .metadata
+                .iter()
+                .position(|column| column.name == name)
+                .ok_or_else(|| invalid(key, value, "a metadata column of this split"))?;
+            match metadata.iter_mut().find(|(other, _)| *other == column) {
+                Some((_, values)) => values.push(value.clone()),
+                None => metadata.push((column, vec![value.clone()])),
+            }
+        }
+        Ok(Filter {
+            labels: classes("label")?,
+            predictions: classes("prediction")?,
+            outcomes: self.all("outcome").map(outcome).collect::<Result<_, _>>()?,
+            confidence_min: confidence("confidence_min")?,
+            confidence_max: confidence("confidence_max")?,
+            text: self.get("utterance").map(str::to_owned),
+            metadata,
+            truncated: self.switch("truncated", false)?,
+            indices: self.all("indices").map(index).collect::<Result<_, _>>()?,
+        })
+    }
+}

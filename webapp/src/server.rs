@@ -1,0 +1,92 @@
+//! The listening socket and the routes behind it.
+
+use std::{
+    io,
+    net::{SocketAddr, TcpListener},
+    sync::Arc,
+};
+
+use axum::{
+    Router,
+    http::{HeaderName, HeaderValue, header},
+    middleware,
+    response::Response,
+    routing::get,
+};
+use azimuth_core::{Error, Result, engine::Engine};
+
+use crate::{access::Access, api, pages};
+
+const SECURITY_HEADERS: [(HeaderName, &str); 4] = [
+    (
+        header::CONTENT_SECURITY_POLICY,
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; base-uri 'none'; form-action 'self'",
+    ),
+    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::REFERRER_POLICY, "same-origin"),
+    (header::CACHE_CONTROL, "no-cache"),
+];
+
+/// A socket that is bound but not yet answering.
+pub struct Server {
+    listener: TcpListener,
+    address: SocketAddr,
+    access: Access,
+}
+
+impl Server {
+    /// Claims the port. Port 0 takes any free one.
+    pub fn bind(host: &str, port: u16) -> Result<Self> {
+        let fail = |error: io::Error| match error.kind() {
+            io::ErrorKind::AddrInUse => Error::new(
+                format!("port {port}"),
+                "it is already in use",
+                "stop the program that uses it, or choose another with --port",
+            ),
+            _ => {
+                Error::new(format!("{host}:{port}"), format!("cannot listen there: {error}"), "check --host and --port")
+            }
+        };
+        let listener = TcpListener::bind((host, port)).map_err(fail)?;
+        let address = listener.local_addr().map_err(fail)?;
+        Ok(Self { listener, address, access: Access::for_address(address).map_err(fail)? })
+    }
+
+    /// The address to open in a browser, with the token if one is needed.
+    pub fn url(&self) -> String {
+        let host = if self.address.ip().is_unspecified() {
+            format!("localhost:{}", self.address.port())
+        } else {
+            self.address.to_string()
+        };
+        format!("http://{host}/{}", self.access.token().map(|token| format!("?token={token}")).unwrap_or_default())
+    }
+
+    /// Answers requests until the process ends.
+    pub fn serve(self, engine: Arc<Engine>) -> Result<()> {
+        let asset =
+            |kind: &'static str, body: &'static str| get(move || async move { ([(header::CONTENT_TYPE, kind)], body) });
+        let routes = Router::new()
+            .merge(pages::routes())
+            .merge(api::routes())
+            .nest("/api/local", api::routes())
+            .route("/assets/app.css", asset("text/css; charset=utf-8", include_str!("../assets/app.css")))
+            .route("/assets/app.js", asset("text/javascript; charset=utf-8", include_str!("../assets/app.js")))
+            .route("/assets/icon.svg", asset("image/svg+xml", include_str!("../assets/icon.svg")))
+            .fallback(pages::not_found)
+            .layer(middleware::from_fn_with_state(self.access, Access::check))
+            .layer(middleware::map_response(add_security_headers))
+            .with_state(engine);
+        let run = || {
+            self.listener.set_nonblocking(true)?;
+            let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+            runtime.block_on(async { axum::serve(tokio::net::TcpListener::from_std(self.listener)?, routes).await })
+        };
+        run().map_err(|error| Error::new(self.address, format!("the server stopped: {error}"), "start it again"))
+    }
+}
+
+async fn add_security_headers(mut response: Response) -> Response {
+    response.headers_mut().extend(SECURITY_HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}
