@@ -3,6 +3,7 @@
 use azimuth_formats::{Cell, Column, Error, Result, Table, list_names};
 use azimuth_postprocessing::{Span, spans_from_tags};
 use serde_json::{Value, json};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::scores::is_probability;
 
@@ -23,7 +24,7 @@ pub fn parse_spans(entities: &Value, text: &str) -> Result<Vec<Span>, String> {
                 .cloned()
         };
         let kind = first_of(entity, &["type", "label", "entity_group"], 2)
-            .map(|kind| Cell::from(&kind).text().trim().to_owned());
+            .map(|kind| Cell::from(&kind).text().trim().nfc().collect::<String>());
         let kind = kind.filter(|kind| !kind.is_empty()).ok_or("an entity has no type")?;
         let score = first_of(entity, &["score"], 3).map(|score| {
             let number =

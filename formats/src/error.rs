@@ -53,7 +53,7 @@ pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
 
 /// Quotes the first few names for a message, shortening long ones.
 pub fn list_names(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    const MOST_NAMES: usize = 10;
+    const MOST_NAMES: usize = 8;
     const MOST_CHARACTERS: usize = 60;
     let quote = |name: &str| match name.char_indices().nth(MOST_CHARACTERS) {
         Some((end, _)) => format!("{:?}", format!("{}…", &name[..end])),

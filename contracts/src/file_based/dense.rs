@@ -131,8 +131,12 @@ fn class_columns<'a>(source: &Source, candidates: Vec<&'a Column>) -> Vec<&'a Co
     };
     let is_marked =
         |column: &Column| matches!(class_in_header(&column.name, known).1, Some(Claim::Probabilities | Claim::Logits));
+    // A class's column that was left empty is a fault to report, not a class to drop.
+    let is_scores = |column: &Column| {
+        is_numeric(column) || (!source.inline && names_class(column) && column.cells().all(Cell::is_blank))
+    };
     let pick = |keep: &dyn Fn(&Column) -> bool| {
-        candidates.iter().copied().filter(|column| is_numeric(column) && keep(column)).collect::<Vec<_>>()
+        candidates.iter().copied().filter(|column| is_scores(column) && keep(column)).collect::<Vec<_>>()
     };
     let named = pick(&names_class);
     let all = pick(&|column| match source.inline {

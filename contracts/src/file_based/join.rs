@@ -4,6 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use azimuth_formats::{Cell, Column, Error, Result, Table, list_names, unguard_formula};
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::{Target, dense::is_numeric};
 use crate::column_names;
 
@@ -110,8 +112,9 @@ fn check_texts(table: &Table, rows: &[usize], target: Target) -> Result<()> {
     else {
         return Ok(());
     };
-    // Saving a file may change white space, and a spreadsheet guard adds an apostrophe; neither makes another row.
-    let same = |a: &str, b: &str| a == b || a.split_whitespace().eq(b.split_whitespace());
+    // Saving a file may change white space or how accents are encoded, and a spreadsheet guard adds an apostrophe; neither makes another row.
+    let same =
+        |a: &str, b: &str| a == b || a.nfc().filter(|c| !c.is_whitespace()).eq(b.nfc().filter(|c| !c.is_whitespace()));
     for (index, &row) in rows.iter().enumerate() {
         let (theirs, ours) = (column.cell(row).text(), target.texts.get(index));
         if !same(&theirs, ours) && !same(unguard_formula(&theirs), ours) {

@@ -83,7 +83,7 @@ impl Alignment {
     ) -> Result<Self> {
         let names_are_indices =
             !matches!(sample, Output::Entities(_)) && stands_for_index(&predicted_names(sample), classes);
-        let order = || list_names(classes.real().iter());
+        let order = || list_names(classes.real());
         let order_is_known = order_is_declared || classes.labels_are_indices;
         let Output::Scores(scores) = sample else {
             if names_are_indices && !order_is_known {

@@ -8,6 +8,7 @@ use std::collections::HashMap;
 pub(crate) use alignment::Alignment;
 use azimuth_formats::{Error, list_names, nearest};
 pub(crate) use resolution::{Evidence, declared_classes, resolve_classes, resolve_entity_types};
+use unicode_normalization::UnicodeNormalization;
 
 /// The classes, or entity types, in order. One is the rejection class, which for NER stands for "no entity".
 #[derive(Clone, Debug)]
@@ -16,7 +17,7 @@ pub struct Classes {
     real: usize,
     rejection: u32,
     exact: HashMap<String, u32>,
-    /// Lower-cased names; `None` where two classes differ only by case.
+    /// Folded names; `None` where two classes fold alike.
     folded: HashMap<String, Option<u32>>,
     labels_are_indices: bool,
     /// The data alone would not give these classes in this order.
@@ -33,7 +34,7 @@ impl Classes {
         });
         let mut folded = HashMap::new();
         for (index, name) in (0..).zip(&names) {
-            folded.entry(name.to_lowercase()).and_modify(|class| *class = None).or_insert(Some(index));
+            folded.entry(fold(name)).and_modify(|class| *class = None).or_insert(Some(index));
         }
         let exact = names.iter().cloned().zip(0..).collect();
         Self { names, real, rejection: rejection as u32, exact, folded, labels_are_indices: false, need_stating: false }
@@ -61,7 +62,7 @@ impl Classes {
 
     /// The class with this name, ignoring case where that is unambiguous.
     pub fn find(&self, name: &str) -> Option<u32> {
-        self.exact.get(name).copied().or_else(|| *self.folded.get(&name.to_lowercase())?)
+        self.exact.get(name).copied().or_else(|| *self.folded.get(&fold(name))?)
     }
 
     fn at_index(&self, text: &str) -> Option<u32> {
@@ -95,6 +96,11 @@ impl Classes {
             fix,
         )
     }
+}
+
+/// A name without its case, and without the choice of how Unicode spells its letters.
+fn fold(name: &str) -> String {
+    name.nfkc().flat_map(char::to_lowercase).collect()
 }
 
 /// A label as an index: `2` or `2.0`, but not `007`, which is a name.

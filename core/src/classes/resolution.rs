@@ -1,6 +1,6 @@
 //! Settles the list of classes from what the config, the data and the models say.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use azimuth_contracts::Output;
 use azimuth_formats::{Cell, Error, Result, list_names, parse_json, read_text};
@@ -126,11 +126,19 @@ pub fn resolve_classes(
             Error { fix: "name one of them, or leave it unset".into(), ..error }
         }
     })?;
-    if let Some((name, _)) = plain.folded.iter().filter(|(_, class)| class.is_none()).min() {
-        notices
-            .warn(format!("several labels differ from {name:?} only by case; they are counted as different classes"));
-    }
+    warn_of_look_alikes(&names, notices);
     Ok(Classes { labels_are_indices, need_stating: names != labels, ..Classes::new(names, rejection) })
+}
+
+/// Names are kept as written, so a stray capital or full stop makes a class of its own.
+fn warn_of_look_alikes(names: &[String], notices: &mut Notices) {
+    let mut seen = HashMap::new();
+    for name in names {
+        let letters: String = super::fold(name).trim_end_matches(['.', ',', ';']).replace([' ', '_'], "");
+        if let Some(twin) = seen.insert(letters, name) {
+            notices.warn(format!("{twin:?} and {name:?} differ only by case, spacing or punctuation, and are counted as different classes"));
+        }
+    }
 }
 
 /// The classes when nothing declares them, and whether the labels are indices into them.
@@ -255,5 +263,7 @@ pub fn resolve_entity_types(splits: &[RawSplit], evidence: &[Evidence], notices:
         }
         names.extend(predicted.into_iter().filter(|name| gold.find(name).is_none()));
     }
-    Classes::new(sorted(names.iter().map(String::as_str)), NO_ENTITY)
+    let names = sorted(names.iter().map(String::as_str));
+    warn_of_look_alikes(&names, notices);
+    Classes::new(names, NO_ENTITY)
 }

@@ -10,6 +10,7 @@ use azimuth_formats::{Cell, Column, Error, Result, Table, Texts, Values, list_na
 use azimuth_postprocessing::Span;
 use indexmap::IndexSet;
 use serde_json::Value;
+use unicode_normalization::UnicodeNormalization;
 
 use super::{
     Gold, Ids, Metadata, Split,
@@ -248,7 +249,7 @@ fn kept_rows(loaded: &LoadedTable, roles: &Roles, columns: &Columns, notices: &m
 }
 
 fn read_labels(table: &Table, column: &Column, kept: &[usize]) -> Result<RawGold> {
-    let labels: Texts = kept.iter().map(|&row| column.cell(row).text().trim().to_owned()).collect();
+    let labels: Texts = kept.iter().map(|&row| column.cell(row).text().trim().nfc().collect::<String>()).collect();
     // Hugging Face marks the rows of an unlabelled split with -1.
     if labels.iter().all(str::is_empty) || labels.iter().all(|label| label == "-1") {
         return Ok(RawGold::None);

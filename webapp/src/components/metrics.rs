@@ -121,7 +121,7 @@ pub fn tiles(metrics: &Metrics, keys: &[&str], target: &Location) -> AnyView {
                 <span class="name">{metric.name}</span>
                 <span class="value">{metric.value}</span>
                 {interval_track(metric.estimate)}
-                <span class="muted">{format!("95%: {}", metric.interval)}</span>
+                <span class="muted"><span class="level">"95% interval "</span>{metric.interval}</span>
             </a>
         }
     };

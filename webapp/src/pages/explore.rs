@@ -101,7 +101,7 @@ fn metrics(selection: &Selection, filter: &Filter, location: &Location) -> Optio
 
 fn charts(selection: &Selection, location: &Location) -> AnyView {
     let view = selection.view;
-    let hint = if view.has_outcomes() { "Right above the line, wrong below." } else { "" };
+    let hint = if view.has_outcomes() { "Errors hang below the line." } else { "" };
     let confidence = view
         .has_confidences()
         .then(|| view! { <Card title="Confidence" hint=hint body=histogram(selection, location) /> });

@@ -102,11 +102,14 @@ fn facet(title: &str, key: &str, mut choices: Vec<Choice>, location: &Location) 
         choices.len().saturating_sub(MOST_CHOICES),
     );
     let line = |choice: Choice| {
+        // With outcomes, the bar shows their mix, which one large class must not squeeze out of sight.
+        let share =
+            if key != "outcome" && choice.outcomes.total() > 0 { 1.0 } else { choice.rows as f64 / most as f64 };
         view! {
             <a href=location.toggled(key, &choice.value).to_string() aria-current=location.has(key, &choice.value).then_some("true") data-tip=(choice.text.len() > 18).then(|| choice.text.clone())>
                 <span class="name" dir="auto">{choice.text.clone()}</span>
                 <span class="count">{words::count(choice.rows)}</span>
-                <span class="plot">{small_bar(choice.outcomes, choice.rows as f64 / most as f64)}</span>
+                <span class="plot">{small_bar(choice.outcomes, share)}</span>
             </a>
         }
     };

@@ -42,13 +42,12 @@ pub fn overview(view: &View, location: &Location) -> Content {
         cards.push(distribution(view, "Predictions", "prediction", view.prediction_facet(&Filter::default()), &rows));
     }
     if view.has_confidences() {
-        let hint = if view.has_outcomes() {
-            "Right answers above the line, wrong ones below."
-        } else {
-            "How sure the model is."
-        };
+        let hint = if view.has_outcomes() { "Errors hang below the line." } else { "How sure the model is." };
         cards.push(view! { <Card title="Confidence" hint=hint body=histogram(&all, &rows) /> }.into_any());
     }
+    // The page has two columns; this card goes where it fills a row.
+    let mut about = Some(about(view));
+    cards.extend(about.take_if(|_| cards.len() % 2 == 1));
     let headline = metrics.as_ref().map(|metrics| {
         view! {
             {tiles(metrics, &HEADLINE, &errors_of(&rows))}
@@ -64,7 +63,7 @@ pub fn overview(view: &View, location: &Location) -> Content {
             {headline}
             <div class="pair">{cards}</div>
             {sample(view, &rows)}
-            <div class="pair">{every_metric}{about(view)}</div>
+            <div class="pair">{every_metric}{about}</div>
         </div>
     }
     .into_any())
