@@ -1,6 +1,6 @@
 //! The command line.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, time::Duration};
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 
@@ -73,7 +73,7 @@ pub struct Inputs {
     /// The training data
     #[arg(long, value_name = "FILE")]
     pub train: Option<String>,
-    /// A Hugging Face hub id or checkpoint folder; repeat it to compare models
+    /// A Hugging Face hub id, a checkpoint folder or a Python file; repeat it to compare models
     #[arg(long)]
     pub model: Vec<String>,
     /// Saved predictions for the evaluation data; repeat it to compare
@@ -116,9 +116,6 @@ pub struct Inputs {
     /// Check the hub for newer files and run the models again, whatever is stored
     #[arg(long, help_heading = "Running")]
     pub refresh: bool,
-    /// The Python interpreter for your own code
-    #[arg(long, value_name = "PATH", help_heading = "Running")]
-    pub python: Option<PathBuf>,
     /// The arithmetic of native models
     #[arg(long, value_enum, default_value_t = Precision::F32, help_heading = "Running")]
     pub precision: Precision,
@@ -129,6 +126,31 @@ pub struct Inputs {
     #[arg(long, value_delimiter = ',', value_name = "NAMES", help_heading = "Running")]
     #[arg(value_parser = ["saliency", "similarity", "syntax", "behavioral", "findings"])]
     pub skip: Vec<String>,
+
+    /// The interpreter or virtual environment for your own code [default: the active environment, else python3]
+    #[arg(long, value_name = "PATH", help_heading = "Python")]
+    pub python: Option<PathBuf>,
+    /// How long one call of your code may take
+    #[arg(long, value_name = "SECONDS", default_value = "600", value_parser = seconds, help_heading = "Python")]
+    pub timeout: Duration,
+    /// Let a custom object's "remote" install packages with pip
+    #[arg(long, help_heading = "Python")]
+    pub allow_install: bool,
+    /// The folder that /azimuth_shr stands for [default: one of that name near the config]
+    #[arg(long, value_name = "FOLDER", value_parser = folder, help_heading = "Python")]
+    pub shared_folder: Option<PathBuf>,
+    /// The folder that /config stands for [default: one of that name near the config]
+    #[arg(long, value_name = "FOLDER", value_parser = folder, help_heading = "Python")]
+    pub config_folder: Option<PathBuf>,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or("expected a number of seconds above 0")
+}
+
+fn folder(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("no such folder")
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

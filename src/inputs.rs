@@ -6,7 +6,7 @@ use std::{
 };
 
 use azimuth_core::{
-    OpenOptions, Project, Result,
+    OpenOptions, Project, PythonOptions, Result,
     config::{ConfigRequest, Paths},
 };
 use serde_json::{Map, Value, json};
@@ -16,11 +16,17 @@ use crate::{
     terminal,
 };
 
-/// Opens the project and prints what it assumed.
-pub fn open_project(inputs: &Inputs, order: &PipelineOrder) -> Result<Project> {
+/// Opens the project and prints what it assumed. `output` is the file that the command will write.
+pub fn open_project(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> Result<Project> {
     let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
     let from_container = || variable("CFG_PATH").filter(|_| inputs.data.is_none()).map(PathBuf::from);
     let file = inputs.config.clone().or(inputs.config_path.clone()).or_else(from_container);
+    let python = PythonOptions {
+        interpreter: inputs.python.clone(),
+        timeout: inputs.timeout,
+        allow_install: inputs.allow_install,
+        unrelated_files: file.iter().cloned().chain(output.map(Path::to_owned)).collect(),
+    };
     let request = ConfigRequest {
         overrides: overrides(inputs, order, file.is_some()),
         file,
@@ -30,17 +36,23 @@ pub fn open_project(inputs: &Inputs, order: &PipelineOrder) -> Result<Project> {
             .collect(),
         temperature: inputs.temperature,
         threshold: inputs.threshold,
-        paths: Paths::default(),
+        paths: Paths {
+            config_folder: None,
+            shared_mount: inputs.shared_folder.clone(),
+            config_mount: inputs.config_folder.clone(),
+        },
     };
-    let options =
-        OpenOptions { refresh: inputs.refresh, on_download: terminal::download_bar(), on_rows: terminal::rows_bar() };
+    let options = OpenOptions {
+        refresh: inputs.refresh,
+        python,
+        on_download: terminal::download_bar(),
+        on_rows: terminal::rows_bar(),
+    };
     let project = Project::open(&request.load()?, &options)?;
     project.notices.iter().for_each(|notice| terminal::say(notice.kind.name(), &notice.text));
-    for (flag, is_given) in [
-        ("--dask", inputs.dask.is_some()),
-        ("--python", inputs.python.is_some()),
-        ("--precision bf16", inputs.precision == Precision::Bf16),
-    ] {
+    for (flag, is_given) in
+        [("--dask", inputs.dask.is_some()), ("--precision bf16", inputs.precision == Precision::Bf16)]
+    {
         if is_given {
             terminal::say("unavailable", format!("{flag} has no effect in this version"));
         }

@@ -89,9 +89,11 @@ impl Model for HuggingFaceModel {
 pub fn explain(name: &str, error: inference::Error) -> Error {
     match error {
         inference::Error::Input { place, cause, fix } => Error { place, cause, fix },
-        inference::Error::Unsupported(_) => {
-            Error::new(name, error, "run the model yourself and pass its answers with --predictions")
-        }
+        inference::Error::Unsupported(_) => Error::new(
+            name,
+            error,
+            "save the checkpoint again with a current transformers, or wrap it in a Python file with a predict function",
+        ),
         inference::Error::NotFinite { .. } => Error::new(name, error, "check the checkpoint's weights"),
         inference::Error::Tensor(_) => {
             Error::new(name, error, "check that config.json and the weights were saved together")

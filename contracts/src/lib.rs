@@ -6,7 +6,8 @@ pub mod file_based;
 pub mod huggingface;
 mod model;
 mod output;
+pub mod python;
 pub mod scores;
 
 pub use model::{Abilities, Batch, Model, SplitName};
-pub use output::{Entities, Output, Scale, Scores, short_number};
+pub use output::{Entities, Output, OwnStep, OwnSteps, Scale, Scores, short_number};

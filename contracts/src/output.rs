@@ -2,6 +2,7 @@
 
 use azimuth_postprocessing::{Activation, Span};
 use ndarray::{Array2, Axis};
+use serde::{Deserialize, Serialize};
 
 /// What a matrix of scores holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,12 +26,34 @@ pub struct Scores {
     pub decisions: Option<Vec<String>>,
     /// Which texts the model read only in part.
     pub truncated: Vec<bool>,
+    /// Each row's steps, from a model that does its own processing.
+    pub own: Option<Vec<OwnSteps>>,
+}
+
+/// What a model that does its own processing did to one text.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct OwnSteps {
+    /// Each step before the model: its name, and the text after it.
+    pub preprocessing: Vec<(String, String)>,
+    /// Each step after the model. The last is its final answer.
+    pub postprocessing: Vec<OwnStep>,
+}
+
+/// One text after one of a model's own postprocessing steps.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct OwnStep {
+    /// The step's name.
+    pub name: String,
+    /// A probability per column.
+    pub probabilities: Vec<f32>,
+    /// The predicted column; none for a rejection.
+    pub prediction: Option<usize>,
 }
 
 impl Scores {
     /// Bare scores, with nothing known about them.
     pub fn new(values: Array2<f32>, scale: Scale) -> Self {
-        Self { truncated: vec![false; values.nrows()], values, scale, classes: None, decisions: None }
+        Self { truncated: vec![false; values.nrows()], values, scale, classes: None, decisions: None, own: None }
     }
 }
 
@@ -69,6 +92,7 @@ impl Output {
                 classes: scores.classes.clone(),
                 decisions: scores.decisions.as_ref().map(|decisions| pick(decisions, rows)),
                 truncated: pick(&scores.truncated, rows),
+                own: scores.own.as_ref().map(|own| pick(own, rows)),
             }),
             Self::Ranked(ranked) => Self::Ranked(pick(ranked, rows)),
             Self::Labels(labels) => Self::Labels(pick(labels, rows)),

@@ -15,7 +15,7 @@ pub mod query;
 pub mod report;
 mod store;
 
-pub use azimuth_contracts::{SplitName, entities::to_json as entities_to_json, short_number};
+pub use azimuth_contracts::{SplitName, entities::to_json as entities_to_json, python::PythonOptions, short_number};
 pub use azimuth_formats::{Error, Result};
 pub use azimuth_postprocessing::{CodePoints, Outcome, PostProcessingIO, Span, Trace};
 pub use notice::{Notice, NoticeKind};

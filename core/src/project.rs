@@ -2,7 +2,10 @@
 
 use std::{collections::HashMap, path::PathBuf, sync::Arc};
 
-use azimuth_contracts::{Output, file_based};
+use azimuth_contracts::{
+    Output, Scale, file_based,
+    python::{Python, PythonObjects, PythonOptions},
+};
 use azimuth_formats::{Error, Result};
 use azimuth_inference::Hub;
 
@@ -10,7 +13,7 @@ use crate::{
     Notice, SplitName,
     analyses::evaluation::Predicted,
     classes::{Alignment, Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types},
-    config::{Config, Loaded, PipelineConfig, SplitFiles, Task, history},
+    config::{Config, Loaded, Paths, PipelineConfig, SplitFiles, Task, history},
     dataset::{RawSplit, Split, load_tables},
     notice::Notices,
     pipeline::{Opener, Pipeline, Runner, build_chain},
@@ -30,6 +33,8 @@ pub type OnProgress = Arc<dyn Fn(&str, u64, u64) + Send + Sync>;
 pub struct OpenOptions {
     /// Ask the hub and the models again, whatever is stored.
     pub refresh: bool,
+    /// How the user's Python code is run.
+    pub python: PythonOptions,
     /// Hears of downloads, in bytes.
     pub on_download: OnProgress,
     /// Hears of predictions, in rows.
@@ -52,6 +57,8 @@ pub struct Project {
     pub notices: Vec<Notice>,
     /// The config, data and prediction files that were read.
     pub input_files: Vec<PathBuf>,
+    pub(crate) paths: Paths,
+    pub(crate) objects: PythonObjects,
 }
 
 /// A pipeline whose model has answered, for each split that it covers.
@@ -67,8 +74,9 @@ impl Project {
         let mut notices = Notices::default();
         let hub = Hub::from_env(options.refresh, options.on_download.clone());
         let declared = declared_classes(loaded)?;
+        let objects = PythonObjects::new(python_for(loaded, options, None));
         let mut splits = Vec::new();
-        for table in load_tables(loaded, &hub)? {
+        for table in load_tables(loaded, &hub, &objects)? {
             splits.extend(RawSplit::read(table, &loaded.config, declared.as_deref(), &mut notices)?);
         }
         if splits.is_empty() {
@@ -89,13 +97,13 @@ impl Project {
             Task::Ner => resolve_entity_types(&splits, &evidence, &mut notices),
         };
         let splits: Vec<Split> = splits.into_iter().map(|split| split.finish(&classes)).collect::<Result<_>>()?;
-        let assemble = |tried| assemble_pipeline(tried, loaded, &classes, order_is_declared, &mut notices);
+        let assemble = |tried| assemble_pipeline(tried, loaded, &objects, &classes, order_is_declared, &mut notices);
         let pipelines: Vec<Pipeline> = tried.into_iter().map(assemble).collect::<Result<_>>()?;
 
         let mut config = loaded.config.clone();
         config.pipelines = Some(pipelines.iter().map(|pipeline| pipeline.config.clone()).collect())
             .filter(|all: &Vec<_>| !all.is_empty());
-        report_unbuilt_settings(loaded, &mut notices);
+        report_unbuilt_settings(loaded, task, &mut notices);
         history::record(&config)?;
         notices.0.sort_by_key(|notice| notice.kind);
         let named = splits
@@ -104,13 +112,37 @@ impl Project {
             .chain(pipelines.iter().map(Pipeline::description))
             .chain([loaded.source.clone()]);
         let input_files = named.map(|name| loaded.paths.resolve(&name)).collect();
-        Ok(Self { config, task, classes, splits, pipelines, notices: notices.0, input_files })
+        Ok(Self {
+            config,
+            task,
+            classes,
+            splits,
+            pipelines,
+            notices: notices.0,
+            input_files,
+            paths: loaded.paths.clone(),
+            objects,
+        })
     }
 
     /// The split with this name, if it has rows.
     pub fn split(&self, name: SplitName) -> Option<&Split> {
         self.splits.iter().find(|split| split.name == name)
     }
+}
+
+/// What workers start with. Once the data is read, user code is told which column the text was found in.
+fn python_for(loaded: &Loaded, options: &OpenOptions, text_column: Option<&str>) -> Arc<Python> {
+    let mut config = serde_json::json!(loaded.config);
+    if let Some(name) = text_column {
+        config["columns"]["text_input"] = name.into();
+    }
+    Arc::new(Python {
+        options: options.python.clone(),
+        config,
+        shared_folder: loaded.paths.shared_folder(),
+        artifact_path: loaded.config.artifact_path.clone(),
+    })
 }
 
 fn try_pipelines(
@@ -152,7 +184,9 @@ fn try_pipelines(
         });
     }
 
-    let mut opener = Opener { loaded, hub, refresh: options.refresh, known_classes, inline, opened: Vec::new() };
+    let python = python_for(loaded, options, Some(&splits[0].text_column));
+    let mut opener =
+        Opener { loaded, hub, python, refresh: options.refresh, known_classes, inline, opened: Vec::new() };
     let mut tried = Vec::new();
     for (index, config) in configs.into_iter().enumerate() {
         let runner = opener.open(index, &config, splits, notices)?;
@@ -173,7 +207,13 @@ fn try_pipelines(
 /// Whether a few answers are enough to learn a model's classes from.
 fn shows_every_class(sample: &Output) -> bool {
     match sample {
-        Output::Scores(scores) => scores.decisions.is_none(),
+        Output::Scores(scores) => {
+            // Named probabilities that fall short of 1 may be only the best few.
+            let may_be_partial = scores.classes.is_some()
+                && scores.scale == Scale::Probabilities
+                && scores.values.sum() < 0.999 * scores.values.nrows() as f32;
+            scores.decisions.is_none() && !may_be_partial
+        }
         Output::Entities(found) => found.types.is_some(),
         Output::Ranked(_) | Output::Labels(_) => false,
     }
@@ -203,15 +243,22 @@ fn settle_task(loaded: &Loaded, splits: &[RawSplit], tried: &[Tried]) -> Result<
 fn assemble_pipeline(
     tried: Tried,
     loaded: &Loaded,
+    objects: &PythonObjects,
     classes: &Classes,
     order_is_declared: bool,
     notices: &mut Notices,
 ) -> Result<Pipeline> {
     let Tried { mut config, runner, samples } = tried;
     let (description, first) = (runner.model.description(), &samples[0].1);
-    loaded.settle_chain(&mut config, runner.model.abilities().new_text && matches!(first, Output::Scores(_)));
-    let chain = build_chain(&config, first, classes, notices)?;
-    let mut pipeline = Pipeline { config, runner, alignments: [None, None], chain };
+    let has_own_steps = matches!(first, Output::Scores(scores) if scores.own.is_some());
+    let has_scores = matches!(first, Output::Scores(_) | Output::Ranked(_));
+    loaded.settle_chain(&mut config, runner.model.abilities().new_text && has_scores && !has_own_steps);
+    let chain = build_chain(&config, first, classes, (&loaded.paths, objects), notices);
+    if has_own_steps && !chain.is_empty() {
+        notices.warn(format!("{description} does its own postprocessing, but the steps of {:?} replace it; set postprocessors to null to keep it", config.name));
+    }
+    let mut pipeline =
+        Pipeline { config, runner, alignments: [None, None], uses_own_steps: has_own_steps && chain.is_empty(), chain };
     for (split, sample) in samples {
         pipeline.alignments[split as usize] =
             Some(Alignment::new(&description, &sample, classes, order_is_declared, notices)?);
@@ -221,14 +268,17 @@ fn assemble_pipeline(
     Ok(pipeline)
 }
 
-fn report_unbuilt_settings(loaded: &Loaded, notices: &mut Notices) {
+fn report_unbuilt_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
     for setting in UNBUILT_SETTINGS.iter().filter(|setting| loaded.stated.iter().any(|stated| stated == *setting)) {
         notices.unavailable(format!("the setting {setting:?} has no effect: this version does not have that analysis"));
     }
     if loaded.config.large_dask_cluster {
         notices.unavailable("the setting \"large_dask_cluster\" has no effect: analyses run in this process");
     }
-    for (name, _) in loaded.config.metrics.iter().filter(|(_, metric)| metric.built_in().is_none()) {
-        notices.unavailable(format!("the metric {name:?} is Python code, which this version cannot run"));
+    if !loaded.unused.is_empty() {
+        notices.unavailable(format!("these fields of the RIME config have no effect: {}", loaded.unused.join(", ")));
+    }
+    if task == Task::Ner && loaded.stated.iter().any(|stated| stated == "metrics") {
+        notices.unavailable("the setting \"metrics\" has no effect: those are computed on classes, not entities");
     }
 }

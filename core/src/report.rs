@@ -5,6 +5,7 @@ use azimuth_postprocessing::Outcome;
 use serde_json::{Map, Value, json};
 
 use crate::{
+    analyses::user_metrics::UserMetrics,
     config::Task,
     engine::{Engine, Scope},
     metrics::{ClassMetrics, Intervals},
@@ -56,6 +57,11 @@ fn split_report(view: &View) -> Value {
             (view.classes().name(class.class).to_owned(), fields)
         };
         report["metrics"] = json!(metrics.overall);
+        for (name, metric) in view.engine.result::<UserMetrics>(view.scope).iter().flat_map(|all| all.iter()) {
+            let name =
+                if metrics.overall.contains_key(name.as_str()) { format!("{name} (user)") } else { name.clone() };
+            report["metrics"][name] = json!({"value": metric.value, "low": metric.low, "high": metric.high});
+        }
         report["per_class"] = metrics.per_class.iter().map(of_class).collect();
         if view.engine.project.task == Task::Classification {
             let counts = all.outcome_counts();

@@ -21,7 +21,7 @@ pub fn report(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> 
     {
         return Err(Error::new(path.display(), "this version writes reports only as JSON", "end the name in .json"));
     }
-    let engine = Engine::new(open_project(inputs, order)?);
+    let engine = Engine::new(open_project(inputs, order, output)?);
     refuse_to_overwrite_input(&engine.project, output)?;
     terminal::with_progress(&engine, || engine.run());
     require_success(&engine)?;

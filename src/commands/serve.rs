@@ -24,7 +24,7 @@ pub fn serve(inputs: &Inputs, order: &PipelineOrder, serving: &Serving) -> Resul
     }
     // First, so that a busy port is reported before a long download.
     let server = Server::bind(&serving.host, serving.port)?;
-    let engine = Arc::new(Engine::new(open_project(inputs, order)?));
+    let engine = Arc::new(Engine::new(open_project(inputs, order, None)?));
     writeln!(io::stdout(), "{}", server.url()).ok();
     if !serving.no_browser && io::stdout().is_terminal() {
         // Without a browser, the printed address is enough.

@@ -29,6 +29,8 @@ pub struct Evaluation {
     pub predicted: Predicted,
     /// Which texts the model read only in part.
     pub truncated: Vec<bool>,
+    /// For a model that reports them, each row's steps before the model: a name, and the text after it.
+    pub preprocessing: Vec<Vec<(String, String)>>,
     /// What the numbers rest on that a reader would not expect.
     pub caveats: Vec<String>,
     decisions: Decisions,
@@ -89,8 +91,13 @@ impl Analysis for Predictions {
             Predicted::Entities(spans) => (Decisions::of_entities(&split.gold, spans, classes), None),
         };
         let caveats = caveats(&output, &predicted, split, classes);
-        let truncated = if let Output::Scores(scores) = output { scores.truncated } else { vec![false; split.rows()] };
-        Ok(Evaluation { predicted, truncated, caveats, decisions, raw_decisions })
+        let (truncated, own) = if let Output::Scores(scores) = output {
+            (scores.truncated, scores.own)
+        } else {
+            (vec![false; split.rows()], None)
+        };
+        let preprocessing = own.into_iter().flatten().map(|own| own.preprocessing).collect();
+        Ok(Evaluation { predicted, truncated, preprocessing, caveats, decisions, raw_decisions })
     }
 }
 
@@ -103,7 +110,10 @@ impl Predicted {
         let place = |row: usize| format!("{}, {} row {row}", pipeline.description(), split.name());
         Ok(match output {
             Output::Scores(scores) => {
-                Self::Scores(Trace::new(alignment.scores(scores, classes, pipeline.logit_offset(), &place)?))
+                let raw = alignment.scores(scores, classes, pipeline.logit_offset(), &place)?;
+                let steps =
+                    if pipeline.uses_own_steps { alignment.own_steps(scores, classes, &place)? } else { Vec::new() };
+                Self::Scores(Trace { raw, steps })
             }
             Output::Ranked(rows) => {
                 Self::Scores(Trace::new(alignment.ranked(rows, classes, pipeline.logit_offset(), &place)?))

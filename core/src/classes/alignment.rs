@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use azimuth_contracts::{
-    Output, Scale, Scores,
+    Output, OwnSteps, Scale, Scores,
     scores::{BadRow, activation_of, check_finite},
 };
 use azimuth_formats::{Error, Result, list_names};
-use azimuth_postprocessing::{Activation, PostProcessingIO, argmax};
+use azimuth_postprocessing::{Activation, PostProcessingIO, Step, argmax};
 use ndarray::{Array2, Axis, concatenate};
 
 use super::{Classes, as_index, resolution::sorted};
@@ -233,6 +233,37 @@ impl Alignment {
         Ok(output)
     }
 
+    /// The steps that a model ran itself, in class order. The final answer is left out if it repeats the last step.
+    pub fn own_steps(&self, scores: &Scores, classes: &Classes, place: &dyn Fn(usize) -> String) -> Result<Vec<Step>> {
+        let rows = scores.own.as_deref().unwrap_or_default();
+        let names = |row: &OwnSteps| row.postprocessing.iter().map(|step| step.name.clone()).collect::<Vec<_>>();
+        let expected = rows.first().map(names).unwrap_or_default();
+        if let Some(row) = rows.iter().position(|row| names(row) != expected) {
+            return Err(Error::new(
+                place(row),
+                "the model ran other steps than on the first row",
+                "report the same steps for every batch",
+            ));
+        }
+        let mut steps: Vec<Step> = Vec::new();
+        for (index, name) in expected.iter().enumerate() {
+            let values = Array2::from_shape_fn(scores.values.dim(), |(row, column)| {
+                rows[row].postprocessing[index].probabilities[column]
+            });
+            let mut output = self.scores(&Scores::new(values, Scale::Probabilities), classes, 0.0, place)?;
+            let class = |row: &OwnSteps| {
+                row.postprocessing[index].prediction.map_or(classes.rejection(), |column| self.columns[column])
+            };
+            output.preds = rows.iter().map(class).collect();
+            let repeats_last =
+                steps.last().is_some_and(|last| last.output.preds == output.preds && last.output.probs == output.probs);
+            if index + 1 < expected.len() || !repeats_last {
+                steps.push(Step { name: name.clone(), output });
+            }
+        }
+        Ok(steps)
+    }
+
     /// A matrix from each row's best few classes. The probability left over is shared by the classes not listed.
     pub fn ranked(
         &self,
@@ -253,7 +284,12 @@ impl Alignment {
             listed.iter().zip(entries).for_each(|(&class, (_, score))| probs[class as usize] = *score);
             top.push(listed[0]);
         }
-        let mut output = PostProcessingIO::from_probabilities(probs, Activation::Softmax, offset);
+        let activation = if probs.rows().into_iter().filter(|row| row.sum() > 1.2).count() * 4 > rows.len() {
+            Activation::Sigmoid
+        } else {
+            Activation::Softmax
+        };
+        let mut output = PostProcessingIO::from_probabilities(probs, activation, offset);
         (output.preds, output.top) = (top.clone(), top);
         Ok(output)
     }

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::Config;
+use super::{Config, CustomObject};
 
 /// The language of the texts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -120,6 +120,12 @@ impl MetricDefinition {
             (name.to_owned(), definition)
         };
         ["Accuracy", "Precision", "Recall", "F1"].map(metric).into()
+    }
+
+    /// The callable alone.
+    pub fn object(&self) -> CustomObject {
+        let Self { class_name, args, kwargs, remote, .. } = self.clone();
+        CustomObject { class_name, args, kwargs, remote }
     }
 
     /// The name of our own metric that this one equals, if there is one.

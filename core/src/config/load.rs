@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use azimuth_formats::{Error, Result, list_names, nearest, parse_json, read_text};
 use serde_json::{Map, Value, json};
 
-use super::{Columns, Config, Paths, PipelineConfig, StepKind, history, pipelines::StepDefaults};
+use super::{Columns, Config, Paths, PipelineConfig, StepKind, history, pipelines::StepDefaults, rime};
 
 /// Where a config comes from.
 #[derive(Clone, Debug, Default)]
@@ -35,6 +35,8 @@ pub struct Loaded {
     pub paths: Paths,
     /// The top-level fields that the user gave a value.
     pub(crate) stated: Vec<String>,
+    /// The fields of a RIME run config that mean nothing here.
+    pub(crate) unused: Vec<String>,
     /// The file that it was read from, in messages.
     pub(crate) source: String,
     step_defaults: StepDefaults,
@@ -46,6 +48,8 @@ impl ConfigRequest {
     pub fn load(self) -> Result<Loaded> {
         let mut source = self.file.as_ref().map_or("the command line".into(), |file| file.display().to_string());
         let written = self.file.as_deref().map(read_file).transpose()?.unwrap_or_default();
+        let (written, unused) =
+            if rime::recognises(&written) { rime::translate(written, &source)? } else { (written, Vec::new()) };
         let mut fields = self.fields_from_environment(&written)?;
         fields.extend(written);
         self.apply_overrides(&mut fields);
@@ -79,6 +83,7 @@ impl ConfigRequest {
             step_defaults: self.step_defaults()?,
             paths: Paths { config_folder, ..self.paths },
             stated,
+            unused,
             source,
             flag_steps,
         };

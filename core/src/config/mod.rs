@@ -5,6 +5,7 @@ pub mod history;
 mod load;
 mod paths;
 mod pipelines;
+mod rime;
 mod sources;
 
 use std::path::PathBuf;

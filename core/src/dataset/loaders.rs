@@ -1,6 +1,6 @@
 //! From the config's `dataset` to a table for each split.
 
-use azimuth_contracts::column_names;
+use azimuth_contracts::{column_names, python::PythonObjects};
 use azimuth_formats::{Error, ReadOptions, Result, Table, read_table};
 use azimuth_inference::Hub;
 
@@ -24,7 +24,7 @@ pub struct LoadedTable {
 }
 
 /// Reads every split that the config names.
-pub fn load_tables(loaded: &Loaded, hub: &Hub) -> Result<Vec<LoadedTable>> {
+pub fn load_tables(loaded: &Loaded, hub: &Hub, objects: &PythonObjects) -> Result<Vec<LoadedTable>> {
     let place = loaded.place("dataset");
     let object = match &loaded.config.dataset {
         None => return Err(Error::new(place, "no data was given", "pass --data FILE, or set \"dataset\" in a config")),
@@ -54,11 +54,10 @@ pub fn load_tables(loaded: &Loaded, hub: &Hub) -> Result<Vec<LoadedTable>> {
                 })
                 .collect()
         }
-        other => Err(Error::new(
-            place,
-            format!("{other} is Python code, which this version cannot run"),
-            "save the data to a file and name that",
-        )),
+        _ => {
+            let whole = |(split, table)| LoadedTable { split, table, drops_empty_texts: false, most_rows: usize::MAX };
+            Ok(objects.dataset(&loaded.paths.locate(object))?.into_iter().map(whole).collect())
+        }
     }
 }
 

@@ -43,7 +43,8 @@ pub struct RawSplit {
     /// The headers of columns that are not metadata.
     pub used_columns: Vec<String>,
     kept: Vec<usize>,
-    text_column: String,
+    /// The header of the text column.
+    pub text_column: String,
     label_column: Option<String>,
     id_column: Option<String>,
     ids: Option<Ids>,

@@ -46,6 +46,8 @@ pub struct Pipeline {
     /// Its place in [`SplitName::ALL`] gives a split's alignment; prediction files may order their columns differently.
     pub(crate) alignments: [Option<Alignment>; 2],
     pub(crate) chain: Vec<Box<dyn Postprocessor<Error>>>,
+    /// The model does its own postprocessing, and no chain replaces it.
+    pub(crate) uses_own_steps: bool,
 }
 
 impl Pipeline {
@@ -61,7 +63,7 @@ impl Pipeline {
 
     /// Whether anything is done to the model's scores.
     pub fn has_steps(&self) -> bool {
-        !self.chain.is_empty()
+        self.uses_own_steps || !self.chain.is_empty()
     }
 
     /// What is done to them, in words.
@@ -71,10 +73,10 @@ impl Pipeline {
             StepKind::Threshold(threshold) => format!("threshold {threshold}"),
             StepKind::Object(object) => object.class_name,
         };
-        if self.has_steps() {
-            self.config.steps().iter().map(describe).collect::<Vec<_>>().join(", then ")
-        } else {
-            "none".into()
+        match (self.uses_own_steps, self.chain.is_empty()) {
+            (true, _) => "the model's own".into(),
+            (_, true) => "none".into(),
+            _ => self.config.steps().iter().map(describe).collect::<Vec<_>>().join(", then "),
         }
     }
 

@@ -6,16 +6,19 @@ use azimuth_contracts::{
     Model, Output,
     file_based::{self, FileBasedModel, Predictions},
     huggingface::{self, HuggingFaceModel},
+    python::{LIVE_SCHEME, Python, PythonModel, PythonObjects, PythonStep},
 };
 use azimuth_formats::{Error, Result};
 use azimuth_inference::{Checkpoint, DeviceChoice, Hub, RunOptions};
 use azimuth_postprocessing::{Aggregation, Postprocessor, Temperature, Threshold};
 
+use serde_json::{Value, json};
+
 use super::Runner;
 use crate::{
     SplitName,
     classes::Classes,
-    config::{AggregationSetting, CustomObject, Loaded, PipelineConfig, Source, SplitFiles, StepKind},
+    config::{AggregationSetting, CustomObject, Loaded, Paths, PipelineConfig, Source, SplitFiles, StepKind},
     dataset::RawSplit,
     notice::Notices,
     store::StoredAnswers,
@@ -25,6 +28,7 @@ use crate::{
 pub struct Opener<'a> {
     pub loaded: &'a Loaded,
     pub hub: &'a Hub,
+    pub python: Arc<Python>,
     pub refresh: bool,
     /// The class names known before any model is asked.
     pub known_classes: Vec<String>,
@@ -47,11 +51,12 @@ impl Opener<'_> {
         }
         let place = self.loaded.place(&format!("pipelines[{index}].model"));
         let model = match (&pipeline.model, &pipeline.predictions) {
-            (Some(Source::Plain(name)), _) => self.checkpoint(name, pipeline)?,
+            (Some(Source::Plain(name)), _) => self.plain(name, pipeline, notices)?,
             (Some(Source::Object(object)), _) => self.object(&place, object, pipeline, splits, notices)?,
             (None, files) => self.files(&files.clone().unwrap_or_default(), splits, notices)?,
         };
-        let stored = StoredAnswers::open(model.as_ref(), &self.loaded.config.artifact_path, self.refresh).into();
+        let config = &self.loaded.config;
+        let stored = StoredAnswers::open(model.as_ref(), &config.artifact_path, config.batch_size, self.refresh).into();
         let runner = Arc::new(Runner { model, stored });
         self.opened.push((identity, runner.clone()));
         Ok(runner)
@@ -72,20 +77,51 @@ impl Opener<'_> {
         };
         match object.short_name() {
             "loading_resources.load_hf_text_classif_pipeline" => {
-                self.checkpoint(argument("checkpoint_path")?, pipeline)
+                self.checkpoint(argument("checkpoint_path")?, pipeline, notices)
             }
             "models.file_based.FileBasedModel" => {
                 self.files(&SplitFiles { eval: Some(argument("test_path")?.into()), train: None }, splits, notices)
             }
-            other => Err(Error::new(
-                place,
-                format!("{other} is Python code, which this version cannot run"),
-                "save its predictions to a file and name that",
-            )),
+            _ => {
+                let config = &self.loaded.config;
+                let source = json!({"kind": "object", "object": self.loaded.paths.locate(object), "contract": config.model_contract});
+                // The parts of `azimuth_config` that a model is likely to read.
+                self.python_model(
+                    &object.class_name,
+                    source,
+                    json!([config.columns, config.dataset, config.rejection_class, config.language]),
+                )
+            }
         }
     }
 
-    fn checkpoint(&self, name: &str, pipeline: &PipelineConfig) -> Result<Box<dyn Model>> {
+    fn python_model(&self, name: &str, source: Value, inputs: Value) -> Result<Box<dyn Model>> {
+        Ok(Box::new(PythonModel::new(name, source, &inputs.to_string(), self.python.clone())?))
+    }
+
+    fn plain(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Box<dyn Model>> {
+        let path = self.loaded.paths.resolve(name);
+        if name.starts_with(LIVE_SCHEME) {
+            Ok(Box::new(PythonModel::live(name, self.python.clone())?))
+        } else if name.contains("://") {
+            Err(Error::new(
+                name,
+                "this version cannot call a model by URL",
+                "wrap the call in a Python file with a predict function",
+            ))
+        } else if name.ends_with(".py") {
+            let file = path.canonicalize().map_err(|error| Error::reading(&path, &error))?;
+            self.python_model(
+                &path.display().to_string(),
+                json!({"kind": "file", "path": file.display().to_string()}),
+                Value::Null,
+            )
+        } else {
+            self.checkpoint(name, pipeline, notices)
+        }
+    }
+
+    fn checkpoint(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Box<dyn Model>> {
         let config = &self.loaded.config;
         let name = self.loaded.paths.resolve(name).display().to_string();
         let explain = |error| huggingface::explain(&name, error);
@@ -99,7 +135,18 @@ impl Opener<'_> {
         } else {
             Aggregation::First
         };
-        let checkpoint = Checkpoint::open(&name, self.hub).map_err(explain)?;
+        let checkpoint = match Checkpoint::open(&name, self.hub) {
+            Err(reason @ azimuth_inference::Error::Unsupported(_)) => {
+                notices.note(format!("{name}: {reason}, so transformers runs it in Python"));
+                let aggregation = pipeline.aggregation.unwrap_or(AggregationSetting::First);
+                let source = json!({"kind": "transformers", "checkpoint": name, "aggregation": aggregation, "use_cuda": config.use_cuda});
+                let why = |error: Error| Error { place: format!("{} ({reason})", error.place), ..error };
+                return self
+                    .python_model(&name, source, json!(self.hub.model(&name).cached("config.json")))
+                    .map_err(why);
+            }
+            checkpoint => checkpoint.map_err(explain)?,
+        };
         Ok(Box::new(HuggingFaceModel::new(
             &name,
             checkpoint,
@@ -148,8 +195,9 @@ pub fn build_chain(
     pipeline: &PipelineConfig,
     sample: &Output,
     classes: &Classes,
+    (paths, objects): (&Paths, &PythonObjects),
     notices: &mut Notices,
-) -> Result<Vec<Box<dyn Postprocessor<Error>>>> {
+) -> Vec<Box<dyn Postprocessor<Error>>> {
     let obstacle = match sample {
         Output::Labels(_) => Some("its predictions have no scores"),
         Output::Entities(_) => Some("this version has none for entities"),
@@ -157,19 +205,19 @@ pub fn build_chain(
     };
     if let Some(obstacle) = obstacle.filter(|_| !pipeline.steps().is_empty()) {
         notices.unavailable(format!("the postprocessing of {:?} was not applied: {obstacle}", pipeline.name));
-        return Ok(Vec::new());
+        return Vec::new();
     }
-    let build = |kind| -> Result<Box<dyn Postprocessor<Error>>> {
+    let rejection_class = classes.rejection();
+    let build = |kind| -> Box<dyn Postprocessor<Error>> {
         match kind {
-            StepKind::Temperature(temperature) => Ok(Box::new(Temperature(temperature))),
-            StepKind::Threshold(threshold) => {
-                Ok(Box::new(Threshold { threshold, rejection_class: classes.rejection() }))
-            }
-            StepKind::Object(object) => Err(Error::new(
-                &pipeline.name,
-                format!("{} is Python code, which this version cannot run", object.class_name),
-                "remove that step",
-            )),
+            StepKind::Temperature(temperature) => Box::new(Temperature(temperature)),
+            StepKind::Threshold(threshold) => Box::new(Threshold { threshold, rejection_class }),
+            StepKind::Object(object) => Box::new(PythonStep {
+                objects: objects.clone(),
+                object: paths.locate(&object),
+                rejection_class,
+                threshold: pipeline.threshold(),
+            }),
         }
     };
     pipeline.steps().iter().map(|step| build(step.kind())).collect()

@@ -125,7 +125,7 @@ impl OutcomeCounts {
 }
 
 impl Selection<'_> {
-    fn decisions(&self) -> impl Iterator<Item = &Decision> {
+    pub(crate) fn decisions(&self) -> impl Iterator<Item = &Decision> {
         self.rows.iter().flat_map(|&row| self.view.decisions().of_row(row))
     }
 
@@ -143,22 +143,24 @@ impl Selection<'_> {
         stored.or_else(|| self.compute_metrics(intervals).map(Arc::new))
     }
 
-    /// The config's metrics under the config's names, as Azimuth reports them. For NER, our own.
-    pub fn configured_metrics(&self) -> Vec<(String, f64)> {
+    /// The config's metrics under the config's names, as Azimuth reports them; for NER, our own.
+    /// One of the user's that fails has no value.
+    pub fn configured_metrics(&self) -> Vec<(String, Option<f64>)> {
         let (project, Some(metrics)) = (&self.view.engine.project, self.metrics(Intervals::Without)) else {
             return Vec::new();
         };
-        match project.task {
-            Task::Ner => [("Precision", "precision"), ("Recall", "recall"), ("F1", "f1")]
-                .map(|(name, ours)| (name.into(), metrics.overall[ours].value))
-                .into(),
-            Task::Classification => {
-                let built_in = |(name, metric): (&String, &crate::config::MetricDefinition)| {
-                    Some((name.clone(), metrics.overall.get(metric.built_in()?.as_str())?.value))
-                };
-                project.config.metrics.iter().filter_map(built_in).collect()
-            }
+        let ours = |key: &str| metrics.overall.get(key).map(|estimate| estimate.value);
+        if project.task == Task::Ner {
+            return ["Precision", "Recall", "F1"].map(|name| (name.into(), ours(&name.to_lowercase()))).into();
         }
+        let theirs = self.user_metrics(Intervals::Without);
+        let of_user = |name: &String| theirs.iter().find(|(other, _)| other == name)?.1.as_ref().ok()?.value;
+        project
+            .config
+            .metrics
+            .iter()
+            .map(|(name, metric)| (name.clone(), metric.built_in().map_or_else(|| of_user(name), |key| ours(&key))))
+            .collect()
     }
 
     pub(crate) fn compute_metrics(&self, intervals: Intervals) -> Option<Metrics> {

@@ -3,55 +3,39 @@
 use std::{
     collections::{HashMap, HashSet},
     path::Path,
-    sync::Arc,
     time::{Duration, Instant},
 };
 
-use arrow_array::{
-    ArrayRef, BooleanArray, FixedSizeBinaryArray, ListArray, RecordBatch, StringArray, cast::AsArray,
-    types::Float32Type,
-};
-use azimuth_contracts::{Batch, Entities, Model, Output, Scale, Scores};
+use arrow_array::{RecordBatch, cast::AsArray};
+use azimuth_contracts::{Batch, Model, Output};
 use azimuth_formats::{Error, Result};
-use azimuth_postprocessing::{Activation, Span};
-use ndarray::Array2;
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
 
-use super::Shelf;
+use super::{
+    Shelf,
+    answer_columns::{Key, decode, encode},
+};
 
-/// Chunks start small, so that progress shows at once, and grow until each takes about this long.
+/// Chunks start at one batch, so that progress shows at once, and grow until each takes about this long.
 const CHUNK_TIME: Duration = Duration::from_secs(1);
-const CHUNK_ROWS: std::ops::Range<usize> = 64..65_536;
-const SHAPE_KEY: &str = "shape";
-
-type Key = [u8; 16];
-
-/// What all rows of a chunk have in common.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-enum Shape {
-    Scores { columns: usize, are_logits: bool, are_independent: bool, classes: Option<Vec<String>> },
-    Ranked,
-    Labels,
-    Entities { types: Option<Vec<String>> },
-}
+const MOST_CHUNK_ROWS: usize = 65_536;
 
 /// One model's answers so far.
 pub struct StoredAnswers {
     shelf: Option<Shelf>,
+    batch_size: usize,
     chunks: Vec<RecordBatch>,
     places: HashMap<Key, (usize, usize)>,
 }
 
 impl StoredAnswers {
     /// Reads what earlier runs stored for this model. `refresh` discards it.
-    pub fn open(model: &dyn Model, artifact_path: &Path, refresh: bool) -> Self {
+    pub fn open(model: &dyn Model, artifact_path: &Path, batch_size: usize, refresh: bool) -> Self {
         let shelf = model.fingerprint().map(|key| Shelf::new(artifact_path, "answers", key));
         if let Some(shelf) = shelf.as_ref().filter(|_| refresh) {
             std::fs::remove_dir_all(&shelf.folder).ok();
         }
         let chunks = shelf.as_ref().map(Shelf::read).unwrap_or_default();
-        let mut stored = Self { shelf, chunks: Vec::new(), places: HashMap::new() };
+        let mut stored = Self { shelf, batch_size, chunks: Vec::new(), places: HashMap::new() };
         chunks.into_iter().for_each(|chunk| stored.add(chunk));
         stored
     }
@@ -87,7 +71,7 @@ impl StoredAnswers {
             .filter(|&index| !self.places.contains_key(&keys[index]) && asked.insert(keys[index]))
             .collect();
 
-        let (mut done, mut size) = (0, CHUNK_ROWS.start);
+        let (mut done, mut size) = (0, self.batch_size.min(MOST_CHUNK_ROWS));
         while done < missing.len() {
             on_progress(done, missing.len());
             let part = &missing[done..missing.len().min(done + size)];
@@ -100,7 +84,7 @@ impl StoredAnswers {
             self.add(chunk);
             done += part.len();
             if started.elapsed() < CHUNK_TIME {
-                size = (size * 2).min(CHUNK_ROWS.end);
+                size = (size * 2).min(MOST_CHUNK_ROWS);
             }
             on_progress(done, missing.len());
         }
@@ -110,43 +94,7 @@ impl StoredAnswers {
     fn decode(&self, keys: &[Key]) -> Option<Output> {
         let places: Vec<(usize, usize)> =
             keys.iter().map(|key| self.places.get(key).copied()).collect::<Option<_>>()?;
-        let used: HashSet<usize> = places.iter().map(|(chunk, _)| *chunk).collect();
-        let shapes: Vec<Shape> = used
-            .iter()
-            .map(|&chunk| serde_json::from_str(self.chunks[chunk].schema_ref().metadata().get(SHAPE_KEY)?).ok())
-            .collect::<Option<_>>()?;
-        let shape = shapes.first().filter(|first| shapes.iter().all(|shape| shape == *first))?.clone();
-        let rows = || places.iter().map(|&(chunk, row)| (&self.chunks[chunk], row));
-        fn details<'a, T: serde::de::DeserializeOwned>(
-            rows: impl Iterator<Item = (&'a RecordBatch, usize)>,
-        ) -> Option<Vec<T>> {
-            rows.map(|(chunk, row)| serde_json::from_str(chunk.column(3).as_string::<i32>().value(row)).ok()).collect()
-        }
-        Some(match shape {
-            Shape::Scores { columns, are_logits, are_independent, classes } => {
-                let mut values = Vec::with_capacity(keys.len() * columns);
-                for (chunk, row) in rows() {
-                    values.extend(chunk.column(1).as_list::<i32>().value(row).as_primitive::<Float32Type>().values());
-                }
-                let activation = if are_independent { Activation::Sigmoid } else { Activation::Softmax };
-                Output::Scores(Scores {
-                    classes,
-                    truncated: rows().map(|(chunk, row)| chunk.column(2).as_boolean().value(row)).collect(),
-                    ..Scores::new(
-                        Array2::from_shape_vec((keys.len(), columns), values).ok()?,
-                        if are_logits { Scale::Logits(activation) } else { Scale::Probabilities },
-                    )
-                })
-            }
-            Shape::Ranked => Output::Ranked(details(rows())?),
-            Shape::Labels => Output::Labels(details(rows())?),
-            Shape::Entities { types } => {
-                let spans = |row: Vec<_>| {
-                    row.into_iter().map(|(start, end, kind, score)| Span { start, end, kind, score }).collect()
-                };
-                Output::Entities(Entities { spans: details(rows())?.into_iter().map(spans).collect(), types })
-            }
-        })
+        decode(&self.chunks, &places)
     }
 }
 
@@ -159,55 +107,13 @@ fn inconsistent(model: &dyn Model) -> Error {
     )
 }
 
-/// The columns are the key, the scores, whether the text was cut, and anything else as JSON.
-fn encode(keys: impl Iterator<Item = Key>, output: &Output) -> Option<RecordBatch> {
-    let keys = FixedSizeBinaryArray::try_from_iter(keys).ok()?;
-    let rows = arrow_array::Array::len(&keys);
-    let (shape, details): (Shape, Vec<Value>) = match output {
-        Output::Scores(Scores { values, scale, classes, .. }) => {
-            let (are_logits, are_independent) =
-                (*scale != Scale::Probabilities, *scale == Scale::Logits(Activation::Sigmoid));
-            (
-                Shape::Scores { columns: values.ncols(), are_logits, are_independent, classes: classes.clone() },
-                vec![Value::Null; rows],
-            )
-        }
-        Output::Ranked(ranked) => (Shape::Ranked, ranked.iter().map(|row| json!(row)).collect()),
-        Output::Labels(labels) => (Shape::Labels, labels.iter().map(|label| json!(label)).collect()),
-        Output::Entities(Entities { spans, types }) => {
-            let row = |spans: &Vec<Span>| {
-                spans.iter().map(|span| json!([span.start, span.end, span.kind, span.score])).collect()
-            };
-            (Shape::Entities { types: types.clone() }, spans.iter().map(row).collect())
-        }
-    };
-    let (scores, truncated) = match output {
-        Output::Scores(scores) => (scores.values.view(), scores.truncated.clone()),
-        _ => (ndarray::ArrayView2::from_shape((rows, 0), &[]).ok()?, vec![false; rows]),
-    };
-    let scores = ListArray::from_iter_primitive::<Float32Type, _, _>(
-        scores.rows().into_iter().map(|row| Some(row.into_iter().copied().map(Some))),
-    );
-    let columns: [(&str, ArrayRef); 4] = [
-        ("key", Arc::new(keys)),
-        ("scores", Arc::new(scores)),
-        ("truncated", Arc::new(BooleanArray::from(truncated))),
-        ("details", Arc::new(StringArray::from_iter_values(details.iter().map(Value::to_string)))),
-    ];
-    let chunk = RecordBatch::try_from_iter(columns).ok()?;
-    let schema = chunk
-        .schema()
-        .as_ref()
-        .clone()
-        .with_metadata(HashMap::from([(SHAPE_KEY.to_owned(), json!(shape).to_string())]));
-    chunk.with_schema(Arc::new(schema)).ok()
-}
-
 #[cfg(test)]
 mod tests {
     use std::sync::Mutex;
 
-    use azimuth_contracts::{Abilities, SplitName};
+    use azimuth_contracts::{Abilities, Scale, Scores, SplitName};
+    use azimuth_postprocessing::Activation;
+    use ndarray::Array2;
 
     use super::*;
 
@@ -220,7 +126,7 @@ mod tests {
             "lengths".into()
         }
         fn abilities(&self) -> Abilities {
-            Abilities { new_text: true, ..Abilities::default() }
+            Abilities { new_text: true }
         }
         fn fingerprint(&self) -> Option<blake3::Hash> {
             Some(blake3::hash(b"lengths"))
@@ -238,7 +144,7 @@ mod tests {
     /// The scores, and the texts that the model had to run.
     fn run(folder: &Path, texts: &[&str]) -> (Result<Vec<f32>>, Vec<String>) {
         let (model, rows) = (Lengths::default(), Vec::from_iter(0..texts.len() as u32));
-        let output = StoredAnswers::open(&model, folder, false).get(
+        let output = StoredAnswers::open(&model, folder, 64, false).get(
             &model,
             Batch { split: SplitName::Eval, rows: &rows, texts },
             &|_, _| {},
@@ -262,7 +168,7 @@ mod tests {
         let numbers: Vec<String> = (0..100).map(|number| number.to_string()).collect();
         let texts: Vec<&str> = numbers.iter().map(String::as_str).collect();
         assert!(run(folder.path(), &[&texts[..], &["boom"]].concat()).0.is_err());
-        assert_eq!(run(folder.path(), &texts).1, numbers[CHUNK_ROWS.start..]);
+        assert_eq!(run(folder.path(), &texts).1, numbers[64..]);
     }
 
     #[test]

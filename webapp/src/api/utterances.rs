@@ -87,6 +87,7 @@ fn prediction(view: &View, predicted: &Predicted, row: usize, label: Option<u32>
         let output = json!({"predictions": names(scores), "prediction": classes.name(decision), "confidences": confidences(scores), "outcome": outcome(decision)});
         json!({"output": output, "className": step.name})
     });
+    let preprocessing = view.evaluation.iter().filter_map(|evaluation| evaluation.preprocessing.get(row)).flatten();
     json!({
         "modelPredictions": trace.map_or_else(|| json!([classes.name(raw)]), |trace| names(&trace.raw)),
         "postprocessedPrediction": classes.name(last),
@@ -94,7 +95,7 @@ fn prediction(view: &View, predicted: &Predicted, row: usize, label: Option<u32>
         "postprocessedConfidences": trace.map_or_else(|| json!([]), |trace| confidences(trace.last())),
         "modelOutcome": outcome(raw),
         "postprocessedOutcome": outcome(last),
-        "preprocessingSteps": [],
+        "preprocessingSteps": preprocessing.map(|(name, text)| json!({"className": name, "text": text})).collect::<Value>(),
         "postprocessingSteps": steps.collect::<Value>(),
     })
 }

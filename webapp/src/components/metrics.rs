@@ -1,9 +1,12 @@
 //! Metrics with their intervals.
 
-use azimuth_core::metrics::{Estimate, Metrics};
+use azimuth_core::{
+    analyses::user_metrics::MetricValue,
+    metrics::{Estimate, Metrics},
+};
 use leptos::prelude::*;
 
-use super::words::percent;
+use super::words::{percent, shortened};
 use crate::location::Location;
 
 /// Each metric's key, its name on screen, whether it is a share, and what it means.
@@ -133,20 +136,31 @@ pub fn tiles(metrics: &Metrics, keys: &[&str], target: &Location) -> AnyView {
 pub const HEADLINE: [&str; 8] = ["accuracy", "f1", "precision", "recall", "f1_macro", "auroc", "mcc", "ece"];
 
 /// Every metric, as a table.
-pub fn metric_table(metrics: &Metrics, target: &Location) -> AnyView {
-    let row = |metric: Shown| {
+pub fn metric_table(metrics: &Metrics, of_user: &[(String, MetricValue)], target: &Location) -> AnyView {
+    let ours = shown(metrics).map(|metric| [metric.name.into(), metric.meaning.into(), metric.value, metric.interval]);
+    let theirs = of_user.iter().map(|(name, metric)| {
+        let meaning = if metric.description.trim().is_empty() {
+            "A metric from your config.".into()
+        } else {
+            shortened(metric.description.trim(), 300)
+        };
+        let interval =
+            metric.low.zip(metric.high).map_or("none".into(), |(low, high)| format!("{low:.3} to {high:.3}"));
+        [name.clone(), meaning, metric.value.map_or("undefined".into(), |value| format!("{value:.3}")), interval]
+    });
+    let row = |[name, meaning, value, interval]: [String; 4]| {
         view! {
             <tr>
-                <th scope="row"><span data-tip=metric.meaning tabindex="0">{metric.name}</span></th>
-                <td class="number"><a href=target.to_string()>{metric.value}</a></td>
-                <td class="number muted">{metric.interval}</td>
+                <th scope="row"><span data-tip=meaning tabindex="0">{name}</span></th>
+                <td class="number"><a href=target.to_string()>{value}</a></td>
+                <td class="number muted">{interval}</td>
             </tr>
         }
     };
     view! {
         <table class="compact">
             <thead><tr><th>"Metric"</th><th class="number">"Value"</th><th class="number">"95% interval"</th></tr></thead>
-            <tbody>{shown(metrics).map(row).collect_view()}</tbody>
+            <tbody>{theirs.chain(ours).map(row).collect_view()}</tbody>
         </table>
     }
     .into_any()

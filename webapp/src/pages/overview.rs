@@ -2,6 +2,8 @@
 
 use azimuth_core::{
     NoticeKind, Outcome,
+    analyses::user_metrics::UserMetrics,
+    engine::{State, TaskStatus},
     metrics::{ClassMetrics, Intervals, Metrics},
     query::{FacetValue, Filter, SortBy, View},
 };
@@ -54,11 +56,14 @@ pub fn overview(view: &View, location: &Location) -> Content {
             <section class="card">{outcome_bar(view, all.outcome_counts(), &rows)}</section>
         }
     });
-    let every_metric =
-        metrics.as_ref().map(|metrics| view! { <Card title="All metrics" body=metric_table(metrics, &rows) /> });
+    let of_user = view.engine.result::<UserMetrics>(view.scope).ok().filter(|_| !view.raw).unwrap_or_default();
+    let every_metric = metrics
+        .as_ref()
+        .map(|metrics| view! { <Card title="All metrics" body=metric_table(metrics, &of_user, &rows) /> });
     Ok(view! {
         <div class="stack">
             {summary(view, &rows)}
+            {failures(view)}
             {warnings(view)}
             {headline}
             <div class="pair">{cards}</div>
@@ -98,6 +103,17 @@ fn summary(view: &View, rows: &Location) -> AnyView {
         {lacking.map(|text| view! { <p class="notice info">{text}</p> })}
     }
     .into_any()
+}
+
+/// The analyses that failed although the predictions did not.
+fn failures(view: &View) -> AnyView {
+    let of_task = |task: TaskStatus| match task.state {
+        State::Failed(error) if task.scope == view.scope => Some(
+            view! { <div class="notice wrong" role="alert"><b>{format!("{} failed", task.title)}</b><pre>{error.to_string()}</pre></div> },
+        ),
+        _ => None,
+    };
+    view.engine.statuses().into_iter().filter_map(of_task).collect_view().into_any()
 }
 
 fn warnings(view: &View) -> AnyView {

@@ -1,0 +1,56 @@
+//! A hash of the files that the user's code sits among.
+
+use std::{
+    collections::VecDeque,
+    fs,
+    path::{Path, PathBuf},
+};
+
+/// Past this many files the folder is not one model's own, and the rest are left to `--refresh`.
+const MOST_FILES: usize = 10_000;
+/// Past this many bytes, a file counts by its size and time instead of its content.
+const MOST_CONTENT_BYTES: u64 = 2 << 30;
+
+/// Folders of tools and environments, which no model reads its behaviour from.
+fn is_tooling(folder: &Path) -> bool {
+    ["__pycache__", "node_modules"].iter().any(|name| folder.ends_with(name))
+        || ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG", "config_history.jsonl", "store-v1"]
+            .iter()
+            .any(|marker| folder.join(marker).exists())
+}
+
+/// Adds these files and folders to a hash, nearest first, leaving out hidden files and those in `ignored`.
+pub fn hash_paths(hasher: &mut blake3::Hasher, roots: &[PathBuf], ignored: &[PathBuf]) {
+    let ignored: Vec<PathBuf> = ignored.iter().filter_map(|path| path.canonicalize().ok()).collect();
+    let mut queue: VecDeque<(PathBuf, bool)> =
+        roots.iter().filter_map(|root| Some((root.canonicalize().ok()?, true))).collect();
+    let (mut seen, mut content_left) = (0, MOST_CONTENT_BYTES);
+    while let Some((path, is_root)) = queue.pop_front() {
+        seen += 1;
+        if seen > MOST_FILES {
+            tracing::warn!(
+                "{} holds over {MOST_FILES} files, so a change in some goes unnoticed; use --refresh after one",
+                roots[0].display()
+            );
+            return;
+        }
+        let Ok(metadata) = fs::metadata(&path) else { continue };
+        if metadata.is_dir() && (is_root || !is_tooling(&path)) {
+            let entries = fs::read_dir(&path)
+                .into_iter()
+                .flatten()
+                .flatten()
+                .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+            let mut children: Vec<PathBuf> =
+                entries.map(|entry| entry.path()).filter(|child| !ignored.contains(child)).collect();
+            children.sort();
+            queue.extend(children.into_iter().map(|child| (child, false)));
+        } else if metadata.is_file() {
+            hasher.update(format!("{path:?} {}", metadata.len()).as_bytes());
+            let fits = content_left.checked_sub(metadata.len()).inspect(|left| content_left = *left).is_some();
+            if !fits || fs::File::open(&path).and_then(|file| hasher.update_reader(file).map(drop)).is_err() {
+                hasher.update(format!("{:?}", metadata.modified().ok()).as_bytes());
+            }
+        }
+    }
+}

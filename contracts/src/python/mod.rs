@@ -1,0 +1,61 @@
+//! The bridge to the user's Python code, which runs in a child process of the user's own interpreter.
+
+mod fingerprint;
+mod frames;
+mod model;
+mod objects;
+mod process;
+mod worker;
+
+use std::{
+    env,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+pub use model::{LIVE_SCHEME, PythonModel};
+pub use objects::{MetricInput, MetricValue, PythonObjects, PythonStep};
+use serde_json::Value;
+
+/// How the user's Python code is run.
+#[derive(Clone, Debug)]
+pub struct PythonOptions {
+    /// The interpreter; by default that of the active environment.
+    pub interpreter: Option<PathBuf>,
+    /// How long one call may take.
+    pub timeout: Duration,
+    /// Let a custom object's `remote` install packages.
+    pub allow_install: bool,
+    /// Files that change without the model changing, such as the config and the output.
+    pub unrelated_files: Vec<PathBuf>,
+}
+
+/// What every worker of a project is started with.
+#[derive(Clone, Debug)]
+pub struct Python {
+    /// The user's choices.
+    pub options: PythonOptions,
+    /// The config that user code gets as `azimuth_config`.
+    pub config: Value,
+    /// The folder that stands for `/azimuth_shr`.
+    pub shared_folder: Option<PathBuf>,
+    /// Where the worker's files and anything it installs are kept.
+    pub artifact_path: PathBuf,
+}
+
+impl PythonOptions {
+    /// The named interpreter, else the active environment's, else the one this program was installed for, else `python3`.
+    fn interpreter(&self) -> PathBuf {
+        let programs = if cfg!(windows) { ["Scripts/python.exe", "python.exe"] } else { ["bin/python3", "bin/python"] };
+        let inside =
+            |environment: &Path| programs.iter().map(|program| environment.join(program)).find(|path| path.is_file());
+        let active = || {
+            ["VIRTUAL_ENV", "CONDA_PREFIX"].iter().filter_map(env::var_os).find_map(|folder| inside(Path::new(&folder)))
+        };
+        let own = || {
+            inside(env::current_exe().ok()?.ancestors().nth(2).filter(|folder| folder.join("pyvenv.cfg").is_file())?)
+        };
+        let named = self.interpreter.as_ref().map(|named| inside(named).unwrap_or_else(|| named.clone()));
+        named.or_else(active).or_else(own).unwrap_or_else(|| if cfg!(windows) { "python" } else { "python3" }.into())
+    }
+}

@@ -1,0 +1,218 @@
+//! A model that is Python code.
+
+use std::{net::SocketAddr, path::PathBuf, sync::Arc};
+
+use azimuth_formats::{Error, Result};
+use azimuth_postprocessing::Activation;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{
+    Python,
+    fingerprint::hash_paths,
+    frames::Frame,
+    worker::{Worker, malformed},
+};
+use crate::{
+    Abilities, Batch, Entities, Model, Output, OwnStep, OwnSteps, Scale, Scores,
+    entities::{SHAPE, parse_spans},
+    scores::{BadRow, check_finite, check_range},
+};
+
+/// How the Python package names an object that lives in the user's own process.
+pub const LIVE_SCHEME: &str = "live://";
+/// Raise this when a change in the worker changes answers, so that stored ones are not reused.
+const ANSWERS_VERSION: u32 = 1;
+
+/// A model in a worker of its own. Its code first runs when it is asked something.
+pub struct PythonModel {
+    name: String,
+    worker: Worker,
+    load: Frame,
+    takes_new_text: bool,
+    fingerprint: Option<blake3::Hash>,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+enum Reply {
+    Scores { columns: usize, scale: String, classes: Option<Vec<String>>, truncated: Vec<usize>, own: Option<OwnReply> },
+    Labels { labels: Vec<String> },
+    Ranked { ranked: Vec<Vec<(String, f32)>> },
+    Entities { entities: Vec<Value>, types: Option<Vec<String>> },
+}
+
+#[derive(Deserialize)]
+struct OwnReply {
+    preprocessing: Vec<NamedTexts>,
+    steps: Vec<NamedPredictions>,
+}
+
+#[derive(Deserialize)]
+struct NamedTexts {
+    name: String,
+    texts: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct NamedPredictions {
+    name: String,
+    preds: Vec<i64>,
+}
+
+impl PythonModel {
+    /// `source` is the worker's description of what to load. `inputs` is whatever else shapes the answers.
+    pub fn new(name: &str, source: Value, inputs: &str, python: Arc<Python>) -> Result<Self> {
+        let mut model = Self::unlocated(name, &source, python.clone(), None);
+        let located =
+            model.worker.call(&Frame::new(json!({"op": "locate", "source": source}), &[]), &|_| name.into())?.header;
+        let mut paths: Vec<PathBuf> = serde_json::from_value(located["paths"].clone()).map_err(|_| malformed(name))?;
+        // An argument may name the weights.
+        let object = &source["object"];
+        let arguments = object["args"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .chain(object["kwargs"].as_object().into_iter().flat_map(|all| all.values()));
+        paths.extend(
+            arguments
+                .filter_map(Value::as_str)
+                .map(PathBuf::from)
+                .filter(|path| path.file_name().is_some() && path.exists()),
+        );
+
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(format!("python {ANSWERS_VERSION} {source} {inputs} {}", located["environment"]).as_bytes());
+        hash_paths(
+            &mut hasher,
+            &paths,
+            &[&python.options.unrelated_files[..], std::slice::from_ref(&python.artifact_path)].concat(),
+        );
+        model.fingerprint = Some(hasher.finalize());
+        Ok(model)
+    }
+
+    /// An object in the process that started this one. It can change unseen, so its answers are not stored.
+    pub fn live(url: &str, python: Arc<Python>) -> Result<Self> {
+        let address =
+            url.trim_start_matches(LIVE_SCHEME).parse().ok().filter(|address: &SocketAddr| address.ip().is_loopback());
+        let address = address.ok_or_else(|| {
+            Error::new(url, "a live model must be on this machine", "pass the object to azimuth.launch")
+        })?;
+        Ok(Self::unlocated("a live Python object", &json!({"kind": "live"}), python, Some(address)))
+    }
+
+    fn unlocated(name: &str, source: &Value, python: Arc<Python>, live: Option<SocketAddr>) -> Self {
+        Self {
+            name: name.into(),
+            load: Frame::new(
+                json!({"op": "load_model", "source": source, "batch_size": python.config["batch_size"]}),
+                &[],
+            ),
+            worker: Worker::new(python, live),
+            takes_new_text: source["contract"] != "file_based_text_classification",
+            fingerprint: None,
+        }
+    }
+
+    fn ask(&self, request: Value, batch: Batch) -> Result<Frame> {
+        let place = |index: Option<usize>| match (index.filter(|&index| index < batch.rows.len()), batch.rows) {
+            (None, [first, .., last]) => format!("{}, {} rows {first} to {last}", self.name, batch.split.name()),
+            (index, _) => batch.place(&self.name, index.unwrap_or(0)),
+        };
+        self.worker.call_loaded((&self.load, &|_| self.name.clone()), Some((&Frame::new(request, &[]), &place)))
+    }
+
+    /// Checks a reply before it can be stored.
+    fn read_answers(&self, mut reply: Frame, batch: Batch) -> Result<Output> {
+        let rows = batch.texts.len();
+        let fail = |row: usize, cause: String, fix: &str| Error::new(batch.place(&self.name, row), cause, fix);
+        let not_probabilities = |BadRow { row, cause }| {
+            let fix = if cause.contains("outside") {
+                "these look like logits: apply softmax to them, or return an object with a logits field"
+            } else {
+                "return finite probabilities"
+            };
+            fail(row, cause, fix)
+        };
+        match serde_json::from_value(reply.header.take()).map_err(|_| malformed(&self.name))? {
+            Reply::Labels { labels } if labels.len() == rows => Ok(Output::Labels(labels)),
+            Reply::Ranked { ranked } if ranked.len() == rows => {
+                let listed = |(row, rank): (usize, usize)| ranked[row].get(rank).map_or(0.0, |(_, score)| *score);
+                check_range(&ndarray::Array2::from_shape_fn(
+                    (rows, ranked.iter().map(Vec::len).max().unwrap_or(0)),
+                    listed,
+                ))
+                .map_err(not_probabilities)?;
+                Ok(Output::Ranked(ranked))
+            }
+            Reply::Entities { entities, types } if entities.len() == rows => {
+                let spans = entities
+                    .iter()
+                    .enumerate()
+                    .map(|(row, found)| parse_spans(found, batch.texts[row]).map_err(|cause| fail(row, cause, SHAPE)));
+                Ok(Output::Entities(Entities { spans: spans.collect::<Result<_>>()?, types }))
+            }
+            Reply::Scores { columns, scale, classes, truncated, own } => {
+                let steps = own.as_ref().map_or(0, |own| own.steps.len());
+                let mut matrices = reply.matrices(1 + steps, (rows, columns)).ok_or_else(|| malformed(&self.name))?;
+                let scale = match scale.as_str() {
+                    "softmax_logits" => Scale::Logits(Activation::Softmax),
+                    "sigmoid_logits" => Scale::Logits(Activation::Sigmoid),
+                    _ => Scale::Probabilities,
+                };
+                let values = matrices.remove(0);
+                if scale == Scale::Probabilities { check_range(&values) } else { check_finite(&values) }
+                    .map_err(not_probabilities)?;
+                matrices.iter().try_for_each(check_range).map_err(not_probabilities)?;
+                let own_of_row = |own: &OwnReply, row: usize| {
+                    let step = |(step, probs): (&NamedPredictions, &ndarray::Array2<f32>)| {
+                        let prediction =
+                            usize::try_from(*step.preds.get(row)?).ok().filter(|&column| column < columns.max(2));
+                        Some(OwnStep { name: step.name.clone(), probabilities: probs.row(row).to_vec(), prediction })
+                    };
+                    let preprocessing = own
+                        .preprocessing
+                        .iter()
+                        .map(|step| Some((step.name.clone(), step.texts.get(row)?.clone())))
+                        .collect::<Option<_>>()?;
+                    Some(OwnSteps {
+                        preprocessing,
+                        postprocessing: own.steps.iter().zip(&matrices).map(step).collect::<Option<_>>()?,
+                    })
+                };
+                let own = own
+                    .map(|own| {
+                        (0..rows)
+                            .map(|row| own_of_row(&own, row))
+                            .collect::<Option<_>>()
+                            .ok_or_else(|| malformed(&self.name))
+                    })
+                    .transpose()?;
+                let mut scores = Scores { classes, own, ..Scores::new(values, scale) };
+                truncated.into_iter().filter(|&row| row < rows).for_each(|row| scores.truncated[row] = true);
+                Ok(Output::Scores(scores))
+            }
+            _ => Err(malformed(&self.name)),
+        }
+    }
+}
+
+impl Model for PythonModel {
+    fn description(&self) -> String {
+        self.name.clone()
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { new_text: self.takes_new_text }
+    }
+
+    fn fingerprint(&self) -> Option<blake3::Hash> {
+        self.fingerprint
+    }
+
+    fn predict(&self, batch: Batch) -> Result<Output> {
+        let request = json!({"op": "predict", "texts": batch.texts, "rows": batch.rows, "split": batch.split.name(), "records": null});
+        self.read_answers(self.ask(request, batch)?, batch)
+    }
+}
