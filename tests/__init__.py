@@ -1,0 +1,1 @@
+"""End-to-end tests: each runs the built program in a scratch folder."""
