@@ -1,0 +1,129 @@
+"""Tiny checkpoints with seeded random weights, made and run by transformers."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tokenizers
+import torch
+import transformers
+
+# transformers 4 decorates DeBERTa's helpers with this, and recent versions of torch no longer have it.
+if not hasattr(torch.jit, "script"):
+    torch.jit.script = lambda function: function
+
+SENTIMENT_MODEL = "distilbert/distilbert-base-uncased-finetuned-sst-2-english"
+NER_MODEL = "dslim/bert-base-NER"
+
+CLASSES = ["high", "low", "medium"]
+TAGS = ["O", "B-PER", "I-PER", "B-LOC", "I-LOC"]
+MOST_TOKENS = 64
+TEXTS = [
+    "Maria Keller joined Siemens in Munich last spring.",
+    "ok",
+    "The café wasn't open, so Zoë walked to São Paulo's station!",
+    "🎉 東京 is far from  Oslo",
+    "Unbelievably overpriced; never again",
+    "Where is my card? It was sent on 3 May and has not come.",
+]
+
+SIZES = {"hidden_size": 32, "num_hidden_layers": 2, "num_attention_heads": 4, "intermediate_size": 48}
+# Each family's kind of tokenizer, and settings that reach what is particular to it.
+FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
+    "bert": ("word pieces", SIZES),
+    "distilbert": ("word pieces", {"dim": 32, "n_layers": 2, "n_heads": 4, "hidden_dim": 48}),
+    "electra": ("word pieces", SIZES | {"embedding_size": 32}),
+    "roberta": ("bytes", SIZES | {"max_position_embeddings": MOST_TOKENS + 2, "type_vocab_size": 1}),
+    "xlm-roberta": ("unigrams", SIZES | {"max_position_embeddings": MOST_TOKENS + 2, "type_vocab_size": 1}),
+    "deberta-v2": (
+        "unigrams",
+        SIZES
+        | {"relative_attention": True, "position_biased_input": False, "pos_att_type": ["p2c", "c2p"]}
+        | {"position_buckets": 16, "norm_rel_ebd": "layer_norm", "share_att_key": True, "pooler_hidden_size": 32},
+    ),
+    "modernbert": ("bytes", SIZES | {"local_attention": 8, "classifier_pooling": "mean", "reference_compile": False}),
+}
+
+
+def make_tokenizer(kind: str) -> Any:
+    """Vocabularies are listed, not trained, because training breaks ties differently on each run.
+
+    A space joins the letter after it, as it nearly always does in a real vocabulary.
+    """
+    words = sorted({word for text in TEXTS for word in text.split() if word.isascii() and word.isalpha()})
+    letters = sorted(set("".join(TEXTS).lower() + "".join(TEXTS)) - set(" 🎉"))
+    if kind == "word pieces":
+        pieces = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "[MASK]", *letters, *(f"##{letter}" for letter in letters)]
+        pieces += sorted({word.lower()[:5] for word in words})
+        backend = tokenizers.BertWordPieceTokenizer({piece: index for index, piece in enumerate(pieces)})
+        return transformers.BertTokenizerFast(tokenizer_object=backend._tokenizer, model_max_length=MOST_TOKENS)
+
+    special = {"cls_token": "<s>", "pad_token": "<pad>", "sep_token": "</s>", "unk_token": "<unk>"}
+    if kind == "bytes":
+        merges = [("Ġ", letter) for letter in letters if letter.isascii()] + sorted(
+            {tuple(word[-2:]) for word in words}
+        )
+        pieces = [*special.values(), *sorted(tokenizers.pre_tokenizers.ByteLevel.alphabet()), *map("".join, merges)]
+        backend = tokenizers.Tokenizer(tokenizers.models.BPE({p: index for index, p in enumerate(pieces)}, merges))
+        backend.pre_tokenizer = tokenizers.pre_tokenizers.ByteLevel(add_prefix_space=False)
+        backend.post_processor = tokenizers.processors.RobertaProcessing(("</s>", 2), ("<s>", 0), True, False)
+    else:
+        pieces = [*special.values(), "▁", *letters, *sorted({f"▁{word[:5]}" for word in words + letters})]
+        backend = tokenizers.Tokenizer(tokenizers.models.Unigram([(piece, -1.0) for piece in pieces], unk_id=3))
+        backend.pre_tokenizer = tokenizers.pre_tokenizers.Metaspace()
+        backend.post_processor = tokenizers.processors.TemplateProcessing(
+            "<s> $A </s>", None, [("<s>", 0), ("</s>", 2)]
+        )
+    return transformers.PreTrainedTokenizerFast(tokenizer_object=backend, model_max_length=MOST_TOKENS, **special)
+
+
+class Checkpoint:
+    def __init__(self, family: str = "bert", *, tags_tokens: bool = False, seed: int = 0, **changes: Any) -> None:
+        kind, settings = FAMILIES[family]
+        self.tokenizer = make_tokenizer(kind)
+        self.tokenizer.model_input_names = ["input_ids", "attention_mask"]
+        config = transformers.AutoConfig.for_model(
+            family,
+            **{"max_position_embeddings": MOST_TOKENS} | settings | changes,
+            vocab_size=len(self.tokenizer),
+            pad_token_id=self.tokenizer.pad_token_id,
+            id2label=dict(enumerate(TAGS if tags_tokens else CLASSES)),
+            # With the usual 0.02, every text would get nearly the same scores, and so would a wrong network.
+            initializer_range=0.2,
+        )
+        head = (
+            transformers.AutoModelForTokenClassification
+            if tags_tokens
+            else transformers.AutoModelForSequenceClassification
+        )
+        torch.manual_seed(seed)
+        self.model = head.from_config(config).eval()
+        with torch.no_grad():
+            # Biases start at 0 and norms at 1, which would hide one that is never applied.
+            for parameter in self.model.parameters():
+                if parameter.ndim == 1:
+                    parameter += 0.1 * torch.randn_like(parameter)
+
+    def save(self, folder: Path, **options: Any) -> Checkpoint:
+        self.model.save_pretrained(folder, **options)
+        self.tokenizer.save_pretrained(folder)
+        return self
+
+    def scores(self, text: str) -> np.ndarray:
+        """Probabilities for the text, or for each of its tokens."""
+        encoded = self.tokenizer(text, truncation=True, return_tensors="pt")
+        with torch.no_grad():
+            return self.model(**encoded).logits[0].softmax(-1).numpy()
+
+    def probabilities(self, texts: list[str] = TEXTS) -> np.ndarray:
+        return np.array([self.scores(text) for text in texts])
+
+
+def text_rows(texts: list[str] = TEXTS) -> list[dict[str, str]]:
+    return [{"text": text} for text in texts]
+
+
+def probabilities_of(rows: list[dict[str, Any]]) -> np.ndarray:
+    return np.array([row["probabilities"] for row in rows])

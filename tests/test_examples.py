@@ -1,0 +1,53 @@
+"""The examples in configs/ run as they are, and give a newcomer something to find."""
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.program import REPOSITORY, notices, read_json_lines, values
+from tests.samples import decision_metrics, entity_metrics, to_spans
+
+CONFIGS = REPOSITORY / "configs"
+
+
+def test_support_needs_no_network(azimuth):
+    labels = pd.read_csv(CONFIGS / "support/tickets.csv", index_col="id")["label"]
+    scores = pd.read_csv(CONFIGS / "support/predictions.csv", index_col="id").loc[labels.index]
+    top = scores.idxmax(axis=1)
+
+    report = azimuth.report(CONFIGS / "support/config.json")
+
+    assert notices(report, "warning") + notices(report, "unavailable") == ""
+    for pipeline, decisions in zip(
+        report["pipelines"], [top, top.where(scores.max(axis=1) > 0.5, "other")], strict=True
+    ):
+        found, expected = values(pipeline["splits"]["eval"]), decision_metrics(labels, decisions)
+        assert {name: found[name] for name in expected} == approx(expected)
+
+
+@pytest.mark.real_model
+def test_sentiment(with_real_models):
+    config, reviews = CONFIGS / "sentiment/config.json", pd.read_csv(CONFIGS / "sentiment/reviews.csv")
+
+    rows, report = with_real_models.predict(config), with_real_models.report(config)
+
+    accuracy = (reviews["label"] == [row["prediction"].lower() for row in rows]).mean()
+    assert 0.6 < accuracy < 0.95
+    assert values(report["pipelines"][0]["splits"]["eval"])["accuracy"] == approx(accuracy)
+    assert notices(report, "warning") + notices(report, "unavailable") == ""
+
+
+@pytest.mark.real_model
+def test_ner(with_real_models):
+    config, sentences = CONFIGS / "ner/config.json", read_json_lines(CONFIGS / "ner/sentences.jsonl")
+
+    rows, report = with_real_models.predict(config), with_real_models.report(config)
+
+    gold, predicted = (
+        [to_spans(row["entities"]) for row in sentences],
+        [to_spans(row["predicted_entities"]) for row in rows],
+    )
+    expected = entity_metrics(gold, predicted)
+    assert 0.5 < expected["f1"] < 0.95
+    assert values(report["pipelines"][0]["splits"]["eval"]) == approx(expected)
+    assert notices(report, "warning") + notices(report, "unavailable") == ""
