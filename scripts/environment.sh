@@ -1,0 +1,26 @@
+# Sourced by the scripts beside it, from the repository's root.
+
+fail() {
+  echo "error: $1" >&2
+  exit 2
+}
+
+require() {
+  command -v "$1" >/dev/null || fail "$1 is not on PATH; $2"
+}
+
+# Sets $venv to AZIMUTH_VENV, which is used as it is, or to .venv, which is made and kept up to date.
+prepare_python() {
+  if [ -n "${AZIMUTH_VENV:-}" ]; then
+    venv=$AZIMUTH_VENV
+    [ -x "$venv/bin/python" ] || fail "AZIMUTH_VENV is $venv, which has no bin/python; correct it or unset it"
+    return
+  fi
+  venv=$PWD/.venv
+  cmp -s requirements-dev.txt "$venv/installed.txt" && [ -x "$venv/bin/python" ] && return
+  require python3 "install Python 3.11 or newer"
+  python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || fail "the tests need Python 3.11 or newer as python3"
+  python3 -m venv "$venv" || fail "python3 cannot make a virtual environment; on Debian, install python3-venv"
+  "$venv/bin/python" -m pip install --disable-pip-version-check --requirement requirements-dev.txt
+  cp requirements-dev.txt "$venv/installed.txt"
+}
