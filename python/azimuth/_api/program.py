@@ -19,6 +19,8 @@ from azimuth._errors import AzimuthError, Fault
 _FILE_NAME = "azimuth.exe" if sys.platform == "win32" else "azimuth"
 _KEPT_LINES = 200
 _STOP_SECONDS = 3.0
+# These speak of a terminal and of a file that the caller never sees.
+_TERMINAL_ONLY = ("ready: ", "wrote: ")
 
 
 def find_program() -> str:
@@ -59,6 +61,7 @@ class Program:
             start_new_session="--exit-with-stdin" in command,
         )
         self._messages: deque[str] = deque(maxlen=_KEPT_LINES)
+        self._temporary_prefix = f"{project.folder}{os.sep}"
         self._first_line = ""
         self._has_answered = threading.Event()
         # Both pipes are read to their end, or the program would stall once one is full.
@@ -103,7 +106,8 @@ class Program:
         assert self._process.stderr is not None
         with self._process.stderr as messages:
             for line in messages:
-                self._messages.append(line)
-                if not quiet:
+                message = line.replace(self._temporary_prefix, "")
+                self._messages.append(message)
+                if not quiet and not message.startswith(_TERMINAL_ONLY):
                     with suppress(OSError, ValueError):
-                        print(line, end="", file=sys.stderr)
+                        print(message, end="", file=sys.stderr)
