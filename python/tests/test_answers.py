@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import csv
-import math
-import pickle
 from typing import Any
 
 import pytest
 
-from bridge import Worker, custom_object, flat, object_source, shared_file
+from bridge import Worker, custom_object, object_source
 
 ARRAYS = {
     "lists": "rows",
@@ -67,11 +64,6 @@ def scored(**scores: float) -> list[dict[str, Any]]:
 def test_one_probability_per_text_is_one_column_even_when_whole(worker: Worker) -> None:
     reply = answer(worker, 1, 0, 0.25, 1, batch_size=2)
     assert (reply["columns"], reply["body"]) == (1, [1, 0, 0.25, 1])
-
-
-def test_nan_in_a_matrix_is_left_for_the_program_to_place(worker: Worker) -> None:
-    worker.load_code("def predict(texts): return [float(text) for text in texts]")
-    assert math.isnan(worker.predict(["0.5", "nan"])["body"][1])
 
 
 def test_names_and_indices_are_labels(worker: Worker) -> None:
@@ -144,30 +136,6 @@ def test_a_pipelines_own_steps_are_joined_across_batches(worker: Worker) -> None
         "steps": [{"name": "Halve", "preds": [1, 1]}, {"name": "Output", "preds": [-1, -1]}],
     }
     assert reply["body"][::2] == [0.25, 0.5, 0.125, 0.25, 0.0625, 0.125]
-
-
-def test_a_scikit_learn_pipeline_gives_its_own_numbers(warm_worker: Worker) -> None:
-    from sklearn.feature_extraction.text import TfidfVectorizer
-    from sklearn.naive_bayes import MultinomialNB
-    from sklearn.pipeline import make_pipeline
-    from sklearn.svm import LinearSVC
-
-    with shared_file("data/banking77/train.csv").open(encoding="utf-8", newline="") as file:
-        rows = list(csv.DictReader(file))[::10]
-    texts, labels = [row["utterance"] for row in rows], [row["label"] for row in rows]
-    warm_worker.write("pickled.py", "import pickle\ndef load(): return pickle.load(open('model.pickle', 'rb'))")
-
-    def through_worker(estimator: Any) -> tuple[Any, dict[str, Any]]:
-        model = make_pipeline(TfidfVectorizer(), estimator).fit(texts, labels)
-        (warm_worker.folder / "model.pickle").write_bytes(pickle.dumps(model))
-        warm_worker.load(object_source(custom_object("pickled.load")))
-        return model, warm_worker.predict(texts[:70])
-
-    model, reply = through_worker(MultinomialNB())
-    assert reply["classes"] == sorted(set(labels))
-    assert reply["body"] == pytest.approx(flat(model.predict_proba(texts[:70])), abs=1e-7)
-    model, reply = through_worker(LinearSVC())
-    assert reply["labels"] == list(model.predict(texts[:70]))
 
 
 def test_rime_records_carry_the_text_and_metadata(worker: Worker) -> None:

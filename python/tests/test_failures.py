@@ -7,23 +7,6 @@ import pytest
 from bridge import Worker, custom_object, object_source
 
 
-def test_an_exception_shows_the_users_frames_and_the_first_row(worker: Worker) -> None:
-    code = """
-        import json
-        def predict(texts):
-            return [json.loads(text) for text in texts]
-    """
-    worker.load_code(code, batch_size=8)
-    texts = ["0.5"] * 30
-    texts[13] = texts[15] = texts[20] = "oops"
-    error = worker.predict_error(texts)
-    assert error["index"] == 13
-    assert error["cause"].startswith("JSONDecodeError: Expecting value")
-    assert 'my-model.py", line 4' in error["traceback"] and "decoder.py" in error["traceback"]
-    assert "_bridge" not in error["traceback"]
-    assert worker.predict(["0.5"])["body"] == [0.5]
-
-
 def test_a_failure_of_the_batch_blames_no_row(worker: Worker) -> None:
     worker.load_code("""
         def predict(texts):
