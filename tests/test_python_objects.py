@@ -135,7 +135,10 @@ def test_a_v2_pipeline_shows_its_own_steps(azimuth, sample):
                 model_output=raw,
                 postprocessor_output=final,
                 preprocessing_steps=[{"class_name": "Shout", "text": [text.upper() for text in texts]}],
-                postprocessing_steps=[Fields(class_name="Sharpen", output=sharp), Fields(class_name="Doubt", output=final)],
+                postprocessing_steps=[
+                    {"class_name": "Sharpen", "output": sharp},
+                    {"class_name": "Doubt", "output": final},
+                ],
             )
         """,
     )
