@@ -5,7 +5,7 @@ use std::path::Path;
 use azimuth_postprocessing::Activation;
 use serde_json::Value;
 
-use crate::{Error, Result};
+use crate::{Error, Result, kernels::Nonlinearity};
 
 /// The model families that run natively.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,14 +30,16 @@ pub enum HeadKind {
     Other,
 }
 
-/// A non-linearity between two dense layers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Nonlinearity {
-    Gelu,
-    /// GELU's tanh approximation.
-    GeluTanh,
-    Relu,
-    Tanh,
+/// How often each kind of value is dropped while dropout is on.
+#[derive(Clone, Copy, Debug)]
+pub struct DropoutRates {
+    /// After the embeddings and after each feed-forward block.
+    pub hidden: f32,
+    pub attention: f32,
+    pub attention_output: f32,
+    pub before_head: f32,
+    /// Between a sequence head's two layers.
+    pub inside_head: f32,
 }
 
 /// The sizes and choices that define a network.
@@ -49,11 +51,14 @@ pub struct Architecture {
     pub scoring: Activation,
     pub vocabulary: usize,
     pub hidden: usize,
+    /// The width of the embedding tables. The small ELECTRA models project from narrower ones.
+    pub embedding: usize,
     pub layers: usize,
     pub heads: usize,
     pub intermediate: usize,
     pub nonlinearity: Nonlinearity,
     pub norm_epsilon: f64,
+    pub dropout: DropoutRates,
     pub pad_token: u32,
     /// The row of the position table that the first token uses; RoBERTa skips those up to its padding index.
     pub first_position: usize,
@@ -117,15 +122,27 @@ impl Architecture {
             scoring: if independent { Activation::Sigmoid } else { Activation::Softmax },
             vocabulary: size(&["vocab_size"])?,
             hidden,
+            embedding: if family == Family::Electra { size(&["embedding_size", "hidden_size"])? } else { hidden },
             layers: size(&["num_hidden_layers", "n_layers"])?,
             heads,
             intermediate: size(&["intermediate_size", "hidden_dim"])?,
             nonlinearity,
             norm_epsilon: first_of(&["norm_eps", "layer_norm_eps"]).and_then(Value::as_f64).unwrap_or(1e-12),
+            dropout: dropout_rates(&raw, family, head),
             pad_token,
             first_position,
             positions: size(&["max_position_embeddings"])?.saturating_sub(first_position),
             raw,
+        })
+    }
+
+    /// The row of the position table for each token. RoBERTa does not count a padding token, even inside a text.
+    pub fn position_rows(&self, sequence: &[u32]) -> impl Iterator<Item = usize> {
+        sequence.iter().scan(self.first_position, |next, &token| {
+            match self.family == Family::Roberta && token == self.pad_token {
+                true => Some(token as usize),
+                false => Some(std::mem::replace(next, *next + 1)),
+            }
         })
     }
 
@@ -139,6 +156,22 @@ impl Architecture {
             Family::Deberta => ("pooler.dense", Nonlinearity::Gelu, "classifier"),
             Family::ModernBert => ("head.dense", Nonlinearity::Gelu, "classifier"),
         }
+    }
+}
+
+fn dropout_rates(raw: &Value, family: Family, head: HeadKind) -> DropoutRates {
+    let rate = |name: &str, default: f32| raw[name].as_f64().map_or(default, |rate| rate.clamp(0.0, 0.99) as f32);
+    let is_distilled = family == Family::DistilBert;
+    let hidden = rate(if is_distilled { "dropout" } else { "hidden_dropout_prob" }, 0.1);
+    let in_head = rate("classifier_dropout", hidden);
+    let drops_before_head =
+        head == HeadKind::Token || (head == HeadKind::Sequence && matches!(family, Family::Roberta | Family::Electra));
+    DropoutRates {
+        hidden,
+        attention: rate(if is_distilled { "attention_dropout" } else { "attention_probs_dropout_prob" }, 0.1),
+        attention_output: if is_distilled { 0.0 } else { hidden },
+        before_head: if drops_before_head { in_head } else { 0.0 },
+        inside_head: if is_distilled { rate("seq_classif_dropout", 0.2) } else { in_head },
     }
 }
 
@@ -159,13 +192,16 @@ fn unsupported_feature(raw: &Value, family: Family) -> Option<String> {
     let mut expected = vec![
         ("position_embedding_type", Value::from("absolute")),
         ("is_decoder", false.into()),
-        ("embedding_size", raw["hidden_size"].clone()),
         ("pruned_heads", serde_json::json!({})),
         ("quantization_config", Value::Null),
         ("auto_map", Value::Null),
     ];
     match family {
-        Family::Deberta => expected.extend([("conv_kernel_size", 0.into()), ("pooler_hidden_act", "gelu".into())]),
+        Family::Deberta => expected.extend([
+            ("embedding_size", raw["hidden_size"].clone()),
+            ("conv_kernel_size", 0.into()),
+            ("pooler_hidden_act", "gelu".into()),
+        ]),
         Family::ModernBert => {
             expected.extend(["attention_bias", "mlp_bias", "norm_bias"].map(|name| (name, false.into())));
             expected.extend([

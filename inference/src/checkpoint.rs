@@ -3,12 +3,15 @@
 use std::{
     collections::BTreeSet,
     fs,
-    path::{Path, PathBuf},
+    path::{Component, Path, PathBuf},
 };
 
 use serde_json::Value;
 
-use crate::{Error, HeadKind, Hub, HubRepo, Result, architecture::Architecture};
+use crate::{
+    Error, HeadKind, Hub, HubRepo, Result,
+    architecture::{Architecture, Family},
+};
 
 const WEIGHT_FILES: [&str; 4] =
     ["model.safetensors", "model.safetensors.index.json", "pytorch_model.bin", "pytorch_model.bin.index.json"];
@@ -51,6 +54,7 @@ impl Source {
 /// A checkpoint whose files are on disk. Opening one loads no weights.
 pub struct Checkpoint {
     pub(crate) name: String,
+    source: Source,
     pub(crate) architecture: Architecture,
     pub(crate) weight_files: Vec<PathBuf>,
     pub(crate) tokenizer_file: PathBuf,
@@ -114,6 +118,7 @@ impl Checkpoint {
         };
         Ok(Self {
             name: name.into(),
+            source,
             architecture,
             weight_files,
             tokenizer_file,
@@ -131,6 +136,25 @@ impl Checkpoint {
     /// The names of the output columns: classes, or tags.
     pub fn labels(&self) -> &[String] {
         &self.architecture.labels
+    }
+
+    /// Whether our own encoder runs it, which is what gives it gradients, dropout and bf16.
+    pub fn uses_our_encoder(&self) -> bool {
+        !matches!(self.architecture.family, Family::Deberta | Family::ModernBert)
+    }
+
+    /// The first of these further files that the checkpoint has.
+    pub(crate) fn file(&self, names: &[&str]) -> Result<Option<PathBuf>> {
+        // A name can come from the checkpoint's own files, and must stay inside it.
+        match names.iter().all(|name| Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))) {
+            true => self.source.first_of(names),
+            false => Ok(None),
+        }
+    }
+
+    /// A further JSON file; null if there is none.
+    pub(crate) fn json(&self, name: &str) -> Result<Value> {
+        self.file(&[name])?.map_or(Ok(Value::Null), |file| read_json(&file))
     }
 
     /// A hash of every byte that shapes the checkpoint's answers.

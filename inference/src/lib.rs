@@ -3,9 +3,13 @@
 mod architecture;
 mod checkpoint;
 mod classifier;
-mod device;
+mod embedder;
+mod encoder;
 mod error;
 mod hub;
+mod kernels;
+mod network;
+mod options;
 mod stock;
 mod tagger;
 mod tokenizer;
@@ -13,8 +17,10 @@ mod weights;
 
 pub use architecture::HeadKind;
 pub use checkpoint::Checkpoint;
-pub use classifier::{Classified, Classifier};
-pub use device::{DeviceChoice, RunOptions};
+pub use classifier::{Classified, Classifier, Saliency};
+pub use embedder::Embedder;
 pub use error::{Error, Result};
 pub use hub::{Hub, HubRepo, OnDownload};
+pub use kernels::Kernels;
+pub use options::{Backend, DeviceChoice, Precision, RunOptions};
 pub use tagger::Tagger;

@@ -10,7 +10,9 @@ use serde_json::Value;
 
 use crate::{
     Checkpoint, Error, HeadKind, Result, RunOptions,
-    architecture::{Architecture, Family, Nonlinearity},
+    architecture::{Architecture, Family},
+    kernels::Nonlinearity,
+    network::Network,
     weights::Weights,
 };
 
@@ -34,7 +36,7 @@ pub struct Stock {
     backbone: Backbone,
     pooling: Pooling,
     dense: Option<(Linear, Nonlinearity, Option<LayerNorm>)>,
-    output: Linear,
+    output: Option<Linear>,
     pad_token: u32,
     batch_size: usize,
     device: Device,
@@ -54,15 +56,18 @@ impl Stock {
         };
         let (is_sequence, is_modern) =
             (architecture.head == HeadKind::Sequence, architecture.family == Family::ModernBert);
+        let has_head = architecture.head != HeadKind::Other;
         let (dense, nonlinearity, output) = architecture.sequence_head();
-        let norm = is_modern.then(|| tensor("head.norm.weight", &[hidden])).transpose()?;
+        let norm = (is_modern && has_head).then(|| tensor("head.norm.weight", &[hidden])).transpose()?;
         let norm = norm.map(|weight| LayerNorm::new_no_bias(weight, architecture.norm_epsilon));
         Ok(Self {
-            dense: (is_sequence || is_modern)
+            dense: (is_sequence || norm.is_some())
                 .then(|| linear(dense, hidden))
                 .transpose()?
                 .map(|dense| (dense, nonlinearity, norm)),
-            output: linear(if is_sequence { output } else { "classifier" }, architecture.labels.len())?,
+            output: has_head
+                .then(|| linear(if is_sequence { output } else { "classifier" }, architecture.labels.len()))
+                .transpose()?,
             pooling: match is_sequence {
                 true if is_modern && architecture.raw["classifier_pooling"] == "mean" => Pooling::Mean,
                 true => Pooling::FirstToken,
@@ -73,24 +78,6 @@ impl Stock {
             batch_size: options.batch_size,
             device,
         })
-    }
-
-    /// Each sequence's logits: one row, or one per token.
-    pub fn logits(&self, sequences: &[Vec<u32>]) -> Result<Vec<Array2<f32>>> {
-        let mut order: Vec<usize> = (0..sequences.len()).collect();
-        order.sort_by_key(|&index| std::cmp::Reverse(sequences[index].len()));
-        let (mut results, mut rest) = (vec![Array2::zeros((0, 0)); sequences.len()], &order[..]);
-        while let Some(&longest) = rest.first() {
-            let size = (MOST_BATCH_TOKENS / sequences[longest].len()).min(self.batch_size).clamp(1, rest.len());
-            let (batch, later) = rest.split_at(size);
-            let logits = self.run_batch(&batch.iter().map(|&index| &sequences[index][..]).collect::<Vec<_>>())?;
-            for (&index, rows) in batch.iter().zip(logits) {
-                let shape = (rows.len().min(sequences[index].len()), rows[0].len());
-                results[index] = Array2::from_shape_fn(shape, |(row, column)| rows[row][column]);
-            }
-            rest = later;
-        }
-        Ok(results)
     }
 
     /// The first sequence is the longest.
@@ -118,18 +105,26 @@ impl Stock {
                 states = norm.forward(&states)?;
             }
         }
-        Ok(self.output.forward(&states)?.to_vec3()?)
+        Ok(self.output.as_ref().map_or(Ok(states.clone()), |output| output.forward(&states))?.to_vec3()?)
     }
 }
 
-impl Nonlinearity {
-    pub fn on_tensor(self, values: &Tensor) -> candle_core::Result<Tensor> {
-        match self {
-            Self::Gelu => values.gelu_erf(),
-            Self::GeluTanh => values.gelu(),
-            Self::Relu => values.relu(),
-            Self::Tanh => values.tanh(),
+impl Network for Stock {
+    fn run(&self, sequences: &[Vec<u32>]) -> Result<Vec<Array2<f32>>> {
+        let mut order: Vec<usize> = (0..sequences.len()).collect();
+        order.sort_by_key(|&index| std::cmp::Reverse(sequences[index].len()));
+        let (mut results, mut rest) = (vec![Array2::zeros((0, 0)); sequences.len()], &order[..]);
+        while let Some(&longest) = rest.first() {
+            let size = (MOST_BATCH_TOKENS / sequences[longest].len()).min(self.batch_size).clamp(1, rest.len());
+            let (batch, later) = rest.split_at(size);
+            let logits = self.run_batch(&batch.iter().map(|&index| &sequences[index][..]).collect::<Vec<_>>())?;
+            for (&index, rows) in batch.iter().zip(logits) {
+                let shape = (rows.len().min(sequences[index].len()), rows[0].len());
+                results[index] = Array2::from_shape_fn(shape, |(row, column)| rows[row][column]);
+            }
+            rest = later;
         }
+        Ok(results)
     }
 }
 

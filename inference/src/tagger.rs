@@ -6,7 +6,11 @@ use azimuth_postprocessing::{Activation, Aggregation, CodePoints, Piece, Span, a
 use ndarray::Array2;
 use tokenizers::Encoding;
 
-use crate::{Checkpoint, Error, Result, RunOptions, stock::Stock, tokenizer::Tokenizer};
+use crate::{
+    Checkpoint, Error, Result, RunOptions,
+    network::{self, Network},
+    tokenizer::Tokenizer,
+};
 
 /// How many tokens neighbouring windows share.
 const WINDOW_OVERLAP: usize = 128;
@@ -14,18 +18,15 @@ const WINDOW_OVERLAP: usize = 128;
 /// A loaded token classifier.
 pub struct Tagger {
     tokenizer: Tokenizer,
-    network: Stock,
+    network: Box<dyn Network>,
     tags: Vec<String>,
 }
 
 impl Tagger {
     /// Loads the tokenizer and the weights.
     pub fn load(checkpoint: &Checkpoint, options: RunOptions) -> Result<Self> {
-        Ok(Self {
-            tokenizer: Tokenizer::load(checkpoint)?,
-            network: Stock::load(checkpoint, options)?,
-            tags: checkpoint.labels().to_vec(),
-        })
+        let (tokenizer, network) = rayon::join(|| Tokenizer::load(checkpoint), || network::load(checkpoint, options));
+        Ok(Self { tokenizer: tokenizer?, network: network?, tags: checkpoint.labels().to_vec() })
     }
 
     /// The entities of each text. Texts beyond the model's length run in overlapping windows.
@@ -42,7 +43,7 @@ impl Tagger {
 
         let points: Vec<CodePoints> = texts.iter().map(|text| CodePoints::new(text)).collect();
         let mut entities = vec![Vec::new(); texts.len()];
-        for ((text, window), logits) in windows.into_iter().zip(self.network.logits(&sequences)?) {
+        for ((text, window), logits) in windows.into_iter().zip(self.network.run(&sequences)?) {
             if logits.iter().any(|logit| !logit.is_finite()) {
                 // Left alone, a NaN would read as "no entity".
                 return Err(Error::NotFinite { text });

@@ -63,10 +63,12 @@ impl Tokenizer {
     pub fn encode(&self, texts: &[&str]) -> Result<Vec<Encoding>> {
         let mismatch =
             |cause: String| Error::input(&self.name, cause, "use the tokenizer that the model was trained with");
-        let encodings = self
-            .inner
-            .encode_batch(texts.to_vec(), false)
-            .map_err(|error| mismatch(format!("the tokenizer failed: {error}")))?;
+        // A few texts stay on this thread, so that they do not queue behind a long analysis.
+        let encodings = match texts.len() {
+            ..=8 => texts.iter().map(|text| self.inner.encode(*text, false)).collect(),
+            _ => self.inner.encode_batch(texts.to_vec(), false),
+        };
+        let encodings = encodings.map_err(|error| mismatch(format!("the tokenizer failed: {error}")))?;
         let ids = encodings.iter().flat_map(Encoding::get_ids).chain(&self.frame.0).chain(&self.frame.1);
         match ids.max() {
             Some(&id) if id as usize >= self.vocabulary => {
@@ -84,6 +86,16 @@ impl Tokenizer {
     /// Puts the special tokens around ids that fit.
     pub fn frame(&self, ids: &[u32]) -> Vec<u32> {
         [&self.frame.0, ids, &self.frame.1].concat()
+    }
+
+    /// What the model reads of each text.
+    pub fn sequences(&self, encodings: &[Encoding]) -> Vec<Vec<u32>> {
+        encodings.iter().map(|tokens| self.frame(&tokens.get_ids()[self.kept(tokens.len())])).collect()
+    }
+
+    /// The tokens as the vocabulary writes them.
+    pub fn names(&self, ids: &[u32]) -> Vec<String> {
+        ids.iter().map(|&id| self.inner.id_to_token(id).unwrap_or_default()).collect()
     }
 
     /// How many special tokens come before a text.

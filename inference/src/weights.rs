@@ -9,7 +9,7 @@ use std::{
 };
 
 use candle_core::{DType, Device, Tensor, pickle::PthTensors};
-use safetensors::tensor::{Metadata, TensorInfo};
+use safetensors::tensor::{Dtype, Metadata, TensorInfo};
 
 use crate::{Checkpoint, Error, Result, architecture::Family};
 
@@ -41,8 +41,12 @@ pub struct Weights {
 
 impl Weights {
     pub fn open(checkpoint: &Checkpoint) -> Result<Self> {
+        Self::in_files(checkpoint, &checkpoint.weight_files)
+    }
+
+    pub fn in_files(checkpoint: &Checkpoint, files: &[PathBuf]) -> Result<Self> {
         let mut tensors = HashMap::new();
-        for path in &checkpoint.weight_files {
+        for path in files {
             let is_pickle = path.extension().is_some_and(|extension| extension == "bin");
             for (name, location) in if is_pickle { index_pickle(path)? } else { index_safetensors(path)? } {
                 tensors.insert(common_name(&name, checkpoint.architecture.family), (path.clone(), location));
@@ -69,9 +73,8 @@ impl Weights {
                 Location::Pickle { archive, name } => archive.get(name),
                 Location::Safetensors { data_start, info } => {
                     let (start, end) = info.data_offsets;
-                    let (mut file, mut bytes) = (File::open(path)?, vec![0; end - start]);
-                    file.seek(SeekFrom::Start(data_start + start as u64))?;
-                    file.read_exact(&mut bytes)?;
+                    let mut bytes = vec![0; end - start];
+                    read_at(path, data_start + start as u64, &mut bytes)?;
                     Tensor::from_raw_buffer(&bytes, info.dtype.try_into()?, &info.shape, &Device::Cpu).map(Some)
                 }
             }
@@ -83,6 +86,21 @@ impl Weights {
             .contiguous()?)
     }
 
+    /// The values of a tensor that must have this shape. Plain f32 is read straight into place.
+    pub fn values(&self, name: &str, shape: &[usize]) -> Result<Vec<f32>> {
+        match self.tensors.get(name) {
+            Some((path, Location::Safetensors { data_start, info }))
+                if info.dtype == Dtype::F32 && info.shape == shape && cfg!(target_endian = "little") =>
+            {
+                let mut values = vec![0.0; shape.iter().product()];
+                read_at(path, data_start + info.data_offsets.0 as u64, bytemuck::cast_slice_mut(&mut values))
+                    .map_err(|error| Error::damaged(path, error))?;
+                Ok(values)
+            }
+            _ => Ok(self.shaped(name, shape)?.flatten_all()?.to_vec1()?),
+        }
+    }
+
     /// A tensor that must have this shape.
     pub fn shaped(&self, name: &str, shape: &[usize]) -> Result<Tensor> {
         let tensor = self.tensor(name)?;
@@ -92,6 +110,12 @@ impl Weights {
         }
         Ok(tensor)
     }
+}
+
+fn read_at(path: &Path, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
+    let mut file = File::open(path)?;
+    file.seek(SeekFrom::Start(offset))?;
+    file.read_exact(bytes)
 }
 
 fn common_name(name: &str, family: Family) -> String {
