@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 const EXAMPLES: &str = "Examples:
   azimuth configs/sentiment/config.json
@@ -116,9 +116,9 @@ pub struct Inputs {
     /// Check the hub for newer files and run the models again, whatever is stored
     #[arg(long, help_heading = "Running")]
     pub refresh: bool,
-    /// The arithmetic of native models
-    #[arg(long, value_enum, default_value_t = Precision::F32, help_heading = "Running")]
-    pub precision: Precision,
+    /// The arithmetic of native models; bf16 is faster where the CPU or GPU has it, and slightly less exact
+    #[arg(long, value_parser = ["f32", "bf16"], default_value = "f32", help_heading = "Running")]
+    pub precision: String,
     /// A Dask scheduler's address (unavailable in this version)
     #[arg(long, value_name = "ADDRESS", help_heading = "Running")]
     pub dask: Option<String>,
@@ -151,12 +151,6 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 
 fn folder(text: &str) -> Result<PathBuf, &'static str> {
     Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("no such folder")
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Precision {
-    F32,
-    Bf16,
 }
 
 #[derive(Args)]

@@ -9,10 +9,11 @@ use azimuth_core::{
     OpenOptions, Project, PythonOptions, Result,
     config::{ConfigRequest, Paths},
 };
+use azimuth_inference::Precision;
 use serde_json::{Map, Value, json};
 
 use crate::{
-    arguments::{Inputs, PipelineOrder, Precision},
+    arguments::{Inputs, PipelineOrder},
     terminal,
 };
 
@@ -44,18 +45,15 @@ pub fn open_project(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path
     };
     let options = OpenOptions {
         refresh: inputs.refresh,
+        precision: if inputs.precision == "bf16" { Precision::Bf16 } else { Precision::F32 },
         python,
         on_download: terminal::download_bar(),
         on_rows: terminal::rows_bar(),
     };
     let project = Project::open(&request.load()?, &options)?;
     project.notices.iter().for_each(|notice| terminal::say(notice.kind.name(), &notice.text));
-    for (flag, is_given) in
-        [("--dask", inputs.dask.is_some()), ("--precision bf16", inputs.precision == Precision::Bf16)]
-    {
-        if is_given {
-            terminal::say("unavailable", format!("{flag} has no effect in this version"));
-        }
+    if inputs.dask.is_some() {
+        terminal::say("unavailable", "--dask has no effect in this version");
     }
     Ok(project)
 }

@@ -34,7 +34,7 @@ SIZES = {"hidden_size": 32, "num_hidden_layers": 2, "num_attention_heads": 4, "i
 FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
     "bert": ("word pieces", SIZES),
     "distilbert": ("word pieces", {"dim": 32, "n_layers": 2, "n_heads": 4, "hidden_dim": 48}),
-    "electra": ("word pieces", SIZES | {"embedding_size": 32}),
+    "electra": ("word pieces", SIZES | {"embedding_size": 16}),
     "roberta": ("bytes", SIZES | {"max_position_embeddings": MOST_TOKENS + 2, "type_vocab_size": 1}),
     "xlm-roberta": ("unigrams", SIZES | {"max_position_embeddings": MOST_TOKENS + 2, "type_vocab_size": 1}),
     "deberta-v2": (

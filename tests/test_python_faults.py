@@ -160,16 +160,14 @@ def test_a_fault_leaves_the_server_and_the_other_pipeline_working(azimuth, state
     ["raise ValueError('unreadable')", "def predict(texts): raise ValueError('unreadable')"],
     ids=["load", "row"],
 )
-def test_a_fault_before_the_first_answer_leaves_the_other_pipeline_working(azimuth, code):
-    expected = write_rows(azimuth)
+def test_a_model_that_cannot_answer_at_all_is_bad_input(azimuth, code):
+    write_rows(azimuth)
     azimuth.write("code/model.py", code)
-    write_model(azimuth, name="sound/model.py")
 
-    with running(azimuth, f"{MODEL} --model sound/model.py") as process:
-        server = server_of(process)
+    done = azimuth.run(f"{MODEL} --port 0 --no-browser", exit_code=2)
 
-        assert "ValueError: unreadable" in str(server.get("/status")["errors"])
-        assert served_probabilities(server.rows(pipeline_index=1), CLASSES).tolist() == expected
+    assert "ValueError: unreadable" in done.stderr
+    assert done.stdout == ""
 
 
 def test_a_metric_that_crashes_leaves_the_rest_of_the_answer(azimuth):

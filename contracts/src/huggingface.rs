@@ -3,10 +3,10 @@
 use std::{collections::BTreeSet, sync::OnceLock};
 
 use azimuth_formats::{Error, Result};
-use azimuth_inference::{self as inference, Checkpoint, Classifier, HeadKind, RunOptions, Tagger};
+use azimuth_inference::{self as inference, Checkpoint, Classified, Classifier, HeadKind, RunOptions, Tagger};
 use azimuth_postprocessing::{Aggregation, Tag};
 
-use crate::{Abilities, Batch, Entities, Model, Output, Scale, Scores};
+use crate::{Abilities, Batch, Entities, Model, Output, Pace, Saliency, Scale, Scores};
 
 /// Raise this when a change here or in `inference` changes answers, so that stored ones are not reused.
 const ANSWERS_VERSION: u32 = 1;
@@ -34,7 +34,10 @@ impl HuggingFaceModel {
             return Err(Error::new(name, "this checkpoint has no classification head", fix));
         }
         let files = checkpoint.fingerprint().map_err(|error| explain(name, error))?;
-        let fingerprint = blake3::hash(format!("huggingface {ANSWERS_VERSION} {files} {aggregation:?}").as_bytes());
+        let fingerprint = blake3::hash(
+            format!("huggingface {ANSWERS_VERSION} {files} {aggregation:?} {:?}", options.precision_for(&checkpoint))
+                .as_bytes(),
+        );
         Ok(Self { name: name.into(), checkpoint, options, aggregation, fingerprint, loaded: OnceLock::new() })
     }
 
@@ -46,19 +49,27 @@ impl HuggingFaceModel {
         }
     }
 
-    fn run(&self, loaded: &Loaded, texts: &[&str]) -> inference::Result<Output> {
-        let labels = self.checkpoint.labels();
-        Ok(match loaded {
-            Loaded::Classifier(classifier) => {
-                let answer = classifier.classify(texts)?;
-                let scores = Scores::new(answer.logits, Scale::Logits(answer.activation));
-                Output::Scores(Scores { classes: Some(labels.to_vec()), truncated: answer.truncated, ..scores })
-            }
-            Loaded::Tagger(tagger) => {
-                let types: BTreeSet<&str> = labels.iter().filter_map(|tag| Tag::parse(tag).kind).collect();
-                let types = Some(types.into_iter().map(str::to_owned).collect());
-                Output::Entities(Entities { spans: tagger.tag(texts, self.aggregation)?, types })
-            }
+    fn with_loaded<T>(&self, batch: Batch, work: impl FnOnce(&Loaded) -> inference::Result<T>) -> Result<T> {
+        let loaded = self.loaded.get_or_init(|| self.load().map_err(|error| explain(&self.name, error)));
+        work(loaded.as_ref().map_err(Error::clone)?).map_err(|error| match error {
+            inference::Error::NotFinite { text } => explain(&batch.place(self, text), error),
+            _ => explain(&self.name, error),
+        })
+    }
+
+    fn with_classifier<T>(&self, batch: Batch, work: impl FnOnce(&Classifier) -> inference::Result<T>) -> Result<T> {
+        self.with_loaded(batch, |loaded| match loaded {
+            Loaded::Classifier(classifier) => work(classifier),
+            Loaded::Tagger(_) => Err(inference::Error::Unsupported("that, for a token classifier,".into())),
+        })
+    }
+
+    fn scores(&self, answer: Classified) -> Output {
+        let scores = Scores::new(answer.logits, Scale::Logits(answer.activation));
+        Output::Scores(Scores {
+            classes: Some(self.checkpoint.labels().to_vec()),
+            truncated: answer.truncated,
+            ..scores
         })
     }
 }
@@ -69,7 +80,8 @@ impl Model for HuggingFaceModel {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { new_text: true }
+        let is_ours = self.checkpoint.uses_our_encoder() && self.checkpoint.head() == HeadKind::Sequence;
+        Abilities { new_text: true, gradients: is_ours, dropout: is_ours }
     }
 
     fn fingerprint(&self) -> Option<blake3::Hash> {
@@ -77,11 +89,27 @@ impl Model for HuggingFaceModel {
     }
 
     fn predict(&self, batch: Batch) -> Result<Output> {
-        let loaded = self.loaded.get_or_init(|| self.load().map_err(|error| explain(&self.name, error)));
-        self.run(loaded.as_ref().map_err(Error::clone)?, batch.texts).map_err(|error| match error {
-            inference::Error::NotFinite { text } => explain(&batch.place(&self.name, text), error),
-            _ => explain(&self.name, error),
+        self.with_loaded(batch, |loaded| match loaded {
+            Loaded::Classifier(classifier) => Ok(self.scores(classifier.classify(batch.texts)?)),
+            Loaded::Tagger(tagger) => {
+                let types: BTreeSet<&str> =
+                    self.checkpoint.labels().iter().filter_map(|tag| Tag::parse(tag).kind).collect();
+                let types = Some(types.into_iter().map(str::to_owned).collect());
+                Ok(Output::Entities(Entities { spans: tagger.tag(batch.texts, self.aggregation)?, types }))
+            }
         })
+    }
+
+    fn sample(&self, batch: Batch, seeds: &[u64]) -> Result<Output> {
+        self.with_classifier(batch, |classifier| Ok(self.scores(classifier.sample(batch.texts, seeds)?)))
+    }
+
+    fn saliency(&self, batch: Batch) -> Result<Vec<Saliency>> {
+        self.with_classifier(batch, |classifier| classifier.saliency(batch.texts))
+    }
+
+    fn pace(&self) -> Pace {
+        Pace { pads: !self.checkpoint.uses_our_encoder(), ..Pace::default() }
     }
 }
 

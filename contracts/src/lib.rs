@@ -9,5 +9,5 @@ mod output;
 pub mod python;
 pub mod scores;
 
-pub use model::{Abilities, Batch, Model, SplitName};
+pub use model::{Abilities, Batch, Model, Pace, Saliency, SplitName};
 pub use output::{Entities, Output, OwnStep, OwnSteps, Scale, Scores, short_number};

@@ -1,6 +1,9 @@
 //! The trait that every contract implements.
 
-use azimuth_formats::Result;
+use std::time::Duration;
+
+use azimuth_formats::{Error, Result};
+pub use azimuth_inference::Saliency;
 
 use crate::Output;
 
@@ -37,16 +40,21 @@ impl SplitName {
 pub struct Batch<'a> {
     /// The split that they belong to.
     pub split: SplitName,
-    /// Their indices in that split.
+    /// Their indices in that split; for texts that were made from rows, those rows'. Empty for any other text.
     pub rows: &'a [u32],
     /// Their texts.
     pub texts: &'a [&'a str],
 }
 
-impl Batch<'_> {
-    /// Names the batch's `index`th row in a message about a model.
-    pub fn place(&self, model: &str, index: usize) -> String {
-        format!("{model}, {} row {}", self.split.name(), self.rows[index])
+impl<'a> Batch<'a> {
+    /// Texts that are not from the dataset.
+    pub fn of_texts(texts: &'a [&'a str]) -> Self {
+        Self { split: SplitName::Eval, rows: &[], texts }
+    }
+
+    /// Names the batch's `index`th text in a message about a model.
+    pub fn place(&self, model: &dyn Model, index: usize) -> String {
+        self.rows.get(index).map_or_else(|| model.description(), |&row| model.place(self.split, row as usize))
     }
 }
 
@@ -55,6 +63,25 @@ impl Batch<'_> {
 pub struct Abilities {
     /// The answer depends on the text alone, and any text may be asked about.
     pub new_text: bool,
+    /// It gives [`Model::saliency`].
+    pub gradients: bool,
+    /// It gives [`Model::sample`].
+    pub dropout: bool,
+}
+
+/// How a long run is best cut into calls.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    /// Calls grow, from one batch, until each takes about this long. It is the most work that a fault can lose.
+    pub call_time: Duration,
+    /// The model pads its batches, so texts of like length should go together.
+    pub pads: bool,
+}
+
+impl Default for Pace {
+    fn default() -> Self {
+        Self { call_time: Duration::from_secs(1), pads: false }
+    }
 }
 
 /// Texts in, scores or spans out. Calls block.
@@ -75,4 +102,28 @@ pub trait Model: Send + Sync {
 
     /// One answer per row, in order, before any postprocessing.
     fn predict(&self, batch: Batch) -> Result<Output>;
+
+    /// The same with dropout on, seeded per row.
+    fn sample(&self, _batch: Batch, _seeds: &[u64]) -> Result<Output> {
+        Err(Error::new(
+            self.description(),
+            "this model cannot run with dropout",
+            "use a BERT-family or PyTorch classifier",
+        ))
+    }
+
+    /// How much each token matters, by the gradient at its embedding.
+    fn saliency(&self, _batch: Batch) -> Result<Vec<Saliency>> {
+        Err(Error::new(self.description(), "this model gives no gradients", "use a BERT-family or PyTorch classifier"))
+    }
+
+    /// How it likes to be called. Asking may load it.
+    fn pace(&self) -> Pace {
+        Pace::default()
+    }
+
+    /// Names one of its answers in a message.
+    fn place(&self, split: SplitName, row: usize) -> String {
+        format!("{}, {} row {row}", self.description(), split.name())
+    }
 }

@@ -7,7 +7,7 @@ use azimuth_contracts::{
     python::{Python, PythonObjects, PythonOptions},
 };
 use azimuth_formats::{Error, Result};
-use azimuth_inference::Hub;
+use azimuth_inference::{Hub, Precision};
 
 use crate::{
     Notice, SplitName,
@@ -33,6 +33,8 @@ pub type OnProgress = Arc<dyn Fn(&str, u64, u64) + Send + Sync>;
 pub struct OpenOptions {
     /// Ask the hub and the models again, whatever is stored.
     pub refresh: bool,
+    /// The arithmetic of native models.
+    pub precision: Precision,
     /// How the user's Python code is run.
     pub python: PythonOptions,
     /// Hears of downloads, in bytes.
@@ -185,16 +187,27 @@ fn try_pipelines(
     }
 
     let python = python_for(loaded, options, Some(&splits[0].text_column));
-    let mut opener =
-        Opener { loaded, hub, python, refresh: options.refresh, known_classes, inline, opened: Vec::new() };
+    let mut opener = Opener {
+        loaded,
+        hub,
+        python,
+        precision: options.precision,
+        refresh: options.refresh,
+        known_classes,
+        inline,
+        opened: Vec::new(),
+    };
     let mut tried = Vec::new();
     for (index, config) in configs.into_iter().enumerate() {
         let runner = opener.open(index, &config, splits, notices)?;
         let mut samples = Vec::new();
         for split in splits.iter().filter(|split| runner.model.covers(split.name)) {
-            let on_progress = |done: usize, total: usize| (options.on_rows)(&config.name, done as u64, total as u64);
-            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| {})?;
-            if !shows_every_class(&sample) {
+            let on_progress = |done: usize, total: usize| {
+                (options.on_rows)(&config.name, done as u64, total as u64);
+                Ok(())
+            };
+            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| Ok(()))?;
+            if !shows_every_class(&sample, opener.known_classes.len()) {
                 sample = runner.answers(split.name, &split.texts, usize::MAX, &on_progress)?;
             }
             samples.push((split.name, sample));
@@ -205,13 +218,13 @@ fn try_pipelines(
 }
 
 /// Whether a few answers are enough to learn a model's classes from.
-fn shows_every_class(sample: &Output) -> bool {
+fn shows_every_class(sample: &Output, known_classes: usize) -> bool {
     match sample {
         Output::Scores(scores) => {
-            // Named probabilities that fall short of 1 may be only the best few.
-            let may_be_partial = scores.classes.is_some()
-                && scores.scale == Scale::Probabilities
-                && scores.values.sum() < 0.999 * scores.values.nrows() as f32;
+            // Named probabilities that are too few, or fall short of 1, may be only the best few.
+            let is_short =
+                scores.values.ncols() < known_classes || scores.values.sum() < 0.999 * scores.values.nrows() as f32;
+            let may_be_partial = scores.classes.is_some() && scores.scale == Scale::Probabilities && is_short;
             scores.decisions.is_none() && !may_be_partial
         }
         Output::Entities(found) => found.types.is_some(),

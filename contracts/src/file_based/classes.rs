@@ -31,15 +31,15 @@ pub fn read(source: &Source) -> Result<Option<Predictions>> {
         (None, stated, Some(confidence)) if stated.is_some() || !source.inline => {
             dense::from_columns(source, &[confidence])?
         }
-        (None, Some(decisions), _) => {
-            Predictions { output: Output::Labels(decisions), columns: Vec::new(), notes: Vec::new() }
-        }
+        (None, Some(decisions), _) => Predictions::new(Output::Labels(decisions), Vec::new()),
         (None, None, _) => return Ok(None),
     };
     if let Output::Scores(scores) = &mut found.output {
         scores.decisions = decisions;
     }
-    if let Some(column) = stated.filter(|column| column_names::LABEL.iter().any(|name| column.is_named(name))) {
+    if let Some(column) = stated
+        .filter(|column| !column.name.is_empty() && !column_names::PREDICTION.iter().any(|name| column.is_named(name)))
+    {
         found.notes.push(format!("{}: column {:?} was read as the predicted class", source.table.source, column.name));
     }
     found.columns.extend(stated.map(|column| column.name.clone()));

@@ -61,7 +61,10 @@ pub fn is_bookkeeping(source: &Source, column: &Column) -> bool {
     };
     match column.name.is_empty() {
         true => is_index(),
-        false => names.into_iter().chain(source.target.table.names()).any(|name| column.is_named(name)),
+        false => {
+            source.target.table.names().any(|name| column.is_named(name))
+                || (names.iter().any(|name| column.is_named(name)) && !holds_scores(column))
+        }
     }
 }
 
@@ -257,5 +260,8 @@ fn settle(
             .map_err(|BadRow { row, cause }| Error::new(source.table.place(source.rows[row]), cause, fix))?;
         Scale::Probabilities
     };
-    Ok(Predictions { output: Output::Scores(Scores { classes, ..Scores::new(values, scale) }), columns, notes })
+    Ok(Predictions {
+        notes,
+        ..Predictions::new(Output::Scores(Scores { classes, ..Scores::new(values, scale) }), columns)
+    })
 }

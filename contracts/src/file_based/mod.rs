@@ -40,6 +40,14 @@ pub struct Predictions {
     pub columns: Vec<String>,
     /// What was assumed, for the user to see.
     pub notes: Vec<String>,
+    /// The file without its cells, and its row for each row of the split, to name places in errors.
+    origin: Option<(Table, Vec<usize>)>,
+}
+
+impl Predictions {
+    fn new(output: Output, columns: Vec<String>) -> Self {
+        Self { output, columns, notes: Vec::new(), origin: None }
+    }
 }
 
 /// A table being read as predictions, once its rows are matched to the split's.
@@ -54,7 +62,9 @@ struct Source<'a> {
 
 impl Source<'_> {
     fn read(&self) -> Result<Option<Predictions>> {
-        spans::read(self)?.map_or_else(|| classes::read(self), |found| Ok(Some(found)))
+        let found = spans::read(self)?.map_or_else(|| classes::read(self), |found| Ok(Some(found)))?;
+        let table = Table { source: self.table.source.clone(), lines: self.table.lines.clone(), ..Table::default() };
+        Ok(found.map(|found| Predictions { origin: Some((table, self.rows.to_vec())), ..found }))
     }
 }
 
@@ -86,12 +96,12 @@ pub fn read_file(path: &Path, target: Target, encoding: Option<&str>) -> Result<
 /// A model that is only its saved answers.
 pub struct FileBasedModel {
     description: String,
-    outputs: HashMap<SplitName, Output>,
+    outputs: HashMap<SplitName, Predictions>,
 }
 
 impl FileBasedModel {
     /// Holds the answers for each split that has any.
-    pub fn new(description: String, outputs: HashMap<SplitName, Output>) -> Self {
+    pub fn new(description: String, outputs: HashMap<SplitName, Predictions>) -> Self {
         Self { description, outputs }
     }
 }
@@ -113,6 +123,17 @@ impl Model for FileBasedModel {
         self.outputs.contains_key(&split)
     }
 
+    fn place(&self, split: SplitName, row: usize) -> String {
+        let found = self.outputs.get(&split).and_then(|found| Some((found.origin.as_ref()?, found.columns.first()?)));
+        match found {
+            Some(((table, rows), column)) if !column.is_empty() => {
+                format!("{}, column {column:?}", table.place(rows[row]))
+            }
+            Some(((table, rows), _)) => table.place(rows[row]),
+            None => self.description(),
+        }
+    }
+
     fn predict(&self, batch: Batch) -> Result<Output> {
         let absent = || {
             Error::new(
@@ -122,6 +143,6 @@ impl Model for FileBasedModel {
             )
         };
         let rows: Vec<usize> = batch.rows.iter().map(|&row| row as usize).collect();
-        Ok(self.outputs.get(&batch.split).ok_or_else(absent)?.select(&rows))
+        Ok(self.outputs.get(&batch.split).ok_or_else(absent)?.output.select(&rows))
     }
 }

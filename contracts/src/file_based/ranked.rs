@@ -30,11 +30,7 @@ pub fn read_numbered(source: &Source) -> Result<Option<Predictions>> {
     let has_scores =
         pairs.iter().filter_map(|(_, scores)| *scores).any(|scores| scores.cells().any(|cell| !cell.is_blank()));
     if !has_scores {
-        return Ok(Some(Predictions {
-            output: Output::Labels(super::classes::names(source, pairs[0].0)?),
-            columns,
-            notes: Vec::new(),
-        }));
+        return Ok(Some(Predictions::new(Output::Labels(super::classes::names(source, pairs[0].0)?), columns)));
     }
     let ranked = source.rows.iter().map(|&row| read_row(source, &pairs, row)).collect::<Result<_>>()?;
     checked(source, ranked, columns).map(Some)
@@ -100,5 +96,5 @@ fn checked(source: &Source, ranked: Vec<Vec<(String, f32)>>, columns: Vec<String
             ));
         }
     }
-    Ok(Predictions { output: Output::Ranked(ranked), columns, notes: Vec::new() })
+    Ok(Predictions::new(Output::Ranked(ranked), columns))
 }

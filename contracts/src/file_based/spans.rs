@@ -35,7 +35,7 @@ pub fn read(source: &Source) -> Result<Option<Predictions>> {
         return Ok(None);
     };
     let output = Output::Entities(Entities { spans, types: None });
-    Ok(Some(Predictions { output, columns: vec![column.name.clone()], notes: Vec::new() }))
+    Ok(Some(Predictions::new(output, vec![column.name.clone()])))
 }
 
 fn holds_entities(column: &Column) -> bool {

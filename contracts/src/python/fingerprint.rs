@@ -3,6 +3,7 @@
 use std::{
     collections::VecDeque,
     fs,
+    io::Read,
     path::{Path, PathBuf},
 };
 
@@ -17,6 +18,13 @@ fn is_tooling(folder: &Path) -> bool {
         || ["pyvenv.cfg", "conda-meta", "CACHEDIR.TAG", "config_history.jsonl", "store-v1"]
             .iter()
             .any(|marker| folder.join(marker).exists())
+}
+
+/// A report that an earlier run left beside the model must not make that run's answers stale.
+fn is_our_report(file: &Path) -> bool {
+    const START: &[u8] = b"{\n  \"format\": 1,\n  \"name\": ";
+    let mut start = [0; START.len()];
+    fs::File::open(file).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == START
 }
 
 /// Adds these files and folders to a hash, nearest first, leaving out hidden files and those in `ignored`.
@@ -45,7 +53,7 @@ pub fn hash_paths(hasher: &mut blake3::Hasher, roots: &[PathBuf], ignored: &[Pat
                 entries.map(|entry| entry.path()).filter(|child| !ignored.contains(child)).collect();
             children.sort();
             queue.extend(children.into_iter().map(|child| (child, false)));
-        } else if metadata.is_file() {
+        } else if metadata.is_file() && (is_root || !is_our_report(&path)) {
             hasher.update(format!("{path:?} {}", metadata.len()).as_bytes());
             let fits = content_left.checked_sub(metadata.len()).inspect(|left| content_left = *left).is_some();
             if !fits || fs::File::open(&path).and_then(|file| hasher.update_reader(file).map(drop)).is_err() {

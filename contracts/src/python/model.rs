@@ -1,8 +1,13 @@
 //! A model that is Python code.
 
-use std::{net::SocketAddr, path::PathBuf, sync::Arc};
+use std::{
+    net::SocketAddr,
+    path::PathBuf,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
-use azimuth_formats::{Error, Result};
+use azimuth_formats::{Error, Result, write_atomically};
 use azimuth_postprocessing::Activation;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -14,7 +19,7 @@ use super::{
     worker::{Worker, malformed},
 };
 use crate::{
-    Abilities, Batch, Entities, Model, Output, OwnStep, OwnSteps, Scale, Scores,
+    Abilities, Batch, Entities, Model, Output, OwnStep, OwnSteps, Pace, Saliency, Scale, Scores,
     entities::{SHAPE, parse_spans},
     scores::{BadRow, check_finite, check_range},
 };
@@ -31,6 +36,9 @@ pub struct PythonModel {
     load: Frame,
     takes_new_text: bool,
     fingerprint: Option<blake3::Hash>,
+    saliency_layer: Value,
+    traits: OnceLock<Value>,
+    traits_file: Option<PathBuf>,
 }
 
 #[derive(Deserialize)]
@@ -89,17 +97,20 @@ impl PythonModel {
             &[&python.options.unrelated_files[..], std::slice::from_ref(&python.artifact_path)].concat(),
         );
         model.fingerprint = Some(hasher.finalize());
+        model.traits_file = Some(
+            python.artifact_path.join("python/traits").join(format!("{}.json", &hasher.finalize().to_hex()[..32])),
+        );
         Ok(model)
     }
 
     /// An object in the process that started this one. It can change unseen, so its answers are not stored.
-    pub fn live(url: &str, python: Arc<Python>) -> Result<Self> {
+    pub fn live(name: &str, url: &str, python: Arc<Python>) -> Result<Self> {
         let address =
             url.trim_start_matches(LIVE_SCHEME).parse().ok().filter(|address: &SocketAddr| address.ip().is_loopback());
         let address = address.ok_or_else(|| {
             Error::new(url, "a live model must be on this machine", "pass the object to azimuth.launch")
         })?;
-        Ok(Self::unlocated("a live Python object", &json!({"kind": "live"}), python, Some(address)))
+        Ok(Self::unlocated(name, &json!({"kind": "live"}), python, Some(address)))
     }
 
     fn unlocated(name: &str, source: &Value, python: Arc<Python>, live: Option<SocketAddr>) -> Self {
@@ -109,6 +120,9 @@ impl PythonModel {
                 json!({"op": "load_model", "source": source, "batch_size": python.config["batch_size"]}),
                 &[],
             ),
+            saliency_layer: python.config["saliency_layer"].as_str().unwrap_or("auto").into(),
+            traits: OnceLock::new(),
+            traits_file: None,
             worker: Worker::new(python, live),
             takes_new_text: source["contract"] != "file_based_text_classification",
             fingerprint: None,
@@ -116,17 +130,37 @@ impl PythonModel {
     }
 
     fn ask(&self, request: Value, batch: Batch) -> Result<Frame> {
-        let place = |index: Option<usize>| match (index.filter(|&index| index < batch.rows.len()), batch.rows) {
-            (None, [first, .., last]) => format!("{}, {} rows {first} to {last}", self.name, batch.split.name()),
-            (index, _) => batch.place(&self.name, index.unwrap_or(0)),
+        let place = |index: Option<usize>| match (index, batch.rows.iter().min(), batch.rows.iter().max()) {
+            (None, Some(first), Some(last)) if first < last => {
+                format!("{}, {} rows {first} to {last}", self.name, batch.split.name())
+            }
+            _ => batch.place(self, index.unwrap_or(0)),
         };
         self.worker.call_loaded((&self.load, &|_| self.name.clone()), Some((&Frame::new(request, &[]), &place)))
+    }
+
+    /// What the worker says of the model once it has loaded it. It is kept, so that a later start need not load it.
+    fn traits(&self) -> &Value {
+        self.traits.get_or_init(|| {
+            let stored =
+                self.traits_file.as_ref().and_then(|file| serde_json::from_slice(&std::fs::read(file).ok()?).ok());
+            stored.unwrap_or_else(|| {
+                // A model that cannot load says so when it is asked to predict.
+                let Ok(reply) = self.worker.call_loaded((&self.load, &|_| self.name.clone()), None) else {
+                    return Value::Null;
+                };
+                self.traits_file
+                    .iter()
+                    .for_each(|file| drop(write_atomically(file, reply.header.to_string().as_bytes())));
+                reply.header
+            })
+        })
     }
 
     /// Checks a reply before it can be stored.
     fn read_answers(&self, mut reply: Frame, batch: Batch) -> Result<Output> {
         let rows = batch.texts.len();
-        let fail = |row: usize, cause: String, fix: &str| Error::new(batch.place(&self.name, row), cause, fix);
+        let fail = |row: usize, cause: String, fix: &str| Error::new(batch.place(self, row), cause, fix);
         let not_probabilities = |BadRow { row, cause }| {
             let fix = if cause.contains("outside") {
                 "these look like logits: apply softmax to them, or return an object with a logits field"
@@ -204,7 +238,8 @@ impl Model for PythonModel {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities { new_text: self.takes_new_text }
+        let has = |name: &str| self.traits()[name] == true;
+        Abilities { new_text: self.takes_new_text, gradients: has("gradients"), dropout: has("dropout") }
     }
 
     fn fingerprint(&self) -> Option<blake3::Hash> {
@@ -212,7 +247,28 @@ impl Model for PythonModel {
     }
 
     fn predict(&self, batch: Batch) -> Result<Output> {
-        let request = json!({"op": "predict", "texts": batch.texts, "rows": batch.rows, "split": batch.split.name(), "records": null});
+        let rows: Vec<u32> =
+            if batch.rows.is_empty() { (0..batch.texts.len() as u32).collect() } else { batch.rows.into() };
+        let request =
+            json!({"op": "predict", "texts": batch.texts, "rows": rows, "split": batch.split.name(), "records": null});
         self.read_answers(self.ask(request, batch)?, batch)
+    }
+
+    fn sample(&self, batch: Batch, seeds: &[u64]) -> Result<Output> {
+        self.read_answers(self.ask(json!({"op": "sample", "texts": batch.texts, "seeds": seeds}), batch)?, batch)
+    }
+
+    fn saliency(&self, batch: Batch) -> Result<Vec<Saliency>> {
+        let mut reply =
+            self.ask(json!({"op": "saliency", "texts": batch.texts, "layer": self.saliency_layer}), batch)?.header;
+        serde_json::from_value(reply["rows"].take())
+            .ok()
+            .filter(|rows: &Vec<_>| rows.len() == batch.texts.len())
+            .ok_or_else(|| malformed(&self.name))
+    }
+
+    /// Short calls, so that slow code is called one batch at a time. Only a PyTorch pipeline is known to pad.
+    fn pace(&self) -> Pace {
+        Pace { call_time: Duration::from_millis(50), pads: self.abilities().gradients }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{
     net::SocketAddr,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, OnceLock, PoisonError},
 };
 
 use azimuth_formats::{Error, Result};
@@ -29,12 +29,14 @@ pub struct Worker {
     python: Arc<Python>,
     live: Option<SocketAddr>,
     running: Mutex<Option<Running>>,
+    /// Loading can take minutes, so a failure is not tried again.
+    load_failure: OnceLock<Error>,
 }
 
 impl Worker {
     /// With `live`, the worker is a server at that address, not a child.
     pub fn new(python: Arc<Python>, live: Option<SocketAddr>) -> Self {
-        Self { python, live, running: Mutex::default() }
+        Self { python, live, running: Mutex::default(), load_failure: OnceLock::new() }
     }
 
     pub fn call(&self, request: &Frame, place: Place) -> Result<Frame> {
@@ -45,7 +47,12 @@ impl Worker {
     pub fn call_loaded(&self, load: (&Frame, Place), request: Option<(&Frame, Place)>) -> Result<Frame> {
         self.with_running(load.1, |running| {
             if running.as_ref().is_some_and(|running| running.loaded.is_none()) {
-                let reply = self.ask(running, load.0, load.1)?;
+                if let Some(error) = self.load_failure.get() {
+                    return Err(error.clone());
+                }
+                let reply = self
+                    .ask(running, load.0, load.1)
+                    .map_err(|error| self.load_failure.get_or_init(|| error).clone())?;
                 running.iter_mut().for_each(|running| running.loaded = Some(reply.header.clone()));
             }
             match request {

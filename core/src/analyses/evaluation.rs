@@ -107,7 +107,7 @@ impl Predicted {
         let alignment = pipeline.alignments[split as usize]
             .as_ref()
             .ok_or_else(|| Unready::Absent(format!("the {} split has no predictions", split.name())))?;
-        let place = |row: usize| format!("{}, {} row {row}", pipeline.description(), split.name());
+        let place = |row: usize| pipeline.runner.model.place(split, row);
         Ok(match output {
             Output::Scores(scores) => {
                 let raw = alignment.scores(scores, classes, pipeline.logit_offset(), &place)?;

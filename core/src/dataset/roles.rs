@@ -1,7 +1,7 @@
 //! Works out which column holds the text and which the right answers.
 
 use azimuth_contracts::column_names;
-use azimuth_formats::{Column, Error, Result, Table, list_names};
+use azimuth_formats::{Cell, Column, Error, Result, Table, list_names};
 use serde_json::Value;
 
 use crate::config::{Columns, Task};
@@ -48,8 +48,14 @@ pub fn find_roles<'a>(table: &'a Table, columns: &Columns, task: Option<Task>) -
         true => Some(table.require(&columns.text_input, TEXT_SETTING)?),
         false => guess_text(table, tokens.is_some())?,
     };
-    tokens = text.filter(|column| holds_lists(column)).or(tokens);
-    let text = text.filter(|column| !holds_lists(column));
+    // A text that only looks like a list is still a text.
+    let is_tokens = |column: &&Column| {
+        holds_lists(column)
+            && (matches!(column.cell(0), Cell::Json(_))
+                || column_names::TOKENS.iter().any(|name| column.is_named(name)))
+    };
+    tokens = text.filter(is_tokens).or(tokens);
+    let text = text.filter(|column| !is_tokens(column));
 
     let is_free = |column: &&Column| [text, tokens].into_iter().flatten().all(|taken| !std::ptr::eq(taken, *column));
     let gold = if columns.label_is_stated {

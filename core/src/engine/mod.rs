@@ -126,7 +126,10 @@ impl Engine {
         let run = Run {
             engine: self,
             scope: task.scope,
-            on_progress: &|done, total| task.lock().0 = State::Running(done, total),
+            on_progress: &|done, total| {
+                task.lock().0 = State::Running(done, total);
+                Ok(())
+            },
         };
         let crashed = |_| {
             Err(Error::new(

@@ -4,7 +4,7 @@ mod opening;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use azimuth_contracts::{Batch, Model, Output};
+use azimuth_contracts::{Abilities, Batch, Model, Output, Saliency};
 use azimuth_formats::{Error, Result, Texts};
 use azimuth_postprocessing::Postprocessor;
 pub(crate) use opening::{Opener, build_chain};
@@ -29,7 +29,7 @@ impl Runner {
         split: SplitName,
         texts: &Texts,
         rows: usize,
-        on_progress: &dyn Fn(usize, usize),
+        on_progress: &dyn Fn(usize, usize) -> Result<()>,
     ) -> Result<Output> {
         let texts: Vec<&str> = texts.iter().take(rows).collect();
         let rows: Vec<u32> = (0..texts.len() as u32).collect();
@@ -54,6 +54,16 @@ impl Pipeline {
     /// What the model is, in a few words.
     pub fn description(&self) -> String {
         self.runner.model.description()
+    }
+
+    /// How much each token of some texts matters to the model. It does not wait for a running analysis.
+    pub fn saliency(&self, texts: &[&str]) -> Result<Vec<Saliency>> {
+        self.runner.model.saliency(Batch::of_texts(texts))
+    }
+
+    /// What the model can do.
+    pub fn abilities(&self) -> Abilities {
+        self.runner.model.abilities()
     }
 
     /// Whether it has answers for a split.

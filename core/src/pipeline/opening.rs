@@ -9,7 +9,7 @@ use azimuth_contracts::{
     python::{LIVE_SCHEME, Python, PythonModel, PythonObjects, PythonStep},
 };
 use azimuth_formats::{Error, Result};
-use azimuth_inference::{Checkpoint, DeviceChoice, Hub, RunOptions};
+use azimuth_inference::{Checkpoint, DeviceChoice, Hub, Precision, RunOptions};
 use azimuth_postprocessing::{Aggregation, Postprocessor, Temperature, Threshold};
 
 use serde_json::{Value, json};
@@ -29,6 +29,7 @@ pub struct Opener<'a> {
     pub loaded: &'a Loaded,
     pub hub: &'a Hub,
     pub python: Arc<Python>,
+    pub precision: Precision,
     pub refresh: bool,
     /// The class names known before any model is asked.
     pub known_classes: Vec<String>,
@@ -55,6 +56,12 @@ impl Opener<'_> {
             (Some(Source::Object(object)), _) => self.object(&place, object, pipeline, splits, notices)?,
             (None, files) => self.files(&files.clone().unwrap_or_default(), splits, notices)?,
         };
+        // Two names can lead to one checkpoint.
+        let is_same =
+            |runner: &&Arc<Runner>| model.fingerprint().is_some() && runner.model.fingerprint() == model.fingerprint();
+        if let Some(runner) = self.opened.iter().map(|(_, runner)| runner).find(is_same) {
+            return Ok(runner.clone());
+        }
         let config = &self.loaded.config;
         let stored = StoredAnswers::open(model.as_ref(), &config.artifact_path, config.batch_size, self.refresh).into();
         let runner = Arc::new(Runner { model, stored });
@@ -102,7 +109,7 @@ impl Opener<'_> {
     fn plain(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Box<dyn Model>> {
         let path = self.loaded.paths.resolve(name);
         if name.starts_with(LIVE_SCHEME) {
-            Ok(Box::new(PythonModel::live(name, self.python.clone())?))
+            Ok(Box::new(PythonModel::live(&pipeline.name, name, self.python.clone())?))
         } else if name.contains("://") {
             Err(Error::new(
                 name,
@@ -147,12 +154,17 @@ impl Opener<'_> {
             }
             checkpoint => checkpoint.map_err(explain)?,
         };
-        Ok(Box::new(HuggingFaceModel::new(
-            &name,
-            checkpoint,
-            RunOptions { device, batch_size: config.batch_size },
-            aggregation,
-        )?))
+        let options =
+            RunOptions { device, precision: self.precision, batch_size: config.batch_size, ..RunOptions::default() };
+        if options.precision_for(&checkpoint) != self.precision {
+            let reason = if checkpoint.uses_our_encoder() {
+                "this CPU has no bf16 instructions"
+            } else {
+                "its architecture has no bf16 code"
+            };
+            notices.unavailable(format!("{name} runs in f32: {reason}"));
+        }
+        Ok(Box::new(HuggingFaceModel::new(&name, checkpoint, options, aggregation)?))
     }
 
     /// A split without a file of its own uses the predictions in its data file, if it has any.
@@ -169,7 +181,7 @@ impl Opener<'_> {
             match files.of(split.name).map(read).or_else(|| self.inline.get(&split.name).cloned()).transpose()? {
                 Some(found) => {
                     found.notes.iter().for_each(|note| notices.warn(note));
-                    outputs.insert(split.name, found.output);
+                    outputs.insert(split.name, found);
                 }
                 None => notices.note(format!(
                     "{} has no predictions, so the {} split is shown without them",

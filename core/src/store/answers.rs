@@ -1,110 +1,77 @@
 //! A model's raw answers, stored by text so that each is computed once, whichever row or run asks.
 
-use std::{
-    collections::{HashMap, HashSet},
-    path::Path,
-    time::{Duration, Instant},
-};
+use std::path::Path;
 
-use arrow_array::{RecordBatch, cast::AsArray};
 use azimuth_contracts::{Batch, Model, Output};
 use azimuth_formats::{Error, Result};
 
 use super::{
     Shelf,
-    answer_columns::{Key, decode, encode},
+    answer_columns::{decode, encode},
+    chunks::{Chunks, Key, Steps, key_of},
 };
-
-/// Chunks start at one batch, so that progress shows at once, and grow until each takes about this long.
-const CHUNK_TIME: Duration = Duration::from_secs(1);
-const MOST_CHUNK_ROWS: usize = 65_536;
 
 /// One model's answers so far.
 pub struct StoredAnswers {
-    shelf: Option<Shelf>,
+    chunks: Chunks,
     batch_size: usize,
-    chunks: Vec<RecordBatch>,
-    places: HashMap<Key, (usize, usize)>,
 }
 
 impl StoredAnswers {
-    /// Reads what earlier runs stored for this model. `refresh` discards it.
+    /// Reads what earlier runs stored for this model. `refresh` discards that, and all else that came from the model.
     pub fn open(model: &dyn Model, artifact_path: &Path, batch_size: usize, refresh: bool) -> Self {
-        let shelf = model.fingerprint().map(|key| Shelf::new(artifact_path, "answers", key));
-        if let Some(shelf) = shelf.as_ref().filter(|_| refresh) {
-            std::fs::remove_dir_all(&shelf.folder).ok();
-        }
-        let chunks = shelf.as_ref().map(Shelf::read).unwrap_or_default();
-        let mut stored = Self { shelf, batch_size, chunks: Vec::new(), places: HashMap::new() };
-        chunks.into_iter().for_each(|chunk| stored.add(chunk));
-        stored
-    }
-
-    fn add(&mut self, chunk: RecordBatch) {
-        for (row, key) in chunk.column(0).as_fixed_size_binary().iter().enumerate() {
-            if let Some(key) = key.and_then(|key| key.try_into().ok()) {
-                self.places.entry(key).or_insert((self.chunks.len(), row));
-            }
-        }
-        self.chunks.push(chunk);
+        let shelf = model.fingerprint().map(|key| Shelf::new(artifact_path, key, "answers"));
+        shelf.iter().filter(|_| refresh).for_each(Shelf::discard_all_of_its_source);
+        Self { chunks: Chunks::open(shelf), batch_size }
     }
 
     /// The answers for a batch, asking the model only about texts that it has not seen.
-    /// `on_progress` hears how many of those are done, and how many there are.
-    pub fn get(&mut self, model: &dyn Model, batch: Batch, on_progress: &dyn Fn(usize, usize)) -> Result<Output> {
+    pub fn get(
+        &mut self,
+        model: &dyn Model,
+        batch: Batch,
+        on_progress: &dyn Fn(usize, usize) -> Result<()>,
+    ) -> Result<Output> {
         let by_text = model.abilities().new_text;
-        if self.shelf.is_none() && !by_text {
+        if model.fingerprint().is_none() && !by_text {
             return model.predict(batch);
         }
         let key = |(text, row): (&&str, &u32)| {
-            let mut hasher = blake3::Hasher::new();
-            if !by_text {
-                hasher.update(batch.split.name().as_bytes()).update(&row.to_le_bytes());
-            }
-            let mut key = Key::default();
-            hasher.update(text.as_bytes()).finalize_xof().fill(&mut key);
-            key
+            if by_text { key_of(&[], text) } else { key_of(format!("{} {row} ", batch.split.name()).as_bytes(), text) }
         };
         let keys: Vec<Key> = batch.texts.iter().zip(batch.rows).map(key).collect();
-        let mut asked = HashSet::new();
-        let missing: Vec<usize> = (0..keys.len())
-            .filter(|&index| !self.places.contains_key(&keys[index]) && asked.insert(keys[index]))
-            .collect();
-
-        let (mut done, mut size) = (0, self.batch_size.min(MOST_CHUNK_ROWS));
-        while done < missing.len() {
-            on_progress(done, missing.len());
-            let part = &missing[done..missing.len().min(done + size)];
+        let predict = |part: &[usize]| {
             let (texts, rows): (Vec<&str>, Vec<u32>) =
                 part.iter().map(|&index| (batch.texts[index], batch.rows[index])).unzip();
-            let started = Instant::now();
-            let output = model.predict(Batch { split: batch.split, rows: &rows, texts: &texts })?;
-            let chunk = encode(part.iter().map(|&index| keys[index]), &output).ok_or_else(|| inconsistent(model))?;
-            self.shelf.iter().try_for_each(|shelf| shelf.write(&chunk))?;
-            self.add(chunk);
-            done += part.len();
-            if started.elapsed() < CHUNK_TIME {
-                size = (size * 2).min(MOST_CHUNK_ROWS);
-            }
-            on_progress(done, missing.len());
+            model.predict(Batch { split: batch.split, rows: &rows, texts: &texts }).map(|output| encode(&output))
+        };
+        let pace = model.pace();
+        let steps = Steps { first: self.batch_size, time: pace.call_time, on_progress };
+        if pace.pads {
+            let mut by_length = self.chunks.missing(&keys);
+            by_length.sort_by_cached_key(|&index| std::cmp::Reverse(likely_tokens(batch.texts[index])));
+            // After a fault, going on in row order is what finds the first row that causes it.
+            self.chunks.fill(&keys, &by_length, steps, predict).ok();
         }
-        self.decode(&keys).ok_or_else(|| inconsistent(model))
-    }
-
-    fn decode(&self, keys: &[Key]) -> Option<Output> {
-        let places: Vec<(usize, usize)> =
-            keys.iter().map(|key| self.places.get(key).copied()).collect::<Option<_>>()?;
-        decode(&self.chunks, &places)
+        self.chunks.fill(&keys, &self.chunks.missing(&keys), steps, predict)?;
+        decode(&self.chunks.find(&keys)).ok_or_else(|| {
+            let fix = "make it answer every text in the same form, then run with --refresh";
+            Error::new(
+                model.description(),
+                "the model's answers differ in kind or in their classes from one batch to another",
+                fix,
+            )
+        })
     }
 }
 
-fn inconsistent(model: &dyn Model) -> Error {
-    let fix = "make it answer every text in the same form, then run with --refresh";
-    Error::new(
-        model.description(),
-        "the model's answers differ in kind or in their classes from one batch to another",
-        fix,
-    )
+/// About how many word pieces a text has, in eighths: one per word or sign, and more for long words.
+fn likely_tokens(text: &str) -> usize {
+    let words = text
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .map(|word| 8 + word.len().saturating_sub(5));
+    words.sum::<usize>() + 8 * text.chars().filter(|c| !c.is_alphanumeric() && !c.is_whitespace()).count()
 }
 
 #[cfg(test)]
@@ -126,7 +93,7 @@ mod tests {
             "lengths".into()
         }
         fn abilities(&self) -> Abilities {
-            Abilities { new_text: true }
+            Abilities { new_text: true, ..Abilities::default() }
         }
         fn fingerprint(&self) -> Option<blake3::Hash> {
             Some(blake3::hash(b"lengths"))
@@ -147,7 +114,7 @@ mod tests {
         let output = StoredAnswers::open(&model, folder, 64, false).get(
             &model,
             Batch { split: SplitName::Eval, rows: &rows, texts },
-            &|_, _| {},
+            &|_, _| Ok(()),
         );
         let scores = output.map(|output| {
             if let Output::Scores(scores) = output { scores.values.into_iter().collect() } else { Vec::new() }
@@ -175,7 +142,7 @@ mod tests {
     fn a_damaged_chunk_is_computed_again() {
         let folder = tempfile::tempdir().unwrap();
         run(folder.path(), &["abc"]).0.unwrap();
-        let shelf = Shelf::new(folder.path(), "answers", blake3::hash(b"lengths"));
+        let shelf = Shelf::new(folder.path(), blake3::hash(b"lengths"), "answers");
         let path = std::fs::read_dir(&shelf.folder).unwrap().next().unwrap().unwrap().path();
         let mut bytes = std::fs::read(&path).unwrap();
         let score = bytes.windows(4).position(|window| window == 3f32.to_le_bytes()).unwrap();

@@ -2,6 +2,7 @@
 
 mod answer_columns;
 mod answers;
+mod chunks;
 
 use std::{
     fs,
@@ -23,9 +24,14 @@ pub struct Shelf {
 }
 
 impl Shelf {
-    /// `key` must cover everything, other than the rows themselves, that shapes the result.
-    pub fn new(artifact_path: &Path, kind: &str, key: blake3::Hash) -> Self {
-        Self { folder: artifact_path.join(FOLDER).join(kind).join(&key.to_hex()[..32]) }
+    /// `source` is a hash of the model, and `kind` names the result with every setting that shapes it.
+    pub fn new(artifact_path: &Path, source: blake3::Hash, kind: &str) -> Self {
+        Self { folder: artifact_path.join(FOLDER).join(&source.to_hex()[..32]).join(kind) }
+    }
+
+    /// Removes every result of this shelf's model.
+    fn discard_all_of_its_source(&self) {
+        self.folder.parent().and_then(|source| fs::remove_dir_all(source).ok());
     }
 
     /// A chunk is named by its own hash, which is how damage is noticed.

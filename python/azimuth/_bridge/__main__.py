@@ -21,6 +21,8 @@ def main() -> None:
     """Answers requests on standard input until it closes."""
     if sys.version_info[:2] < (3, 9):  # noqa: UP036 (the user chooses the interpreter)
         sys.exit(f"{sys.executable} is older than Python 3.9; choose a newer interpreter with --python")
+    # Python leaves this empty when it was started without a PATH, and messages name it.
+    sys.executable = sys.executable or "python3"
     _import_own_package()
     from azimuth._bridge.process import claim_pipes
 

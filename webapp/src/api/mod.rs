@@ -32,10 +32,28 @@ pub fn routes() -> Router<Arc<Engine>> {
         .route("/dataset_info", of_project(project::dataset_info))
         .route("/config", of_project(project::config))
         .route("/config/history", of_project(project::config_history))
+        .route("/custom_utterances/saliency", get(custom_saliency))
         .route("/dataset_splits/{split}/metrics", of_rows(scores::metrics))
         .route("/dataset_splits/{split}/confidence_histogram", of_rows(scores::confidence_histogram))
         .route("/dataset_splits/{split}/confusion_matrix", of_rows(scores::confusion_matrix))
         .route("/dataset_splits/{split}/utterances", of_rows(utterances::utterances))
+}
+
+async fn custom_saliency(State(engine): State<Arc<Engine>>, uri: Uri) -> axum::response::Response {
+    blocking(move || {
+        let location = Location::of(&uri);
+        let pipeline = &engine.project.pipelines[location
+            .pipeline(&engine.project)?
+            .ok_or(Failure::bad_request("query parameter pipeline_index is required"))?];
+        if !pipeline.abilities().gradients {
+            return Err(Failure::bad_request("this pipeline's model gives no gradients"));
+        }
+        let rows = pipeline.saliency(&location.all("utterances").collect::<Vec<_>>())?;
+        Ok(Json(
+            rows.iter().map(|row| serde_json::json!({"saliency": row.scores, "tokens": row.tokens})).collect::<Value>(),
+        ))
+    })
+    .await
 }
 
 fn of_project(answer: fn(&Engine) -> Answer) -> MethodRouter<Arc<Engine>> {

@@ -1,0 +1,167 @@
+//! Results by key, computed in chunks so that an interrupted run resumes and nothing is computed twice.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use arrow_array::{
+    ArrayRef, BooleanArray, FixedSizeBinaryArray, ListArray, RecordBatch, StringArray, cast::AsArray,
+    types::Float32Type,
+};
+use azimuth_formats::{Error, Result};
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::Shelf;
+
+const MOST_CHUNK_ROWS: usize = 65_536;
+const SHAPE_KEY: &str = "shape";
+
+/// A hash of what was asked.
+pub type Key = [u8; 16];
+
+/// The key of a text, after whatever else tells one asking from another.
+pub fn key_of(prefix: &[u8], text: &str) -> Key {
+    let mut key = Key::default();
+    blake3::Hasher::new().update(prefix).update(text.as_bytes()).finalize_xof().fill(&mut key);
+    key
+}
+
+/// One result to store.
+#[derive(Default)]
+pub struct Entry {
+    pub numbers: Vec<f32>,
+    pub is_truncated: bool,
+    /// Whatever is not a list of numbers.
+    pub details: Value,
+}
+
+/// Newly computed results, and what they have in common.
+pub struct Computed {
+    pub shape: Value,
+    pub entries: Vec<Entry>,
+}
+
+/// A stored result.
+#[derive(Clone, Copy)]
+pub struct Found<'a> {
+    /// Results of one chunk have the same shape.
+    pub chunk_index: usize,
+    chunk: &'a RecordBatch,
+    row: usize,
+}
+
+impl<'a> Found<'a> {
+    pub fn numbers(self) -> &'a [f32] {
+        let lists = self.chunk.column(1).as_list::<i32>();
+        let offsets = lists.value_offsets();
+        &lists.values().as_primitive::<Float32Type>().values()
+            [offsets[self.row] as usize..offsets[self.row + 1] as usize]
+    }
+
+    pub fn is_truncated(self) -> bool {
+        self.chunk.column(2).as_boolean().value(self.row)
+    }
+
+    pub fn details<T: DeserializeOwned>(self) -> Option<T> {
+        serde_json::from_str(self.chunk.column(3).as_string::<i32>().value(self.row)).ok()
+    }
+
+    pub fn shape<T: DeserializeOwned>(self) -> Option<T> {
+        serde_json::from_str(self.chunk.schema_ref().metadata().get(SHAPE_KEY)?).ok()
+    }
+}
+
+/// How missing results are computed.
+#[derive(Clone, Copy)]
+pub struct Steps<'a> {
+    /// The size of the first chunk. Chunks double while one takes less than `time`.
+    pub first: usize,
+    pub time: Duration,
+    /// Hears how many of the missing results are done, and how many there are. It may stop the work with an error.
+    pub on_progress: &'a dyn Fn(usize, usize) -> Result<()>,
+}
+
+/// Every result of one kind so far.
+pub struct Chunks {
+    shelf: Option<Shelf>,
+    chunks: Vec<RecordBatch>,
+    places: HashMap<Key, (usize, usize)>,
+}
+
+impl Chunks {
+    /// Reads what earlier runs left on the shelf. Without one, results last only as long as this value.
+    pub fn open(shelf: Option<Shelf>) -> Self {
+        let stored = shelf.as_ref().map(Shelf::read).unwrap_or_default();
+        let mut all = Self { shelf, chunks: Vec::new(), places: HashMap::new() };
+        stored.into_iter().for_each(|chunk| all.add(chunk));
+        all
+    }
+
+    fn add(&mut self, chunk: RecordBatch) {
+        for (row, key) in chunk.column(0).as_fixed_size_binary().iter().enumerate() {
+            if let Some(key) = key.and_then(|key| key.try_into().ok()) {
+                self.places.entry(key).or_insert((self.chunks.len(), row));
+            }
+        }
+        self.chunks.push(chunk);
+    }
+
+    /// The index of the first use of each key that has no result.
+    pub fn missing(&self, keys: &[Key]) -> Vec<usize> {
+        let mut asked = HashSet::new();
+        (0..keys.len()).filter(|&index| !self.places.contains_key(&keys[index]) && asked.insert(keys[index])).collect()
+    }
+
+    /// Computes and stores the results for these indices into `keys`, in this order.
+    pub fn fill(
+        &mut self,
+        keys: &[Key],
+        missing: &[usize],
+        steps: Steps,
+        compute: impl Fn(&[usize]) -> Result<Computed>,
+    ) -> Result<()> {
+        let (mut done, mut size) = (0, steps.first.min(MOST_CHUNK_ROWS));
+        while done < missing.len() {
+            (steps.on_progress)(done, missing.len())?;
+            let (part, started) = (&missing[done..missing.len().min(done + size)], Instant::now());
+            let chunk = to_columns(part.iter().map(|&index| keys[index]), compute(part)?);
+            let chunk = chunk.ok_or_else(|| {
+                Error::new("the store", "a result does not have one entry per text", "please report this")
+            })?;
+            self.shelf.iter().try_for_each(|shelf| shelf.write(&chunk))?;
+            self.add(chunk);
+            done += part.len();
+            if started.elapsed() < steps.time {
+                size = (size * 2).min(MOST_CHUNK_ROWS);
+            }
+        }
+        if done > 0 { (steps.on_progress)(done, done) } else { Ok(()) }
+    }
+
+    /// The results of those keys that have one.
+    pub fn find(&self, keys: &[Key]) -> Vec<Found<'_>> {
+        keys.iter()
+            .filter_map(|key| self.places.get(key))
+            .map(|&(chunk_index, row)| Found { chunk_index, chunk: &self.chunks[chunk_index], row })
+            .collect()
+    }
+}
+
+fn to_columns(keys: impl Iterator<Item = Key>, Computed { shape, entries }: Computed) -> Option<RecordBatch> {
+    let numbers = ListArray::from_iter_primitive::<Float32Type, _, _>(
+        entries.iter().map(|entry| Some(entry.numbers.iter().copied().map(Some))),
+    );
+    let columns: [(&str, ArrayRef); 4] = [
+        ("key", Arc::new(FixedSizeBinaryArray::try_from_iter(keys).ok()?)),
+        ("numbers", Arc::new(numbers)),
+        ("truncated", Arc::new(BooleanArray::from(entries.iter().map(|entry| entry.is_truncated).collect::<Vec<_>>()))),
+        ("details", Arc::new(StringArray::from_iter_values(entries.iter().map(|entry| entry.details.to_string())))),
+    ];
+    let chunk = RecordBatch::try_from_iter(columns).ok()?;
+    let schema =
+        chunk.schema().as_ref().clone().with_metadata(HashMap::from([(SHAPE_KEY.to_owned(), shape.to_string())]));
+    chunk.with_schema(Arc::new(schema)).ok()
+}
