@@ -133,7 +133,8 @@ def compare(workload: Workload, machine: dict[str, Any], repeats: int, only: lis
         peak = machine["peak_bf16" if name.endswith("bf16") else "peak_f32"]
         share = f"{workload.operations() / seconds / peak:.0%}" if name.startswith("ours") else ""
         print(
-            f"{name:20}{len(workload.texts) / seconds:8.1f}{statistics.median(ratios):8.2f}x{min(ratios):9.2f}-{max(ratios):.2f}"
+            f"{name:20}{len(workload.texts) / seconds:8.1f}{statistics.median(ratios):8.2f}x"
+            f"{min(ratios):9.2f}-{max(ratios):.2f}"
             f"{contender.finish():10.0f}{difference:>12}{share:>9}",
             flush=True,
         )

@@ -52,6 +52,9 @@ pub fn open_project(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path
     };
     let project = Project::open(&request.load()?, &options)?;
     project.notices.iter().for_each(|notice| terminal::say(notice.kind.name(), &notice.text));
+    if !inputs.skip.is_empty() {
+        terminal::say("note", "--skip changes nothing: this version runs none of those analyses");
+    }
     if inputs.dask.is_some() {
         terminal::say("unavailable", "--dask has no effect in this version");
     }

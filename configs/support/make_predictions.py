@@ -7,10 +7,10 @@ logistic regression model that was not trained on it. Requires scikit-learn.
 import csv
 from pathlib import Path
 
-from sklearn.feature_extraction.text import TfidfVectorizer  # type: ignore
-from sklearn.linear_model import LogisticRegression  # type: ignore
-from sklearn.model_selection import StratifiedKFold, cross_val_predict  # type: ignore
-from sklearn.pipeline import make_pipeline, make_union  # type: ignore
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import StratifiedKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline, make_union
 
 HERE = Path(__file__).resolve().parent
 SEED = 0

@@ -52,3 +52,9 @@ pub const PREDICTED_ENTITIES: &[&str] = &["predicted_entities"];
 pub fn all() -> Vec<&'static str> {
     [TEXT, LABEL, TOKENS, TAGS, ENTITIES, ID, PREDICTION, PROBABILITIES, PREDICTED_ENTITIES, &["Pred1"]].concat()
 }
+
+/// Whether a header says that its column is a model's, as `pred_class` and `ner_prediction` do.
+pub fn says_predicted(header: &str) -> bool {
+    let is_word = |word: &str| ["pred", "preds", "predicted", "prediction", "predictions"].contains(&word);
+    header.to_lowercase().split(|c: char| !c.is_alphabetic()).any(is_word)
+}

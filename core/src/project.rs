@@ -202,13 +202,15 @@ fn try_pipelines(
         let runner = opener.open(index, &config, splits, notices)?;
         let mut samples = Vec::new();
         for split in splits.iter().filter(|split| runner.model.covers(split.name)) {
-            let on_progress = |done: usize, total: usize| {
-                (options.on_rows)(&config.name, done as u64, total as u64);
-                Ok(())
-            };
-            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| Ok(()))?;
+            let on_progress = |done: usize, total: usize| (options.on_rows)(&config.name, done as u64, total as u64);
+            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| {})?;
             if !shows_every_class(&sample, opener.known_classes.len()) {
-                sample = runner.answers(split.name, &split.texts, usize::MAX, &on_progress)?;
+                match runner.answers(split.name, &split.texts, usize::MAX, &on_progress) {
+                    Ok(all) => sample = all,
+                    Err(error) if matches!(sample, Output::Scores(_)) => return Err(error),
+                    // The engine meets the same fault and reports it, while the other pipelines go on.
+                    Err(_) => {}
+                }
             }
             samples.push((split.name, sample));
         }
@@ -291,7 +293,11 @@ fn report_unbuilt_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
     if !loaded.unused.is_empty() {
         notices.unavailable(format!("these fields of the RIME config have no effect: {}", loaded.unused.join(", ")));
     }
-    if task == Task::Ner && loaded.stated.iter().any(|stated| stated == "metrics") {
-        notices.unavailable("the setting \"metrics\" has no effect: those are computed on classes, not entities");
+    for setting in loaded
+        .stated
+        .iter()
+        .filter(|stated| task == Task::Ner && ["metrics", "rejection_class"].contains(&stated.as_str()))
+    {
+        notices.unavailable(format!("the setting {setting:?} has no effect: it applies to classes, not entities"));
     }
 }

@@ -16,7 +16,9 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, Vec<&str>)> {
 }
 
 fn entity_type(tag: &str) -> Option<&str> {
-    tag.split_once('-').filter(|(prefix, _)| ["B", "I", "E", "S", "L", "U"].contains(prefix)).map(|(_, kind)| kind)
+    tag.split_once(['-', '_'])
+        .filter(|(prefix, _)| ["B", "I", "E", "S", "L", "U"].contains(prefix))
+        .map(|(_, kind)| kind)
 }
 
 fn is_tag(field: &str) -> bool {

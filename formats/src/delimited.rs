@@ -82,6 +82,9 @@ fn sample(text: &str, dialect: Dialect) -> Vec<GridRow> {
 
 /// The separator that gives a header with known names, else the one that splits the most rows evenly.
 fn detect_separator(text: &str, expected: &[&str]) -> u8 {
+    if is_one_column_of_decimals(text) {
+        return NO_SEPARATOR;
+    }
     let score = |separator: u8| {
         let rows = sample(text, Dialect { separator, quoting: true });
         let known = |(_, cells): &GridRow| (expected_names(cells, expected), cells.len());
@@ -99,6 +102,22 @@ fn detect_separator(text: &str, expected: &[&str]) -> u8 {
     let best =
         SEPARATORS.into_iter().rev().map(|separator| (score(separator), separator)).max_by_key(|(score, _)| *score);
     best.filter(|((_, even), _)| *even > 0).map_or(NO_SEPARATOR, |(_, separator)| separator)
+}
+
+/// Whether the file is a list such as `0,85`, whose commas are decimal marks.
+fn is_one_column_of_decimals(text: &str) -> bool {
+    let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let is_number = |line: &str| line.trim_start_matches('-').splitn(2, ',').all(is_digits);
+    let lines: Vec<&str> =
+        text.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty()).take(SAMPLE_ROWS).collect();
+    let Some((first, rest)) = lines.split_first() else { return false };
+    // Without a header of one cell, two columns of whole numbers look the same; only probabilities are clear.
+    let are_probabilities = || {
+        lines.iter().all(|line| line.starts_with("0,") || *line == "0" || *line == "1" || *line == "1,0")
+            && lines.iter().any(|line| line.len() > 3)
+    };
+    rest.iter().all(|line| is_number(line))
+        && (!first.bytes().any(|byte| SEPARATORS.contains(&byte)) || are_probabilities())
 }
 
 /// Whether double quotes enclose cells. In many tab-separated files they are plain text, and reading them as

@@ -150,13 +150,15 @@ impl HubRepo {
                 ));
             }
         }
-        let (Some(commit), Some(etag)) = (commit.or_else(|| self.commit.get().cloned()), etag) else {
+        let Some(commit) = commit.or_else(|| self.commit.get().cloned()) else {
             return Err(self.error(
                 format!("{} did not say which version of {name} it sent", self.hub.endpoint),
                 "check HF_ENDPOINT",
             ));
         };
         let commit = self.commit.get_or_init(|| commit);
+        // Some mirrors send no hash. A commit and a name identify the content just as well.
+        let etag = etag.unwrap_or_else(|| blake3::hash(format!("{commit}/{name}").as_bytes()).to_string());
         let (blob, pointer) =
             (self.folder.join("blobs").join(&etag), self.folder.join("snapshots").join(commit).join(name));
         let save = || {

@@ -21,7 +21,7 @@ const MOST_BATCH_TOKENS: usize = 4096;
 
 enum Backbone {
     Bert(bert::BertModel),
-    Deberta(debertav2::DebertaV2Model),
+    Deberta(Box<debertav2::DebertaV2Model>),
     ModernBert(modernbert::ModernBert),
 }
 
@@ -135,7 +135,7 @@ fn load_backbone(architecture: &Architecture, weights: &Weights, device: &Device
     let builder = |tensors| VarBuilder::from_tensors(tensors, DType::F32, device);
     Ok(match architecture.family {
         Family::Deberta => {
-            Backbone::Deberta(debertav2::DebertaV2Model::load(builder(tensors), &stock_config(architecture)?)?)
+            Backbone::Deberta(debertav2::DebertaV2Model::load(builder(tensors), &stock_config(architecture)?)?.into())
         }
         Family::ModernBert => {
             Backbone::ModernBert(modernbert::ModernBert::load(builder(tensors), &stock_config(architecture)?)?)

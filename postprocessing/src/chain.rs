@@ -30,6 +30,7 @@ impl<E> Postprocessor<E> for Temperature {
         let mut output = PostProcessingIO::from_logits(input.logits().mapv_into(scale), input.activation);
         output.top.clone_from(&input.top);
         output.preds.clone_from(&input.preds);
+        output.are_stated = input.are_stated;
         Ok(output)
     }
 }
@@ -53,7 +54,8 @@ impl<E> Postprocessor<E> for Threshold {
         let threshold = self.threshold as f32;
         let mut output = input.clone();
         for (row, pred) in output.preds.iter_mut().enumerate() {
-            *pred = if input.confidence(row) > threshold { input.top[row] } else { self.rejection_class };
+            let kept = if input.are_stated { *pred } else { input.top[row] };
+            *pred = if input.confidence(row) > threshold { kept } else { self.rejection_class };
         }
         Ok(output)
     }

@@ -54,6 +54,8 @@ pub struct PostProcessingIO {
     pub top: Vec<u32>,
     /// The decision for each row: the best class, or the rejection class.
     pub preds: Vec<u32>,
+    /// The decisions were given beside the scores, so a threshold may reject them but not replace them.
+    pub are_stated: bool,
     /// How this pipeline's logits and probabilities relate.
     pub activation: Activation,
     logits: Logits,
@@ -63,20 +65,41 @@ impl PostProcessingIO {
     /// Starts from probabilities. Their logits are `ln(p + offset)`, or `ln(p / (1 - p) + offset)` under a sigmoid.
     pub fn from_probabilities(probs: Array2<f32>, activation: Activation, offset: f64) -> Self {
         let top = best_classes(&probs);
-        Self { probs: probs.into_shared(), preds: top.clone(), top, activation, logits: Logits::Derived { offset } }
+        Self {
+            probs: probs.into_shared(),
+            preds: top.clone(),
+            top,
+            are_stated: false,
+            activation,
+            logits: Logits::Derived { offset },
+        }
     }
 
     /// Starts from logits.
     pub fn from_logits(logits: Array2<f32>, activation: Activation) -> Self {
         let top = best_classes(&logits);
         let probs = activation.probabilities(logits.clone()).into_shared();
-        Self { probs, preds: top.clone(), top, activation, logits: Logits::Known(logits.into_shared()) }
+        Self {
+            probs,
+            preds: top.clone(),
+            top,
+            are_stated: false,
+            activation,
+            logits: Logits::Known(logits.into_shared()),
+        }
     }
 
     /// Takes all three parts as a step outside this crate computed them.
     pub fn from_parts(logits: Array2<f32>, probs: Array2<f32>, preds: Vec<u32>, activation: Activation) -> Self {
         let top = best_classes(&probs);
-        Self { probs: probs.into_shared(), top, preds, activation, logits: Logits::Known(logits.into_shared()) }
+        Self {
+            probs: probs.into_shared(),
+            top,
+            preds,
+            are_stated: false,
+            activation,
+            logits: Logits::Known(logits.into_shared()),
+        }
     }
 
     /// One logit per row and class.

@@ -16,7 +16,7 @@ pub struct Tag<'a> {
 impl<'a> Tag<'a> {
     /// Reads a tag. One without a known prefix continues or starts an entity of that name.
     pub fn parse(tag: &'a str) -> Self {
-        let (begins, ends, kind) = match tag.split_once('-') {
+        let (begins, ends, kind) = match tag.split_once(['-', '_']) {
             Some(("B", kind)) => (true, false, kind),
             Some(("I", kind)) => (false, false, kind),
             Some(("E" | "L", kind)) => (false, true, kind),
@@ -80,6 +80,7 @@ mod tests {
             ("B-creative-work I-creative-work", "creative-work 0..2"),
             ("S-ORG I-ORG E-ORG I-ORG", "ORG 0..1, ORG 1..3, ORG 3..4"),
             ("PER PER O work-of-art", "PER 0..2, work-of-art 3..4"),
+            ("B_LOC I_LOC B_LOC WORK_OF_ART", "LOC 0..2, LOC 2..3, WORK_OF_ART 3..4"),
             ("O O", ""),
         ];
         for (tags, expected) in cases {

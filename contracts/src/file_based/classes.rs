@@ -14,7 +14,7 @@ pub fn read(source: &Source) -> Result<Option<Predictions>> {
     }
     let stated = source.table.find_any(column_names::PREDICTION)?.filter(|column| !source.is_data_column(column));
     // A "prediction" column may hold the scores themselves.
-    let stated = stated.filter(|column| !dense::holds_scores(column));
+    let stated = stated.filter(|column| !dense::holds_scores(column)).or_else(|| marked_column(source));
     let scores = dense::read(source, stated)?;
     let stated = stated.or_else(|| lone_label_column(source).filter(|_| scores.is_none()));
     let confidence = source
@@ -42,30 +42,39 @@ pub fn read(source: &Source) -> Result<Option<Predictions>> {
     {
         found.notes.push(format!("{}: column {:?} was read as the predicted class", source.table.source, column.name));
     }
+    if let Some(column) = stated {
+        found.notes.extend(source.check_not_gold(column, |other| holds_classes(source, other))?);
+    }
     found.columns.extend(stated.map(|column| column.name.clone()));
     Ok(Some(found))
 }
 
-impl Source<'_> {
-    /// Whether the data already uses this column as its text, label or id.
-    pub(super) fn is_data_column(&self, column: &Column) -> bool {
-        let target = self.target;
-        self.inline && [Some(target.text_column), target.label_column, target.id_column].contains(&Some(&column.name))
-    }
+/// The one column whose header says "predicted" and that holds classes.
+fn marked_column<'a>(source: &Source<'a>) -> Option<&'a Column> {
+    let is_marked = |column: &&Column| {
+        column_names::says_predicted(&column.name) && !source.is_data_column(column) && holds_classes(source, column)
+    };
+    let marked: Vec<&Column> = source.table.columns.iter().filter(is_marked).collect();
+    if let [only] = marked[..] { Some(only) } else { None }
 }
 
-/// In a file of its own with no other prediction, the one column left, or the one called "label".
+/// Whether most of a column's cells are known classes.
+fn holds_classes(source: &Source, column: &Column) -> bool {
+    let known: HashSet<String> = source.target.classes.iter().map(|class| class.to_lowercase()).collect();
+    column.cells().filter(|cell| known.contains(&cell.text().trim().to_lowercase())).count() * 2 > source.table.rows()
+}
+
+/// In a file of its own with no other prediction, the one column of names that is left, or the one called "label".
 fn lone_label_column<'a>(source: &Source<'a>) -> Option<&'a Column> {
     let is_label = |column: &&Column| {
         column_names::LABEL.iter().chain(&source.target.label_column).any(|name| column.is_named(name))
     };
-    let columns = &source.table.columns;
-    let others: Vec<&Column> = columns.iter().filter(|column| !dense::is_bookkeeping(source, column)).collect();
-    let found = match others[..] {
-        [only] => Some(only),
-        _ => columns.iter().find(is_label),
-    };
-    found.filter(|column| !source.inline && !dense::holds_scores(column))
+    let of_names = || source.table.columns.iter().filter(|column| !source.inline && !dense::holds_scores(column));
+    let others: Vec<&Column> = of_names().filter(|column| !dense::is_bookkeeping(source, column)).collect();
+    match (&others[..], of_names().find(is_label)) {
+        ([only], label) if label.is_none() || holds_classes(source, only) => Some(only),
+        (_, label) => label,
+    }
 }
 
 /// Whether a score beside a two-class prediction is one class's probability. A confidence cannot be under a half.

@@ -120,13 +120,13 @@ pub fn read(source: &Source, stated: Option<&Column>) -> Result<Option<Predictio
         .columns
         .iter()
         .filter(|column| !source.is_data_column(column) && stated.is_none_or(|stated| !std::ptr::eq(*column, stated)));
-    match class_columns(source, candidates.collect()) {
+    match class_columns(source, candidates.collect(), stated.is_some()) {
         columns if columns.is_empty() => Ok(None),
         columns => from_columns(source, &columns).map(Some),
     }
 }
 
-fn class_columns<'a>(source: &Source, candidates: Vec<&'a Column>) -> Vec<&'a Column> {
+fn class_columns<'a>(source: &Source, candidates: Vec<&'a Column>, has_decisions: bool) -> Vec<&'a Column> {
     let known = source.target.classes;
     let names_class = |column: &Column| {
         let class = class_in_header(&column.name, known).0.to_lowercase();
@@ -163,8 +163,18 @@ fn class_columns<'a>(source: &Source, candidates: Vec<&'a Column>) -> Vec<&'a Co
     let columns = if named.len() > 1 && sum_error(&named) < sum_error(&all).min(0.05) { named } else { all };
     // One-hot labels in the data are not predictions, nor are whole numbers in a single column.
     let is_scored = columns.iter().any(|column| holds_scores(column)) || (!source.inline && columns.len() > 1);
-    let is_clear =
-        !source.inline || columns.len() > 1 || columns.iter().all(|column| !names_class(column) || is_marked(column));
+    // Beside the data or a stated prediction, any number could be anything, so the columns must show what they are.
+    let is_telling = |column: &&Column| {
+        let class = class_in_header(&column.name, known).0;
+        let is_of_class = names_class(column)
+            || class.parse::<usize>().is_ok()
+            || (known.is_empty() && !column.name.to_lowercase().starts_with("p_"));
+        (is_of_class && (is_marked(column) || columns.len() > 1))
+            || column_names::PREDICTION.iter().any(|name| column.is_named(name))
+    };
+    let is_clear = !(source.inline || has_decisions)
+        || columns.iter().any(is_telling)
+        || (columns.len() > 1 && sum_error(&columns) < 0.05);
     if is_scored && is_clear { columns } else { Vec::new() }
 }
 
@@ -212,7 +222,10 @@ fn from_lists(source: &Source, column: &Column, claim: Claim) -> Result<Predicti
             (Value::Object(scores), _) => scores.values().collect(),
             (list, _) => list.as_array().into_iter().flatten().collect(),
         };
-        let expected = *width.get_or_insert(items.len().max(1));
+        if items.is_empty() {
+            return Err(fail("there are no scores".into()));
+        }
+        let expected = *width.get_or_insert(items.len());
         if items.len() != expected {
             return Err(fail(format!("{} scores, where {expected} were expected", items.len())));
         }

@@ -27,11 +27,16 @@ pub fn lacks_header(table: &Table, target: Target) -> bool {
 
 /// The predictions file's row for each row of the split: by id, else by position. Texts must agree either way.
 pub fn rows_for(table: &Table, target: Target) -> Result<Vec<usize>> {
-    let rows = match (shared_id(table, target)?, table.find("row")?.filter(|column| !is_class(column, target))) {
+    let own_index = table
+        .find_any(&["row", "row_idx"])?
+        .filter(|column| !is_class(column, target) && counts_rows(column, target.kept.len()));
+    let rows = match (shared_id(table, target)?, own_index) {
         (Some((ours, theirs)), _) => by_id(table, theirs, target, |row| id(ours, row))?,
-        (None, Some(theirs)) if counts_rows(theirs, target.kept.len()) => by_id(table, theirs, target, |row| {
-            target.kept.binary_search(&row).map(|index| index.to_string()).unwrap_or_default()
-        })?,
+        (None, Some(theirs)) if target.table.find(&theirs.name)?.is_none() => {
+            let index_in_split =
+                |row| target.kept.binary_search(&row).map(|index| index.to_string()).unwrap_or_default();
+            by_id(table, theirs, target, index_in_split)?
+        }
         _ if table.rows() == target.kept.len() => (0..table.rows()).collect(),
         _ if table.rows() == target.table.rows() => target.kept.to_vec(),
         _ => {
@@ -40,7 +45,9 @@ pub fn rows_for(table: &Table, target: Target) -> Result<Vec<usize>> {
             return Err(Error::new(&table.source, cause, "give one prediction per row, in the same order"));
         }
     };
-    check_texts(table, &rows, target)?;
+    if !check_texts(table, &rows, target)? {
+        check_order(table, &rows, target)?;
+    }
     Ok(rows)
 }
 
@@ -59,16 +66,65 @@ fn counts_rows(column: &Column, rows: usize) -> bool {
 
 /// A column that both files have and whose values tell the data's rows apart.
 fn shared_id<'a>(table: &'a Table, target: Target<'a>) -> Result<Option<(&'a Column, &'a Column)>> {
-    let suffixed = target.table.names().filter(|name| name.to_lowercase().ends_with("_id"));
-    for name in target.id_column.into_iter().chain(column_names::ID.iter().copied()).chain(suffixed) {
-        if let (Some(ours), Some(theirs)) = (target.table.find(name)?, table.find(name)?) {
-            let distinct: HashSet<String> = target.kept.iter().map(|&row| id(ours, row)).collect();
-            if distinct.len() == target.kept.len() && !is_class(theirs, target) && Some(name) != target.label_column {
-                return Ok(Some((ours, theirs)));
-            }
+    let is_id_name = |name: &str| Some(name) == target.id_column || name.to_lowercase().ends_with("_id");
+    let mut names: Vec<(&str, bool)> =
+        target.id_column.into_iter().chain(column_names::ID.iter().copied()).map(|name| (name, true)).collect();
+    names.extend(
+        target
+            .table
+            .names()
+            .filter(|name| !name.is_empty() && *name != target.text_column)
+            .map(|name| (name, is_id_name(name))),
+    );
+    for (name, is_named_as_id) in names {
+        let Some((ours, theirs)) = target.table.find(name)?.zip(table.find(name)?) else { continue };
+        if is_class(theirs, target) || Some(name) == target.label_column {
+            continue;
+        }
+        let distinct: HashSet<String> = target.kept.iter().map(|&row| id(ours, row)).collect();
+        // Under any other name, a column is an id if it holds the same values in both files.
+        let has_same_values = || {
+            table.rows() == distinct.len()
+                && (0..table.rows()).map(|row| id(theirs, row)).collect::<HashSet<_>>() == distinct
+        };
+        if distinct.len() == target.kept.len() && (is_named_as_id || has_same_values()) {
+            return Ok(Some((ours, theirs)));
         }
     }
     Ok(None)
+}
+
+/// With no text to compare, any sign that rows matched by position are out of order is an error.
+fn check_order(table: &Table, rows: &[usize], target: Target) -> Result<()> {
+    if !rows.is_sorted() {
+        return Ok(());
+    }
+    let is_id = |column: &&Column| {
+        !is_class(column, target)
+            && column_names::ID.iter().chain(&["index", "", "Unnamed: 0"]).any(|name| column.is_named(name))
+    };
+    for theirs in table.columns.iter().filter(is_id) {
+        let ours = target.table.columns.iter().find(|ours| ours.is_named(&theirs.name));
+        let is_shuffled_index = || {
+            table.columns.len() > 1
+                && counts_rows(theirs, rows.len())
+                && (0..rows.len()).map(|row| id(theirs, row)).collect::<HashSet<_>>().len() == rows.len()
+        };
+        if ours.is_none() && !is_shuffled_index() {
+            continue;
+        }
+        let expected = |index: usize| ours.map_or_else(|| index.to_string(), |ours| id(ours, target.kept[index]));
+        if let Some(index) = (0..rows.len()).find(|&index| id(theirs, rows[index]) != expected(index)) {
+            let cause = format!(
+                "this is {:?} where {:?} was expected, so the rows seem to be in another order than the data's",
+                id(theirs, rows[index]),
+                expected(index)
+            );
+            let fix = "give both files an id column with no repeats, or name this column \"row\" if it holds the data's row numbers, or remove it";
+            return Err(Error::new(table.cell_place(rows[index], theirs), cause, fix));
+        }
+    }
+    Ok(())
 }
 
 fn by_id(table: &Table, column: &Column, target: Target, our_id: impl Fn(usize) -> String) -> Result<Vec<usize>> {
@@ -105,12 +161,13 @@ fn by_id(table: &Table, column: &Column, target: Target, our_id: impl Fn(usize) 
     target.kept.iter().map(find).collect()
 }
 
-fn check_texts(table: &Table, rows: &[usize], target: Target) -> Result<()> {
+/// Whether the file has texts. If it has, they must be the data's.
+fn check_texts(table: &Table, rows: &[usize], target: Target) -> Result<bool> {
     let named = |name: &str| table.columns.iter().find(|column| column.is_named(name) && !is_class(column, target));
     let any_text = || column_names::TEXT.iter().filter_map(|name| named(name)).find(|column| !is_numeric(column));
     let Some(column) = named(target.text_column).filter(|column| column.cell(0).nested().is_none()).or_else(any_text)
     else {
-        return Ok(());
+        return Ok(false);
     };
     // Saving a file may change white space or how accents are encoded, and a spreadsheet guard adds an apostrophe; neither makes another row.
     let same =
@@ -128,5 +185,5 @@ fn check_texts(table: &Table, rows: &[usize], target: Target) -> Result<()> {
             return Err(Error::new(table.cell_place(row, column), cause, fix));
         }
     }
-    Ok(())
+    Ok(true)
 }

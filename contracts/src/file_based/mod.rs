@@ -8,7 +8,7 @@ mod spans;
 
 use std::{collections::HashMap, path::Path};
 
-use azimuth_formats::{Error, ReadOptions, Result, Table, Texts, list_names, read_table};
+use azimuth_formats::{Column, Error, ReadOptions, Result, Table, Texts, list_names, read_table};
 
 use crate::{Abilities, Batch, Model, Output, SplitName, column_names};
 
@@ -61,6 +61,62 @@ struct Source<'a> {
 }
 
 impl Source<'_> {
+    /// Whether the data already uses this column as its text, label or id.
+    fn is_data_column(&self, column: &Column) -> bool {
+        let target = self.target;
+        self.inline && [Some(target.text_column), target.label_column, target.id_column].contains(&Some(&column.name))
+    }
+
+    /// For each row of the split, whether a column holds what the data's label column does.
+    fn agrees_with_gold(&self, column: &Column) -> Option<impl Iterator<Item = bool>> {
+        let gold = self.target.table.find(self.target.label_column?).ok()??;
+        Some(
+            self.rows
+                .iter()
+                .zip(self.target.kept)
+                .map(move |(&theirs, &ours)| column.cell(theirs).text().trim() == gold.cell(ours).text().trim()),
+        )
+    }
+
+    /// Guards against scoring the labels against themselves. If `column` is not named as a prediction and equals the
+    /// labels throughout, that is an error when another column could be the prediction, and a note otherwise.
+    fn check_not_gold(&self, column: &Column, could_be_prediction: impl Fn(&Column) -> bool) -> Result<Vec<String>> {
+        let repeats_gold = !column_names::says_predicted(&column.name)
+            && self.agrees_with_gold(column).is_some_and(|mut rows| rows.all(|agrees| agrees));
+        let cause = format!("column {:?} equals the labels in every row", column.name);
+        match self
+            .table
+            .columns
+            .iter()
+            .find(|other| repeats_gold && !std::ptr::eq(*other, column) && could_be_prediction(other))
+        {
+            Some(other) => Err(Error::new(
+                &self.table.source,
+                cause,
+                format!("if {:?} holds the predictions, rename it to \"prediction\"", other.name),
+            )),
+            None => Ok(Vec::from_iter(
+                repeats_gold.then(|| format!("{}: {cause}; check that it holds predictions", self.table.source)),
+            )),
+        }
+    }
+
+    /// A copy of the labels beside the predictions shows whether the rows were matched rightly.
+    fn check_label_copy(&self, found: &mut Predictions) {
+        let copy = self
+            .target
+            .label_column
+            .and_then(|name| self.table.find(name).ok()?)
+            .filter(|column| !found.columns.contains(&column.name));
+        let agreement: Vec<bool> =
+            copy.and_then(|column| self.agrees_with_gold(column)).into_iter().flatten().collect();
+        // With no agreement at all, the copy is only spelled differently, as indices for names.
+        if let Some(first) = agreement.iter().position(|agrees| !agrees).filter(|_| agreement.contains(&true)) {
+            let count = agreement.iter().filter(|agrees| !**agrees).count();
+            found.notes.push(format!("{}: its label differs from the data's, as in {count} row(s) in all; check that both files are in the same order", self.table.place(self.rows[first])));
+        }
+    }
+
     fn read(&self) -> Result<Option<Predictions>> {
         let found = spans::read(self)?.map_or_else(|| classes::read(self), |found| Ok(Some(found)))?;
         let table = Table { source: self.table.source.clone(), lines: self.table.lines.clone(), ..Table::default() };
@@ -83,11 +139,15 @@ pub fn read_file(path: &Path, target: Target, encoding: Option<&str>) -> Result<
     }
     let is_data_file = path.canonicalize().ok() == Path::new(&target.table.source).canonicalize().ok();
     let rows = join::rows_for(&table, target)?;
-    let mut found = Source { table: &table, rows: &rows, target, inline: is_data_file }.read()?.ok_or_else(|| {
+    let source = Source { table: &table, rows: &rows, target, inline: is_data_file };
+    let mut found = source.read()?.ok_or_else(|| {
         let fix = "give a probability column per class, or a column named prediction, probabilities, Pred1 or predicted_entities";
         Error::new(&table.source, format!("no predictions among the columns {}", list_names(table.names())), fix)
     })?;
     if !is_data_file {
+        if !matches!(found.output, Output::Entities(_)) {
+            source.check_label_copy(&mut found);
+        }
         found.notes.splice(..0, table.notes);
     }
     Ok(found)

@@ -2,6 +2,7 @@
 
 use azimuth_formats::{Column, Result};
 use azimuth_postprocessing::Span;
+use serde_json::Value;
 
 use super::{Predictions, Source};
 use crate::{
@@ -12,36 +13,50 @@ use crate::{
 /// The predicted entities, if the table has any.
 pub fn read(source: &Source) -> Result<Option<Predictions>> {
     let table = source.table;
-    // In a file of its own, a column named like the gold one can only be the prediction.
-    let find = |predicted: &[&str], gold: &[&str]| -> Result<Option<&Column>> {
-        let alone =
-            table.find_any(gold)?.filter(|column| !source.inline && column.cells().all(|cell| cell.nested().is_some()));
-        Ok(table.find_any(predicted)?.or(alone))
-    };
-    let bare_lists =
-        table.columns.first().filter(|column| !source.inline && column.name.is_empty() && holds_entities(column));
-    let has_tags =
+    let has_tokens =
         source.target.table.find_any(column_names::TOKENS)?.or(table.find_any(column_names::TOKENS)?).is_some();
-    let tag_names = if has_tags { column_names::TAGS } else { &column_names::TAGS[..1] };
+    let could_be = |column: &&Column| {
+        !source.is_data_column(column) && (holds_entities(column) || (holds_tags(column) && has_tokens))
+    };
+    let named = table.find_any(column_names::PREDICTED_ENTITIES)?.or(table.find_any(column_names::PREDICTED_TAGS)?);
+    let marked = || table.columns.iter().filter(|column| column_names::says_predicted(&column.name)).find(could_be);
+    // In a file of its own, a column named like the gold one is the prediction, unless it only repeats the gold.
+    let like_gold = table
+        .find_any(column_names::ENTITIES)?
+        .or(table.find_any(&column_names::TAGS[..if has_tokens { column_names::TAGS.len() } else { 1 }])?);
+    let like_gold = like_gold.filter(|column| !source.inline && column.cells().all(|cell| cell.nested().is_some()));
+    let bare =
+        table.columns.first().filter(|column| !source.inline && column.name.is_empty() && holds_entities(column));
+    let Some(column) = named.or_else(marked).or(like_gold).or(bare) else { return Ok(None) };
+    let is_tokens = |other: &Column| column_names::TOKENS.iter().any(|name| other.is_named(name));
+    let notes = source.check_not_gold(column, |other| could_be(&other) && !is_tokens(other))?;
 
-    let (column, spans) = if let Some(column) =
-        find(column_names::PREDICTED_ENTITIES, column_names::ENTITIES)?.or(bare_lists)
-    {
+    let is_spans =
+        column_names::PREDICTED_ENTITIES.iter().chain(column_names::ENTITIES).any(|name| column.is_named(name));
+    let spans = if is_spans || holds_entities(column) {
         let read = |(index, &row): (usize, &usize)| spans_in_cell(table, column, row, source.target.texts.get(index));
-        (column, source.rows.iter().enumerate().map(read).collect::<Result<_>>()?)
-    } else if let Some(column) = find(column_names::PREDICTED_TAGS, tag_names)? {
-        (column, from_tags(source, column)?)
+        source.rows.iter().enumerate().map(read).collect::<Result<_>>()?
     } else {
-        return Ok(None);
+        from_tags(source, column)?
     };
     let output = Output::Entities(Entities { spans, types: None });
-    Ok(Some(Predictions::new(output, vec![column.name.clone()])))
+    Ok(Some(Predictions { notes, ..Predictions::new(output, vec![column.name.clone()]) }))
+}
+
+fn holds_lists_of(column: &Column, is_item: impl Fn(&Value) -> bool) -> bool {
+    column
+        .cells()
+        .all(|cell| cell.nested().is_some_and(|list| list.as_array().is_some_and(|items| items.iter().all(&is_item))))
 }
 
 fn holds_entities(column: &Column) -> bool {
-    column.cells().all(|cell| {
-        cell.nested().is_some_and(|list| list.as_array().is_some_and(|items| items.iter().all(|item| item.is_object())))
+    holds_lists_of(column, |item| {
+        item.is_array() || ["mentions", "start", "start_offset"].iter().any(|key| item.get(key).is_some())
     })
+}
+
+fn holds_tags(column: &Column) -> bool {
+    holds_lists_of(column, |item| item.is_string() || item.is_u64())
 }
 
 fn from_tags(source: &Source, tags: &Column) -> Result<Vec<Vec<Span>>> {

@@ -18,12 +18,18 @@ pub fn width(scores: &Scores) -> usize {
     scores.values.ncols().max(2)
 }
 
+/// If names such as `LABEL_1` only number the columns from 0, in any order, each one's number.
+fn numbering(names: &[String]) -> Option<Vec<usize>> {
+    let numbers: Vec<usize> = names
+        .iter()
+        .map(|name| as_index(placeholder_index(name)).filter(|&number| number < names.len()))
+        .collect::<Option<_>>()?;
+    (numbers.iter().collect::<HashSet<_>>().len() == names.len()).then_some(numbers)
+}
+
 /// The names of a matrix's columns, where it has real ones or the decisions beside it give them away.
 pub fn column_names(scores: &Scores) -> Option<Vec<String>> {
-    let is_placeholder = |(index, name): (usize, &String)| {
-        [index.to_string(), format!("LABEL_{index}"), format!("class_{index}")].contains(name)
-    };
-    let named = scores.classes.clone().filter(|names| names.len() > 1 && !names.iter().enumerate().all(is_placeholder));
+    let named = scores.classes.clone().filter(|names| names.len() > 1 && numbering(names).is_none());
     named.or_else(|| {
         let mut names: Vec<Option<&String>> = vec![None; width(scores)];
         let decisions = scores.decisions.as_ref()?.iter().zip(scores.values.rows());
@@ -35,7 +41,7 @@ pub fn column_names(scores: &Scores) -> Option<Vec<String>> {
         }
         let names: Vec<String> = names.into_iter().map(|name| name.cloned()).collect::<Option<_>>()?;
         let are_distinct = names.iter().collect::<HashSet<_>>().len() == names.len();
-        (are_distinct && !names.iter().enumerate().all(is_placeholder)).then_some(names)
+        (are_distinct && numbering(&names).is_none()).then_some(names)
     })
 }
 
@@ -52,7 +58,7 @@ pub fn predicted_names(output: &Output) -> Vec<String> {
 }
 
 fn placeholder_index(name: &str) -> &str {
-    name.strip_prefix("LABEL_").unwrap_or(name)
+    name.strip_prefix("LABEL_").or(name.strip_prefix("class_")).unwrap_or(name)
 }
 
 /// Whether predicted names are positions in a list of classes that has real names.
@@ -92,10 +98,16 @@ impl Alignment {
             return Ok(Self { columns: Vec::new(), names: Vec::new(), names_are_indices });
         };
         let (width, real) = (width(scores), classes.real().len());
-        let names = column_names(scores).unwrap_or_default();
+        // Even placeholders are names when the data uses the same ones.
+        let written = scores.classes.clone().filter(|names| names.len() > 1);
+        let names = written
+            .clone()
+            .filter(|names| names.iter().all(|name| classes.find(name).is_some()))
+            .or_else(|| column_names(scores))
+            .unwrap_or_default();
         let by_name: Vec<Option<u32>> = names
             .iter()
-            .map(|name| classes.of_label(name).or(classes.find(name)).filter(|&class| (class as usize) < real))
+            .map(|name| classes.find(name).or(classes.of_label(name)).filter(|&class| (class as usize) < real))
             .collect();
         let by_position: Vec<u32> =
             (0..real as u32).filter(|&class| width == real || class != classes.rejection()).collect();
@@ -109,6 +121,9 @@ impl Alignment {
             ));
         }
 
+        let numbers = written.as_deref().and_then(numbering).filter(|_| names.is_empty());
+        let by_position = numbers
+            .map_or_else(|| by_position.clone(), |numbers| numbers.iter().map(|&number| by_position[number]).collect());
         let matched: HashSet<u32> = by_name.iter().flatten().copied().collect();
         let mut columns = if matched.len() == width && by_position.iter().all(|class| matched.contains(class)) {
             by_name.into_iter().flatten().collect()
@@ -224,6 +239,7 @@ impl Alignment {
         output.preds.clone_from(&output.top);
         if let Some(decisions) = &scores.decisions {
             output.preds = self.classes_of(decisions.iter(), classes, place)?;
+            output.are_stated = true;
             for (row, (top, &pred)) in output.top.iter_mut().zip(&output.preds).enumerate() {
                 if output.probs.get([row, pred as usize]) == Some(&output.probs[[row, *top as usize]]) {
                     *top = pred;

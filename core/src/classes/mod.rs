@@ -75,7 +75,7 @@ impl Classes {
         if self.labels_are_indices {
             self.at_index(label)
         } else {
-            by_name().or_else(|| self.find(&as_index(label)?.to_string()))
+            by_name().or_else(|| self.find(&as_integer(label)?.to_string()))
         }
     }
 
@@ -103,8 +103,12 @@ fn fold(name: &str) -> String {
     name.nfkc().flat_map(char::to_lowercase).collect()
 }
 
-/// A label as an index: `2` or `2.0`, but not `007`, which is a name.
-fn as_index(text: &str) -> Option<usize> {
+/// A label as a whole number: `-1` or `2.0`, but not `007`, which is a name.
+fn as_integer(text: &str) -> Option<i64> {
     let digits = text.strip_suffix(".0").or(text.strip_suffix(",0")).unwrap_or(text);
-    digits.parse().ok().filter(|index: &usize| index.to_string() == digits)
+    digits.parse().ok().filter(|number: &i64| number.to_string() == digits)
+}
+
+fn as_index(text: &str) -> Option<usize> {
+    as_integer(text)?.try_into().ok()
 }

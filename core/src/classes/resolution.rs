@@ -8,7 +8,7 @@ use azimuth_formats::{Cell, Error, Result, list_names, parse_json, read_text};
 use super::{
     Classes,
     alignment::{column_names, predicted_names, stands_for_index, width},
-    as_index,
+    as_index, as_integer,
 };
 use crate::{
     config::{ClassList, Loaded, VIRTUAL_REJECTION_CLASS},
@@ -56,8 +56,8 @@ pub fn declared_classes(loaded: &Loaded) -> Result<Option<Vec<String>>> {
 pub fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
     let mut names: Vec<&str> = names.collect::<HashSet<_>>().into_iter().collect();
     names.sort_unstable();
-    if names.iter().all(|name| as_index(name).is_some()) {
-        return names.into_iter().filter_map(as_index).collect::<BTreeSet<_>>().iter().map(usize::to_string).collect();
+    if names.iter().all(|name| as_integer(name).is_some()) {
+        return names.into_iter().filter_map(as_integer).collect::<BTreeSet<_>>().iter().map(i64::to_string).collect();
     }
     if names.iter().all(|name| name.parse::<i64>().is_ok()) {
         names.sort_by_key(|name| name.parse::<i64>().ok());
@@ -177,6 +177,9 @@ fn infer(
                 "the labels are numbers, so they were matched by position to the classes of {pipeline:?}: {}",
                 list_names(names)
             ));
+        }
+        if labels.first().is_some_and(|least| least != "0") {
+            notices.warn(format!("the labels were read as column numbers from 0, although no row has the label 0; if they count from 1, list the {width} classes with --classes"));
         }
         return Ok((names.unwrap_or_else(|| (0..width).map(|index| index.to_string()).collect()), true));
     }

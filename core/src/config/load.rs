@@ -103,6 +103,10 @@ impl ConfigRequest {
         for (name, default) in defaults.as_object().into_iter().flatten() {
             let is_exempt = name == "language" || written.contains_key(name) || self.overrides.contains_key(name);
             let Some((variable, text)) = self.variable(name).filter(|_| !is_exempt) else { continue };
+            // Shells export the terminal's width under this name.
+            if name == "columns" && text.trim().parse::<u32>().is_ok() {
+                continue;
+            }
             let is_switch = default.is_boolean() || name == "use_cuda";
             let value = match text.to_lowercase().as_str() {
                 "null" => Value::Null,

@@ -78,7 +78,7 @@ pub struct Run<'a> {
     /// What the task runs on.
     pub scope: Scope,
     /// Hears how many steps are done, and how many there are.
-    pub on_progress: &'a dyn Fn(usize, usize) -> Result<()>,
+    pub on_progress: &'a dyn Fn(usize, usize),
 }
 
 impl Run<'_> {

@@ -82,13 +82,9 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// Plans every analysis that applies to the project. Nothing runs yet.
+    /// Plans every analysis that applies: the cheapest first, and within one cost the evaluation split before the
+    /// training split. Nothing runs yet.
     pub fn new(project: Project) -> Self {
-        Self::with_analyses(project, &analyses::all())
-    }
-
-    /// Plans these analyses: the cheapest first, and within one cost the evaluation split before the training split.
-    pub fn with_analyses(project: Project, analyses: &[Registered]) -> Self {
         let tasks_of = |&analysis: &Registered| {
             (analysis.scopes)(&project).into_iter().map(move |scope| Task {
                 analysis,
@@ -96,7 +92,7 @@ impl Engine {
                 progress: Mutex::new((State::Waiting, None)),
             })
         };
-        let mut tasks: Vec<Task> = analyses.iter().flat_map(tasks_of).collect();
+        let mut tasks: Vec<Task> = analyses::all().iter().flat_map(tasks_of).collect();
         tasks.sort_by_key(|task| (task.analysis.cost, task.scope));
         Self { project, tasks }
     }
@@ -126,10 +122,7 @@ impl Engine {
         let run = Run {
             engine: self,
             scope: task.scope,
-            on_progress: &|done, total| {
-                task.lock().0 = State::Running(done, total);
-                Ok(())
-            },
+            on_progress: &|done, total| task.lock().0 = State::Running(done, total),
         };
         let crashed = |_| {
             Err(Error::new(

@@ -29,7 +29,7 @@ impl Runner {
         split: SplitName,
         texts: &Texts,
         rows: usize,
-        on_progress: &dyn Fn(usize, usize) -> Result<()>,
+        on_progress: &dyn Fn(usize, usize),
     ) -> Result<Output> {
         let texts: Vec<&str> = texts.iter().take(rows).collect();
         let rows: Vec<u32> = (0..texts.len() as u32).collect();

@@ -97,12 +97,20 @@ impl Opener<'_> {
                     &object.class_name,
                     source,
                     json!([config.columns, config.dataset, config.rejection_class, config.language]),
+                    notices,
                 )
             }
         }
     }
 
-    fn python_model(&self, name: &str, source: Value, inputs: Value) -> Result<Box<dyn Model>> {
+    fn report_unused_precision(&self, name: &str, notices: &mut Notices) {
+        if self.precision == Precision::Bf16 {
+            notices.unavailable(format!("--precision has no effect on {name}, which is not run natively"));
+        }
+    }
+
+    fn python_model(&self, name: &str, source: Value, inputs: Value, notices: &mut Notices) -> Result<Box<dyn Model>> {
+        self.report_unused_precision(name, notices);
         Ok(Box::new(PythonModel::new(name, source, &inputs.to_string(), self.python.clone())?))
     }
 
@@ -122,6 +130,7 @@ impl Opener<'_> {
                 &path.display().to_string(),
                 json!({"kind": "file", "path": file.display().to_string()}),
                 Value::Null,
+                notices,
             )
         } else {
             self.checkpoint(name, pipeline, notices)
@@ -149,7 +158,7 @@ impl Opener<'_> {
                 let source = json!({"kind": "transformers", "checkpoint": name, "aggregation": aggregation, "use_cuda": config.use_cuda});
                 let why = |error: Error| Error { place: format!("{} ({reason})", error.place), ..error };
                 return self
-                    .python_model(&name, source, json!(self.hub.model(&name).cached("config.json")))
+                    .python_model(&name, source, json!(self.hub.model(&name).cached("config.json")), notices)
                     .map_err(why);
             }
             checkpoint => checkpoint.map_err(explain)?,
@@ -198,6 +207,7 @@ impl Opener<'_> {
                 "give that split's data too",
             ));
         }
+        self.report_unused_precision(&description, notices);
         Ok(Box::new(FileBasedModel::new(description, outputs)))
     }
 }

@@ -26,12 +26,7 @@ impl StoredAnswers {
     }
 
     /// The answers for a batch, asking the model only about texts that it has not seen.
-    pub fn get(
-        &mut self,
-        model: &dyn Model,
-        batch: Batch,
-        on_progress: &dyn Fn(usize, usize) -> Result<()>,
-    ) -> Result<Output> {
+    pub fn get(&mut self, model: &dyn Model, batch: Batch, on_progress: &dyn Fn(usize, usize)) -> Result<Output> {
         let by_text = model.abilities().new_text;
         if model.fingerprint().is_none() && !by_text {
             return model.predict(batch);
@@ -114,7 +109,7 @@ mod tests {
         let output = StoredAnswers::open(&model, folder, 64, false).get(
             &model,
             Batch { split: SplitName::Eval, rows: &rows, texts },
-            &|_, _| Ok(()),
+            &|_, _| {},
         );
         let scores = output.map(|output| {
             if let Output::Scores(scores) = output { scores.values.into_iter().collect() } else { Vec::new() }

@@ -80,8 +80,8 @@ pub struct Steps<'a> {
     /// The size of the first chunk. Chunks double while one takes less than `time`.
     pub first: usize,
     pub time: Duration,
-    /// Hears how many of the missing results are done, and how many there are. It may stop the work with an error.
-    pub on_progress: &'a dyn Fn(usize, usize) -> Result<()>,
+    /// Hears how many keys have their result, and how many there are.
+    pub on_progress: &'a dyn Fn(usize, usize),
 }
 
 /// Every result of one kind so far.
@@ -125,7 +125,7 @@ impl Chunks {
     ) -> Result<()> {
         let (mut done, mut size) = (0, steps.first.min(MOST_CHUNK_ROWS));
         while done < missing.len() {
-            (steps.on_progress)(done, missing.len())?;
+            (steps.on_progress)(keys.len() - missing.len() + done, keys.len());
             let (part, started) = (&missing[done..missing.len().min(done + size)], Instant::now());
             let chunk = to_columns(part.iter().map(|&index| keys[index]), compute(part)?);
             let chunk = chunk.ok_or_else(|| {
@@ -138,7 +138,8 @@ impl Chunks {
                 size = (size * 2).min(MOST_CHUNK_ROWS);
             }
         }
-        if done > 0 { (steps.on_progress)(done, done) } else { Ok(()) }
+        (steps.on_progress)(keys.len(), keys.len());
+        Ok(())
     }
 
     /// The results of those keys that have one.

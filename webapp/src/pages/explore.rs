@@ -94,7 +94,7 @@ fn metrics(selection: &Selection, filter: &Filter, location: &Location) -> Optio
     if filter.selects_by_outcome() {
         return None;
     }
-    let is_by_class = !(filter.labels.is_empty() && filter.predictions.is_empty()) && !words::is_ner(selection.view);
+    let is_by_class = filter.labels.len() + filter.predictions.len() > 0 && !words::is_ner(selection.view);
     let keys: &[&str] = if is_by_class { &["accuracy"] } else { &HEADLINE };
     Some(tiles(&*selection.metrics(Intervals::With)?, keys, &errors_of(location)))
 }

@@ -210,7 +210,7 @@ fn distribution(
         let target = rows.with(key, view.classes().name(count.value)).to_string();
         view! {
             <tr>
-                <td class="name"><a href=target.clone() dir="auto">{words::class_name(view, count.value)}</a></td>
+                <td class="name"><a href=target.clone() dir="auto" data-tip=words::class_name(view, count.value)>{words::class_name(view, count.value)}</a></td>
                 <td class="plot long">{small_bar(count.outcomes, count.rows as f64 / most as f64)}</td>
                 <td class="number"><a href=target>{words::count(count.rows)}</a></td>
             </tr>
