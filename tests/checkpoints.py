@@ -14,6 +14,9 @@ import transformers
 if not hasattr(torch.jit, "script"):
     torch.jit.script = lambda function: function
 
+# On tiny models a second thread gains nothing, and on a busy machine waiting for it takes most of the time.
+torch.set_num_threads(1)
+
 SENTIMENT_MODEL = "distilbert/distilbert-base-uncased-finetuned-sst-2-english"
 NER_MODEL = "dslim/bert-base-NER"
 
@@ -29,6 +32,7 @@ TEXTS = [
     "Where is my card? It was sent on 3 May and has not come.",
 ]
 
+BERT_FAMILY = ["bert", "distilbert", "electra", "roberta", "xlm-roberta", "camembert"]
 SIZES = {"hidden_size": 32, "num_hidden_layers": 2, "num_attention_heads": 4, "intermediate_size": 48}
 # Each family's kind of tokenizer, and settings that reach what is particular to it.
 FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -37,6 +41,7 @@ FAMILIES: dict[str, tuple[str, dict[str, Any]]] = {
     "electra": ("word pieces", SIZES | {"embedding_size": 16}),
     "roberta": ("bytes", SIZES | {"max_position_embeddings": MOST_TOKENS + 2, "type_vocab_size": 1}),
     "xlm-roberta": ("unigrams", SIZES | {"max_position_embeddings": MOST_TOKENS + 2, "type_vocab_size": 1}),
+    "camembert": ("unigrams", SIZES | {"max_position_embeddings": MOST_TOKENS + 2, "type_vocab_size": 1}),
     "deberta-v2": (
         "unigrams",
         SIZES
@@ -119,6 +124,25 @@ class Checkpoint:
 
     def probabilities(self, texts: list[str] = TEXTS) -> np.ndarray:
         return np.array([self.scores(text) for text in texts])
+
+
+def logits_of(model: Any, tokenizer: Any, texts: list[str]) -> np.ndarray:
+    with torch.no_grad():
+        return np.array([model(**tokenizer(text, truncation=True, return_tensors="pt")).logits[0] for text in texts])
+
+
+def saliency_of(model: Any, tokenizer: Any, text: str) -> dict[str, Any]:
+    """By autograd, each token's share of the gradient of the top class's loss at the word embeddings."""
+    encoded, looked_up = tokenizer(text, truncation=True, return_tensors="pt"), []
+    # Passing `inputs_embeds` instead would change RoBERTa's positions, which depend on the ids.
+    with model.get_input_embeddings().register_forward_hook(lambda _module, _ids, output: looked_up.append(output)):
+        logits = model(**encoded).logits
+    loss = torch.nn.functional.cross_entropy(logits.double(), logits.argmax(-1))
+    norms = torch.autograd.grad(loss, looked_up)[0][0].norm(dim=-1)
+    return {
+        "tokens": tokenizer.convert_ids_to_tokens(encoded["input_ids"][0]),
+        "scores": (norms / norms.sum()).numpy(),
+    }
 
 
 def text_rows(texts: list[str] = TEXTS) -> list[dict[str, str]]:
