@@ -1,6 +1,9 @@
 //! Hugging Face checkpoints for sequence or token classification, run natively.
 
-use std::{collections::BTreeSet, sync::OnceLock};
+use std::{
+    collections::{BTreeSet, HashMap},
+    sync::{Arc, Mutex, OnceLock, PoisonError},
+};
 
 use azimuth_formats::{Error, Result};
 use azimuth_inference::{self as inference, Checkpoint, Classified, Classifier, HeadKind, RunOptions, Tagger};
@@ -16,6 +19,12 @@ enum Loaded {
     Tagger(Tagger),
 }
 
+type SharedWeights = Arc<OnceLock<Result<Loaded>>>;
+
+/// The checkpoints of one project, so that models which differ only in aggregation share their weights.
+#[derive(Default)]
+pub struct Checkpoints(Mutex<HashMap<blake3::Hash, SharedWeights>>);
+
 /// A checkpoint whose weights are loaded when it is first asked something.
 pub struct HuggingFaceModel {
     name: String,
@@ -23,12 +32,18 @@ pub struct HuggingFaceModel {
     options: RunOptions,
     aggregation: Aggregation,
     fingerprint: blake3::Hash,
-    loaded: OnceLock<Result<Loaded>>,
+    loaded: SharedWeights,
 }
 
 impl HuggingFaceModel {
     /// Wraps a checkpoint that has a classification head.
-    pub fn new(name: &str, checkpoint: Checkpoint, options: RunOptions, aggregation: Aggregation) -> Result<Self> {
+    pub fn new(
+        name: &str,
+        checkpoint: Checkpoint,
+        options: RunOptions,
+        aggregation: Aggregation,
+        others: &Checkpoints,
+    ) -> Result<Self> {
         if checkpoint.head() == HeadKind::Other {
             let fix = "name a checkpoint that was fine-tuned for sequence or token classification";
             return Err(Error::new(name, "this checkpoint has no classification head", fix));
@@ -38,7 +53,8 @@ impl HuggingFaceModel {
             format!("huggingface {ANSWERS_VERSION} {files} {aggregation:?} {:?}", options.precision_for(&checkpoint))
                 .as_bytes(),
         );
-        Ok(Self { name: name.into(), checkpoint, options, aggregation, fingerprint, loaded: OnceLock::new() })
+        let loaded = others.0.lock().unwrap_or_else(PoisonError::into_inner).entry(files).or_default().clone();
+        Ok(Self { name: name.into(), checkpoint, options, aggregation, fingerprint, loaded })
     }
 
     fn load(&self) -> inference::Result<Loaded> {

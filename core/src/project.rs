@@ -191,6 +191,7 @@ fn try_pipelines(
         loaded,
         hub,
         python,
+        checkpoints: Default::default(),
         precision: options.precision,
         refresh: options.refresh,
         known_classes,

@@ -24,7 +24,8 @@ pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
         _ => (None, text),
     };
     let separator = stated.unwrap_or_else(|| detect_separator(text, expected));
-    let dialect = Dialect { separator, quoting: uses_quoting(text, separator, source)? };
+    let mut notes = Vec::new();
+    let dialect = Dialect { separator, quoting: uses_quoting(text, separator, source, &mut notes)? };
 
     let top = sample(text, dialect);
     let header = find_header(&top, expected);
@@ -43,7 +44,9 @@ pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
         }
         result.is_ok()
     });
-    result.map(|()| grid.finish())
+    let mut table = result.map(|()| grid.finish())?;
+    table.notes.extend(notes);
+    Ok(table)
 }
 
 /// Calls `visit` with each record and its first line, until it returns false.
@@ -122,7 +125,7 @@ fn is_one_column_of_decimals(text: &str) -> bool {
 
 /// Whether double quotes enclose cells. In many tab-separated files they are plain text, and reading them as
 /// quoting would swallow rows.
-fn uses_quoting(text: &str, separator: u8, source: &str) -> Result<bool> {
+fn uses_quoting(text: &str, separator: u8, source: &str, notes: &mut Vec<String>) -> Result<bool> {
     let even_without_quoting = || {
         let (mut width, mut even) = (1, true);
         for_each_record(text, Dialect { separator, quoting: false }, |_, record| {
@@ -133,7 +136,11 @@ fn uses_quoting(text: &str, separator: u8, source: &str) -> Result<bool> {
         even
     };
     match scan_quotes(text.as_bytes(), separator) {
-        Ok(spans_lines) => Ok(!(spans_lines && separator == b'\t' && even_without_quoting())),
+        Ok(true) if separator == b'\t' && even_without_quoting() => {
+            notes.push(format!("{source}: every line is a whole row, so double quotes were read as text; if some enclose line breaks, save the file as CSV"));
+            Ok(false)
+        }
+        Ok(_) => Ok(true),
         Err(_) if even_without_quoting() => Ok(false),
         Err(offset) => Err(Error::new(
             format!("{source}, line {}", 1 + line_breaks(&text.as_bytes()[..offset])),

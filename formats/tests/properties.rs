@@ -53,6 +53,13 @@ fn any_text_survives_any_dialect_and_its_line_is_known() {
             _ => file.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         };
         let table = read("data.csv", &bytes).unwrap_or_else(|error| panic!("{file:?}: {error}"));
+        // Quoted tabs and line breaks can make a file that reads both ways; then the reader must say so.
+        if separator == "\t"
+            && texts.iter().any(|text| text.contains('\n'))
+            && table.notes.iter().any(|note| note.contains("quotes"))
+        {
+            continue;
+        }
         assert_eq!((cells(&table, "text"), &table.lines), (texts, &lines), "{file:?}");
     }
 }

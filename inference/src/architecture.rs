@@ -136,6 +136,11 @@ impl Architecture {
         })
     }
 
+    /// A sequence classifier reads only its first token, so its last layer computes only that one.
+    pub fn is_first_only(&self, layer: usize) -> bool {
+        self.head == HeadKind::Sequence && layer + 1 >= self.layers
+    }
+
     /// The row of the position table for each token. RoBERTa does not count a padding token, even inside a text.
     pub fn position_rows(&self, sequence: &[u32]) -> impl Iterator<Item = usize> {
         sequence.iter().scan(self.first_position, |next, &token| {

@@ -13,9 +13,10 @@ use std::{
 
 use hf_hub::{Cache, Repo};
 use ureq::{
-    Agent, Body,
+    Agent, Body, RequestBuilder,
     http::Response,
     tls::{RootCerts, TlsConfig},
+    typestate::WithoutBody,
 };
 
 use crate::{Error, Result};
@@ -122,7 +123,7 @@ impl HubRepo {
     }
 
     fn download(&self, name: &str) -> Result<Option<PathBuf>> {
-        let (response, commit, etag) = self.request(name)?;
+        let (response, mut commit, mut etag) = self.request(name, Agent::get)?;
         let unwritable = |error| {
             self.error(
                 format!("{name} could not be saved in {}: {error}", self.folder.display()),
@@ -150,6 +151,10 @@ impl HubRepo {
                 ));
             }
         }
+        // Some mirrors give the version only in answer to HEAD.
+        if commit.is_none() || etag.is_none() {
+            (_, commit, etag) = self.request(name, Agent::head)?;
+        }
         let Some(commit) = commit.or_else(|| self.commit.get().cloned()) else {
             return Err(self.error(
                 format!("{} did not say which version of {name} it sent", self.hub.endpoint),
@@ -157,7 +162,7 @@ impl HubRepo {
             ));
         };
         let commit = self.commit.get_or_init(|| commit);
-        // Some mirrors send no hash. A commit and a name identify the content just as well.
+        // Without a hash, a commit and a name identify the content just as well.
         let etag = etag.unwrap_or_else(|| blake3::hash(format!("{commit}/{name}").as_bytes()).to_string());
         let (blob, pointer) =
             (self.folder.join("blobs").join(&etag), self.folder.join("snapshots").join(commit).join(name));
@@ -176,14 +181,18 @@ impl HubRepo {
 
     /// Follows redirects by hand: the commit and the file's hash are on the hub's answer, not on the file server's,
     /// and the token must not leave the hub.
-    fn request(&self, name: &str) -> Result<(Response<Body>, Option<String>, Option<String>)> {
+    fn request(
+        &self,
+        name: &str,
+        method: fn(&Agent, String) -> RequestBuilder<WithoutBody>,
+    ) -> Result<(Response<Body>, Option<String>, Option<String>)> {
         let endpoint = &self.hub.endpoint;
         let origin = endpoint.splitn(4, '/').take(3).collect::<Vec<_>>().join("/");
         let revision = self.commit.get().map_or("main", String::as_str);
         let mut url = format!("{endpoint}/{}/resolve/{revision}/{name}", self.path);
         let (mut commit, mut linked_etag) = (None, None);
         for _ in 0..MOST_REDIRECTS {
-            let mut request = agent().get(&url);
+            let mut request = method(agent(), url.clone());
             if let Some(token) = self.hub.token.as_ref().filter(|_| url.starts_with(&format!("{origin}/"))) {
                 request = request.header("Authorization", format!("Bearer {}", token.trim()));
             }

@@ -120,6 +120,12 @@ fn read_at(path: &Path, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
 
 fn common_name(name: &str, family: Family) -> String {
     let name = FAMILY_PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
+    // A bare ModernBERT is saved without the prefix that it has under a head.
+    if family == Family::ModernBert
+        && ["embeddings.", "layers.", "final_norm."].iter().any(|part| name.starts_with(part))
+    {
+        return format!("model.{name}");
+    }
     let renames = OLD_NAMES.iter().chain(DISTILBERT_NAMES.iter().filter(|_| family == Family::DistilBert));
     renames.fold(name.to_owned(), |name, (from, to)| name.replace(from, to))
 }

@@ -29,6 +29,7 @@ pub struct Opener<'a> {
     pub loaded: &'a Loaded,
     pub hub: &'a Hub,
     pub python: Arc<Python>,
+    pub checkpoints: huggingface::Checkpoints,
     pub precision: Precision,
     pub refresh: bool,
     /// The class names known before any model is asked.
@@ -173,7 +174,7 @@ impl Opener<'_> {
             };
             notices.unavailable(format!("{name} runs in f32: {reason}"));
         }
-        Ok(Box::new(HuggingFaceModel::new(&name, checkpoint, options, aggregation)?))
+        Ok(Box::new(HuggingFaceModel::new(&name, checkpoint, options, aggregation, &self.checkpoints)?))
     }
 
     /// A split without a file of its own uses the predictions in its data file, if it has any.

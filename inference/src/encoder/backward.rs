@@ -38,8 +38,13 @@ impl<O: Operations> Encoder<O> {
         gradient = operations.activate_backward(*nonlinearity, &pooled, gradient)?;
         gradient = operations.dense(pooler, &gradient, Then::Nothing)?;
         for (index, record) in layers.into_iter().enumerate().rev() {
-            gradient =
-                self.layer_backward(&backward.layers[index], record, batch, self.is_first_only(index), gradient)?;
+            gradient = self.layer_backward(
+                &backward.layers[index],
+                record,
+                batch,
+                self.architecture.is_first_only(index),
+                gradient,
+            )?;
         }
         if let Some(projection) = &backward.projection {
             gradient = operations.dense(projection, &gradient, Then::Nothing)?;

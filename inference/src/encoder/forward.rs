@@ -9,7 +9,7 @@ use super::{
     operations::{Operations, Then},
 };
 use crate::{
-    HeadKind, Result,
+    Result,
     kernels::{Attention, Nonlinearity},
 };
 
@@ -40,16 +40,11 @@ pub struct Pass<'a, O: Operations> {
 }
 
 impl<O: Operations> Encoder<O> {
-    /// A sequence classifier reads only its first token, so its last layer computes only that one.
-    pub(super) fn is_first_only(&self, layer: usize) -> bool {
-        self.architecture.head == HeadKind::Sequence && layer + 1 >= self.architecture.layers
-    }
-
     /// Each sequence's rows of the output.
     pub(super) fn outputs(&self, batch: &Batch, seeds: Option<&[u64]>) -> Result<Vec<Array2<f32>>> {
         let all = Pass { encoder: self, batch, seeds, record: None }.run()?;
         Ok(batch
-            .segments(self.is_first_only(self.architecture.layers))
+            .segments(self.architecture.is_first_only(self.architecture.layers))
             .into_iter()
             .map(|segment| all.slice(s![segment.queries, ..]).to_owned())
             .collect())
@@ -102,7 +97,7 @@ impl<O: Operations> Pass<'_, O> {
     fn layer(&mut self, index: usize, states: O::Matrix) -> Result<O::Matrix> {
         let Encoder { operations, architecture, forward, .. } = self.encoder;
         let (layer, rates, is_first_only) =
-            (&forward.layers[index], architecture.dropout, self.encoder.is_first_only(index));
+            (&forward.layers[index], architecture.dropout, architecture.is_first_only(index));
         let segments = self.batch.segments(is_first_only);
         let keys_and_values = operations.dense(&layer.key_and_value, &states, Then::Nothing)?;
         let states = match is_first_only {
@@ -184,7 +179,7 @@ impl<O: Operations> Pass<'_, O> {
         let (encoder, Some(seeds)) = (self.encoder, self.seeds.filter(|_| rate > 0.0)) else { return Ok(states) };
         let (positions, width) = match site {
             Site::Embeddings => (self.batch.positions(false), encoder.architecture.embedding),
-            _ => (self.batch.positions(encoder.is_first_only(layer)), encoder.architecture.hidden),
+            _ => (self.batch.positions(encoder.architecture.is_first_only(layer)), encoder.architecture.hidden),
         };
         let mask = encoder.operations.matrix(positions.len(), width, |row, mask| {
             let (sequence, position) = positions[row];

@@ -14,6 +14,8 @@ pub struct DenseWeights<'a> {
     pub bias: Option<Vec<f32>>,
     /// Use the transpose, which carries a gradient from the layer's outputs to its inputs.
     pub transposed: bool,
+    /// The layer does so little of the work that a lower precision would only add error.
+    pub is_minor: bool,
 }
 
 /// What follows a dense layer, so that a backend can do it in the same pass.

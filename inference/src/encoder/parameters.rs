@@ -87,7 +87,7 @@ impl<O: Operations> Parameters<O> {
     pub fn load(operations: &O, architecture: &Architecture, weights: &Weights, direction: Direction) -> Result<Self> {
         let (hidden, intermediate) = (architecture.hidden, architecture.intermediate);
         // Several names make one layer with all their outputs.
-        let dense = |names: &[&str], outputs: usize, inputs: usize| {
+        let dense = |names: &[&str], outputs: usize, inputs: usize, is_minor: bool| {
             let stacked = |part: &str, shape: &[usize]| -> Result<Vec<f32>> {
                 let mut all = weights.values(&format!("{}.{part}", names[0]), shape)?;
                 for name in &names[1..] {
@@ -100,31 +100,39 @@ impl<O: Operations> Parameters<O> {
             operations.load_dense(DenseWeights {
                 weights: View::dense(&values, inputs),
                 bias,
+                is_minor,
                 transposed: direction == Direction::Backward,
             })
         };
         let layer = |index: usize| {
             let name = |part: &str| format!("encoder.layer.{index}.{part}");
+            let sees_one_token = architecture.is_first_only(index);
             Ok(Layer {
-                query: dense(&[&name("attention.self.query")], hidden, hidden)?,
-                key_and_value: dense(&[&name("attention.self.key"), &name("attention.self.value")], hidden, hidden)?,
-                mix: dense(&[&name("attention.output.dense")], hidden, hidden)?,
+                query: dense(&[&name("attention.self.query")], hidden, hidden, sees_one_token)?,
+                key_and_value: dense(
+                    &[&name("attention.self.key"), &name("attention.self.value")],
+                    hidden,
+                    hidden,
+                    false,
+                )?,
+                mix: dense(&[&name("attention.output.dense")], hidden, hidden, sees_one_token)?,
                 attention_norm: load_norm(operations, architecture, weights, &name("attention.output"))?,
-                expand: dense(&[&name("intermediate.dense")], intermediate, hidden)?,
-                contract: dense(&[&name("output.dense")], hidden, intermediate)?,
+                expand: dense(&[&name("intermediate.dense")], intermediate, hidden, sees_one_token)?,
+                contract: dense(&[&name("output.dense")], hidden, intermediate, sees_one_token)?,
                 output_norm: load_norm(operations, architecture, weights, &name("output"))?,
             })
         };
         let ((pooler, nonlinearity, output), labels) = (architecture.sequence_head(), architecture.labels.len());
         let (pooler, output) = match architecture.head {
-            HeadKind::Sequence => {
-                (Some((dense(&[pooler], hidden, hidden)?, nonlinearity)), Some(dense(&[output], labels, hidden)?))
-            }
-            HeadKind::Token => (None, Some(dense(&["classifier"], labels, hidden)?)),
+            HeadKind::Sequence => (
+                Some((dense(&[pooler], hidden, hidden, true)?, nonlinearity)),
+                Some(dense(&[output], labels, hidden, true)?),
+            ),
+            HeadKind::Token => (None, Some(dense(&["classifier"], labels, hidden, true)?)),
             HeadKind::Other => (None, None),
         };
         let projection = (architecture.embedding != hidden)
-            .then(|| dense(&["embeddings_project"], hidden, architecture.embedding))
+            .then(|| dense(&["embeddings_project"], hidden, architecture.embedding, true))
             .transpose()?;
         Ok(Self {
             projection,

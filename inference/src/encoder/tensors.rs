@@ -128,11 +128,12 @@ impl Operations for Tensors {
     const BATCHING: Batching = Batching { tokens: 4096, per_core: false };
 
     fn load_dense(&self, layer: DenseWeights) -> Result<Dense> {
+        let product_type = if layer.is_minor { DType::F32 } else { self.product_type };
         let stored = self
             .matrix(layer.weights.rows, layer.weights.columns, |row, values| {
                 values.copy_from_slice(layer.weights.row(row))
             })?
-            .to_dtype(self.product_type)?;
+            .to_dtype(product_type)?;
         Ok(Dense {
             weights: if layer.transposed { stored } else { stored.t()? },
             bias: layer.bias.map(|bias| Tensor::new(bias, &self.device)).transpose()?,
@@ -166,7 +167,7 @@ impl Operations for Tensors {
     }
 
     fn dense(&self, layer: &Dense, input: &Tensor, then: Then<Tensor>) -> Result<Tensor> {
-        let mut output = input.to_dtype(self.product_type)?.matmul(&layer.weights)?.to_dtype(DType::F32)?;
+        let mut output = input.to_dtype(layer.weights.dtype())?.matmul(&layer.weights)?.to_dtype(DType::F32)?;
         if let Some(bias) = &layer.bias {
             output = output.broadcast_add(bias)?;
         }

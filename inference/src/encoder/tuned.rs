@@ -11,9 +11,6 @@ use crate::{
     kernels::{Attention, Epilogue, Kernels, Matrix, Nonlinearity, Packed, ScaleWeights},
 };
 
-/// A dense layer with fewer inputs or outputs than this is too small to gain from bf16. Heads are of this kind.
-const LEAST_BF16_SIZE: usize = 32;
-
 pub struct Dense {
     weights: Packed,
     bias: Option<Vec<f32>>,
@@ -38,8 +35,7 @@ impl Operations for Kernels {
     const BATCHING: Batching = Batching { tokens: 384, per_core: true };
 
     fn load_dense(&self, layer: DenseWeights) -> Result<Dense> {
-        let is_small = layer.weights.rows.min(layer.weights.columns) < LEAST_BF16_SIZE;
-        let mut weights = Packed::empty(if is_small { self.with_f32() } else { *self });
+        let mut weights = Packed::empty(if layer.is_minor { self.with_f32() } else { *self });
         if layer.transposed {
             weights.fill_by_input(layer.weights)
         } else {
