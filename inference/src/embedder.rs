@@ -11,8 +11,9 @@ use crate::{
     weights::Weights,
 };
 
-/// How many texts' hidden states are held at once.
-const TEXTS_AT_ONCE: usize = 256;
+/// How many texts are tokenized at once, and about how many tokens' hidden states are held.
+const TEXTS_AT_ONCE: usize = 4096;
+const TOKENS_AT_ONCE: usize = 32_768;
 
 type Pool = fn(ArrayView2<f32>) -> Array1<f32>;
 
@@ -93,11 +94,14 @@ impl Embedder {
                 .map(|text| if self.lowercases { text.trim().to_lowercase() } else { text.trim().into() })
                 .collect();
             let encodings = self.tokenizer.encode(&cleaned.iter().map(String::as_str).collect::<Vec<_>>())?;
-            for (states, mut row) in
-                self.network.run(&self.tokenizer.sequences(&encodings))?.iter().zip(rows.rows_mut())
-            {
-                let pooled = self.pools.iter().flat_map(|pool| pool(states.view())).collect();
-                row.assign(&Array1::from(self.stages.iter().fold(pooled, |vector, stage| stage.apply(vector))));
+            let sequences = self.tokenizer.sequences(&encodings);
+            let parts = sequences.iter().map(Vec::len).sum::<usize>().div_ceil(TOKENS_AT_ONCE);
+            let mut rows = rows.rows_mut().into_iter();
+            for part in sequences.chunks(sequences.len().div_ceil(parts)) {
+                for (states, mut row) in self.network.run(part)?.iter().zip(&mut rows) {
+                    let pooled = self.pools.iter().flat_map(|pool| pool(states.view())).collect();
+                    row.assign(&Array1::from(self.stages.iter().fold(pooled, |vector, stage| stage.apply(vector))));
+                }
             }
         }
         Ok(embeddings)
