@@ -110,6 +110,9 @@ pub struct Inputs {
     /// The folder for stored results and history [default: cache]
     #[arg(long, value_name = "FOLDER", help_heading = "Running")]
     pub artifact_path: Option<PathBuf>,
+    /// The folder for proposed actions, corrections and notes [default: beside the artifact path, with -annotations added]
+    #[arg(long, value_name = "FOLDER", help_heading = "Running")]
+    pub annotations: Option<PathBuf>,
     /// Start from the last config in the history
     #[arg(long, help_heading = "Running")]
     pub load_config_history: bool,
@@ -122,7 +125,7 @@ pub struct Inputs {
     /// A Dask scheduler's address (unavailable in this version)
     #[arg(long, value_name = "ADDRESS", help_heading = "Running")]
     pub dask: Option<String>,
-    /// Analyses to leave out (this version runs none of them)
+    /// Analyses to leave out
     #[arg(long, value_delimiter = ',', value_name = "NAMES", help_heading = "Running")]
     #[arg(value_parser = ["saliency", "similarity", "syntax", "behavioral", "findings"])]
     pub skip: Vec<String>,
@@ -165,6 +168,9 @@ pub struct Serving {
     /// Do not open a browser
     #[arg(long)]
     pub no_browser: bool,
+    /// Let config edits over HTTP name new code, and files outside the project's folders
+    #[arg(long)]
+    pub trust_config_edits: bool,
     /// Stop when standard input closes, so as not to outlive the program that started this one
     #[arg(long, hide = true)]
     pub exit_with_stdin: bool,

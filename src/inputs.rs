@@ -7,7 +7,7 @@ use std::{
 
 use azimuth_core::{
     OpenOptions, Project, PythonOptions, Result,
-    config::{ConfigRequest, Paths},
+    config::{ConfigRequest, Loaded, Paths},
 };
 use azimuth_inference::Precision;
 use serde_json::{Map, Value, json};
@@ -19,6 +19,12 @@ use crate::{
 
 /// Opens the project and prints what it assumed. `output` is the file that the command will write.
 pub fn open_project(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> Result<Project> {
+    let (loaded, options) = load_config(inputs, order, output)?;
+    Project::open(&loaded, &options).inspect(terminal::say_notices)
+}
+
+/// The checked config, and how to open its project.
+pub fn load_config(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> Result<(Loaded, OpenOptions)> {
     let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
     let from_container = || variable("CFG_PATH").filter(|_| inputs.data.is_none()).map(PathBuf::from);
     let file = inputs.config.clone().or(inputs.config_path.clone()).or_else(from_container);
@@ -47,18 +53,15 @@ pub fn open_project(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path
         refresh: inputs.refresh,
         precision: if inputs.precision == "bf16" { Precision::Bf16 } else { Precision::F32 },
         python,
+        skipped: inputs.skip.clone(),
+        annotations_folder: inputs.annotations.clone(),
         on_download: terminal::download_bar(),
         on_rows: terminal::rows_bar(),
     };
-    let project = Project::open(&request.load()?, &options)?;
-    project.notices.iter().for_each(|notice| terminal::say(notice.kind.name(), &notice.text));
-    if !inputs.skip.is_empty() {
-        terminal::say("note", "--skip changes nothing: this version runs none of those analyses");
-    }
     if inputs.dask.is_some() {
         terminal::say("unavailable", "--dask has no effect in this version");
     }
-    Ok(project)
+    Ok((request.load()?, options))
 }
 
 /// An object of the fields that have a value, or null if none has.

@@ -9,7 +9,7 @@ use std::{
 };
 
 use azimuth_core::{
-    OnProgress,
+    OnProgress, Project,
     engine::{Engine, State},
 };
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -27,6 +27,11 @@ pub fn start_logging(debug: bool) {
 pub fn say(kind: &str, message: impl Display) {
     let text = message.to_string().replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{fffd}");
     writeln!(io::stderr(), "{kind}: {text}").ok();
+}
+
+/// Prints what a project assumed.
+pub fn say_notices(project: &Project) {
+    project.notices.iter().for_each(|notice| say(notice.kind.name(), &notice.text));
 }
 
 /// A bar that appears with the first report of some work and goes when that work is done.

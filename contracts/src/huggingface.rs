@@ -97,7 +97,7 @@ impl Model for HuggingFaceModel {
 
     fn abilities(&self) -> Abilities {
         let is_ours = self.checkpoint.uses_our_encoder() && self.checkpoint.head() == HeadKind::Sequence;
-        Abilities { new_text: true, gradients: is_ours, dropout: is_ours }
+        Abilities { new_text: true, gradients: is_ours, named_layers: false, dropout: is_ours }
     }
 
     fn fingerprint(&self) -> Option<blake3::Hash> {

@@ -65,6 +65,8 @@ pub struct Abilities {
     pub new_text: bool,
     /// It gives [`Model::saliency`].
     pub gradients: bool,
+    /// Its saliency can be measured at any of its modules, and not only at the word embeddings.
+    pub named_layers: bool,
     /// It gives [`Model::sample`].
     pub dropout: bool,
 }

@@ -37,6 +37,11 @@ impl Decisions {
         &self.all[row.checked_sub(1).map_or(0, |previous| self.ends[previous] as usize)..self.ends[row] as usize]
     }
 
+    /// Whether any of a row's predictions differs from its label.
+    pub fn has_error(&self, row: usize) -> bool {
+        self.of_row(row).iter().any(|decision| decision.label.zip(decision.prediction).is_some_and(|(a, b)| a != b))
+    }
+
     fn collect<Row: IntoIterator<Item = Decision>>(rows: impl Iterator<Item = Row>) -> Self {
         let mut decisions = Self::default();
         for row in rows {

@@ -1,6 +1,7 @@
 //! The workbench itself: config, dataset, store, engine, queries and metrics.
 
 pub mod analyses;
+pub mod annotations;
 pub mod classes;
 pub mod config;
 pub mod dataset;
@@ -14,9 +15,15 @@ mod project;
 pub mod query;
 pub mod report;
 mod store;
+pub mod tags;
+pub mod words;
+mod workbench;
 
-pub use azimuth_contracts::{SplitName, entities::to_json as entities_to_json, python::PythonOptions, short_number};
+pub use azimuth_contracts::{
+    Saliency, SplitName, entities::to_json as entities_to_json, python::PythonOptions, short_number,
+};
 pub use azimuth_formats::{Error, Result};
 pub use azimuth_postprocessing::{CodePoints, Outcome, PostProcessingIO, Span, Trace};
 pub use notice::{Notice, NoticeKind};
 pub use project::{OnProgress, OpenOptions, Project};
+pub use workbench::{EditRefused, Workbench};

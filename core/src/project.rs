@@ -12,18 +12,17 @@ use azimuth_inference::{Hub, Precision};
 use crate::{
     Notice, SplitName,
     analyses::evaluation::Predicted,
+    annotations::{self, Annotations},
     classes::{Alignment, Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types},
-    config::{Config, Loaded, Paths, PipelineConfig, SplitFiles, Task, history},
+    config::{Config, Loaded, Paths, PipelineConfig, SplitFiles, Task, VIRTUAL_REJECTION_CLASS, history},
     dataset::{RawSplit, Split, load_tables},
+    engine::{Scope, Unready},
     notice::Notices,
     pipeline::{Opener, Pipeline, Runner, build_chain},
 };
 
 /// How many rows a model must answer before anything else starts.
 const TRIAL_ROWS: usize = 2;
-/// Settings of analyses that this version does not have.
-const UNBUILT_SETTINGS: [&str; 6] =
-    ["similarity", "behavioral_testing", "syntax", "dataset_warnings", "uncertainty", "saliency_layer"];
 
 /// Hears of slow work while a project opens: what it is, how much is done, and how much there is.
 pub type OnProgress = Arc<dyn Fn(&str, u64, u64) + Send + Sync>;
@@ -37,6 +36,10 @@ pub struct OpenOptions {
     pub precision: Precision,
     /// How the user's Python code is run.
     pub python: PythonOptions,
+    /// The analyses to leave out, by their names in `--skip`.
+    pub skipped: Vec<String>,
+    /// The folder for what people enter, in place of the one beside `artifact_path`.
+    pub annotations_folder: Option<PathBuf>,
     /// Hears of downloads, in bytes.
     pub on_download: OnProgress,
     /// Hears of predictions, in rows.
@@ -59,6 +62,10 @@ pub struct Project {
     pub notices: Vec<Notice>,
     /// The config, data and prediction files that were read.
     pub input_files: Vec<PathBuf>,
+    /// What people have entered about the rows.
+    pub annotations: Annotations,
+    pub(crate) options: OpenOptions,
+    pub(crate) python: Arc<Python>,
     pub(crate) paths: Paths,
     pub(crate) objects: PythonObjects,
 }
@@ -73,10 +80,39 @@ struct Tried {
 impl Project {
     /// Opens a project, or says what stands in the way.
     pub fn open(loaded: &Loaded, options: &OpenOptions) -> Result<Self> {
+        Self::open_after(loaded, options, None)
+    }
+
+    /// A project that has no dataset yet.
+    pub fn blank(loaded: &Loaded, options: &OpenOptions) -> Result<Self> {
+        let python = python_for(loaded, options, None);
+        Ok(Self {
+            config: loaded.config.clone(),
+            task: Task::Classification,
+            classes: Classes::new(Vec::new(), VIRTUAL_REJECTION_CLASS),
+            splits: Vec::new(),
+            pipelines: Vec::new(),
+            notices: Vec::new(),
+            input_files: Vec::new(),
+            annotations: Annotations::open(annotations_folder(loaded, options), &loaded.config, &[])?,
+            options: options.clone(),
+            paths: loaded.paths.clone(),
+            objects: PythonObjects::new(python.clone()),
+            python,
+        })
+    }
+
+    /// Opens a project with those models of an earlier one that it has too.
+    pub(crate) fn open_after(loaded: &Loaded, options: &OpenOptions, earlier: Option<&Self>) -> Result<Self> {
+        // A model is given these when it is opened.
+        let model_settings = |config: &Config| (config.batch_size, config.use_cuda, config.saliency_layer.clone());
+        let earlier = earlier.filter(|earlier| model_settings(&earlier.config) == model_settings(&loaded.config));
+        let earlier = earlier.map_or(&[][..], |earlier| &earlier.pipelines);
         let mut notices = Notices::default();
         let hub = Hub::from_env(options.refresh, options.on_download.clone());
         let declared = declared_classes(loaded)?;
-        let objects = PythonObjects::new(python_for(loaded, options, None));
+        let python = python_for(loaded, options, None);
+        let objects = PythonObjects::new(python.clone());
         let mut splits = Vec::new();
         for table in load_tables(loaded, &hub, &objects)? {
             splits.extend(RawSplit::read(table, &loaded.config, declared.as_deref(), &mut notices)?);
@@ -87,7 +123,7 @@ impl Project {
             return Err(Error::new(loaded.place("dataset"), cause, "give a file with a header and at least one row"));
         }
 
-        let tried = try_pipelines(loaded, options, &hub, declared.clone(), &mut splits, &mut notices)?;
+        let tried = try_pipelines(loaded, options, &hub, earlier, declared.clone(), &mut splits, &mut notices)?;
         let task = settle_task(loaded, &splits, &tried)?;
         let evidence: Vec<Evidence> = tried
             .iter()
@@ -105,7 +141,8 @@ impl Project {
         let mut config = loaded.config.clone();
         config.pipelines = Some(pipelines.iter().map(|pipeline| pipeline.config.clone()).collect())
             .filter(|all: &Vec<_>| !all.is_empty());
-        report_unbuilt_settings(loaded, task, &mut notices);
+        report_idle_settings(loaded, task, &mut notices);
+        let annotations = Annotations::open(annotations_folder(loaded, options), &config, &splits)?;
         history::record(&config)?;
         notices.0.sort_by_key(|notice| notice.kind);
         let named = splits
@@ -122,6 +159,9 @@ impl Project {
             pipelines,
             notices: notices.0,
             input_files,
+            annotations,
+            options: options.clone(),
+            python,
             paths: loaded.paths.clone(),
             objects,
         })
@@ -131,6 +171,31 @@ impl Project {
     pub fn split(&self, name: SplitName) -> Option<&Split> {
         self.splits.iter().find(|split| split.name == name)
     }
+
+    /// The same, for something that cannot do without it.
+    pub fn require_split(&self, name: SplitName) -> Result<&Split, Unready> {
+        self.split(name).ok_or_else(|| Unready::Absent(format!("the project has no {} split", name.name())))
+    }
+
+    /// A scope's pipeline.
+    pub fn pipeline(&self, scope: Scope) -> Option<&Pipeline> {
+        self.pipelines.get(scope.pipeline?)
+    }
+
+    /// The obstacle to an analysis that `--skip` leaves out under this name.
+    pub(crate) fn skips(&self, name: &str) -> Option<Unready> {
+        let is_skipped = self.options.skipped.iter().any(|skipped| skipped == name);
+        is_skipped.then(|| Unready::Absent(format!("it was left out with --skip {name}")))
+    }
+
+    /// The obstacle to an analysis that applies only to classifiers.
+    pub(crate) fn needs_classes(&self) -> Option<Unready> {
+        (self.task == Task::Ner).then(|| Unready::Off("it applies to classes, not entities".into()))
+    }
+}
+
+fn annotations_folder(loaded: &Loaded, options: &OpenOptions) -> PathBuf {
+    options.annotations_folder.clone().unwrap_or_else(|| annotations::folder_for(&loaded.config.artifact_path))
 }
 
 /// What workers start with. Once the data is read, user code is told which column the text was found in.
@@ -139,8 +204,10 @@ fn python_for(loaded: &Loaded, options: &OpenOptions, text_column: Option<&str>)
     if let Some(name) = text_column {
         config["columns"]["text_input"] = name.into();
     }
+    let mut python = options.python.clone();
+    python.unrelated_files.push(annotations_folder(loaded, options));
     Arc::new(Python {
-        options: options.python.clone(),
+        options: python,
         config,
         shared_folder: loaded.paths.shared_folder(),
         artifact_path: loaded.config.artifact_path.clone(),
@@ -151,6 +218,7 @@ fn try_pipelines(
     loaded: &Loaded,
     options: &OpenOptions,
     hub: &Hub,
+    earlier: &[Pipeline],
     declared: Option<Vec<String>>,
     splits: &mut [RawSplit],
     notices: &mut Notices,
@@ -197,14 +265,18 @@ fn try_pipelines(
         known_classes,
         inline,
         opened: Vec::new(),
+        earlier,
     };
     let mut tried = Vec::new();
     for (index, config) in configs.into_iter().enumerate() {
         let runner = opener.open(index, &config, splits, notices)?;
         let mut samples = Vec::new();
         for split in splits.iter().filter(|split| runner.model.covers(split.name)) {
-            let on_progress = |done: usize, total: usize| (options.on_rows)(&config.name, done as u64, total as u64);
-            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| {})?;
+            let on_progress = |done: usize, total: usize| {
+                (options.on_rows)(&config.name, done as u64, total as u64);
+                Ok(())
+            };
+            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| Ok(()))?;
             if !shows_every_class(&sample, opener.known_classes.len()) {
                 match runner.answers(split.name, &split.texts, usize::MAX, &on_progress) {
                     Ok(all) => sample = all,
@@ -284,10 +356,7 @@ fn assemble_pipeline(
     Ok(pipeline)
 }
 
-fn report_unbuilt_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
-    for setting in UNBUILT_SETTINGS.iter().filter(|setting| loaded.stated.iter().any(|stated| stated == *setting)) {
-        notices.unavailable(format!("the setting {setting:?} has no effect: this version does not have that analysis"));
-    }
+fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
     if loaded.config.large_dask_cluster {
         notices.unavailable("the setting \"large_dask_cluster\" has no effect: analyses run in this process");
     }

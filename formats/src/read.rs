@@ -21,8 +21,11 @@ pub struct ReadOptions<'a> {
 
 /// Reads a table in any supported format, gzipped or not.
 pub fn read_table(path: &Path, options: ReadOptions) -> Result<Table> {
-    let source = path.display().to_string();
-    let bytes = read_bytes(path)?;
+    parse_table(read_bytes(path)?, path.display().to_string(), options)
+}
+
+/// The table in some bytes, which messages call `source`.
+pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Result<Table> {
     let table = match &bytes[..] {
         [b'P', b'A', b'R', b'1', ..] => columnar::read(&bytes, Container::Parquet, &source),
         [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(&bytes, Container::ArrowFile, &source),

@@ -153,7 +153,7 @@ impl Checkpoint {
     }
 
     /// A further JSON file; null if there is none.
-    pub(crate) fn json(&self, name: &str) -> Result<Value> {
+    pub fn json(&self, name: &str) -> Result<Value> {
         self.file(&[name])?.map_or(Ok(Value::Null), |file| read_json(&file))
     }
 

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use azimuth_core::{
     Error, Result,
+    analyses::{evaluation::Predictions, scoring::Scoring, user_metrics::UserMetrics},
     engine::{Engine, Scope},
     query::View,
 };
@@ -23,7 +24,11 @@ pub fn report(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> 
     }
     let engine = Engine::new(open_project(inputs, order, output)?);
     refuse_to_overwrite_input(&engine.project, output)?;
-    terminal::with_progress(&engine, || engine.run());
+    terminal::with_progress(&engine, || {
+        engine.run_everywhere::<Predictions>();
+        engine.run_everywhere::<Scoring>();
+        engine.run_everywhere::<UserMetrics>();
+    });
     require_success(&engine)?;
     for scope in Scope::predicted(&engine.project) {
         let pipeline = scope.pipeline.map_or("", |index| &engine.project.pipelines[index].config.name);

@@ -6,12 +6,12 @@ use std::{
     thread,
 };
 
-use azimuth_core::{Result, engine::Engine};
+use azimuth_core::{Project, Result, Workbench, engine::Engine};
 use azimuth_webapp::Server;
 
 use crate::{
     arguments::{Inputs, PipelineOrder, Serving},
-    inputs::open_project,
+    inputs::load_config,
     terminal,
 };
 
@@ -24,17 +24,24 @@ pub fn serve(inputs: &Inputs, order: &PipelineOrder, serving: &Serving) -> Resul
     }
     // First, so that a busy port is reported before a long download.
     let server = Server::bind(&serving.host, serving.port)?;
-    let engine = Arc::new(Engine::new(open_project(inputs, order, None)?));
+    let (loaded, options) = load_config(inputs, order, None)?;
+    let project = Project::open(&loaded, &options).inspect(terminal::say_notices)?;
     writeln!(io::stdout(), "{}", server.url()).ok();
     if !serving.no_browser && io::stdout().is_terminal() {
         // Without a browser, the printed address is enough.
         open::that_detached(server.url()).ok();
     }
-    let analysing = engine.clone();
-    thread::spawn(move || {
-        terminal::with_progress(&analysing, || analysing.run());
-        analysing.failures().into_iter().for_each(|failure| terminal::say("error", failure));
+    server.serve(Workbench::start(loaded, project, serving.trust_config_edits, Arc::new(analyse)))
+}
+
+fn analyse(engine: &Engine) {
+    terminal::with_progress(engine, || engine.run());
+    if !engine.is_stopped() {
+        engine
+            .unavailable()
+            .into_iter()
+            .for_each(|(title, reason)| terminal::say("unavailable", format!("{title}: {reason}")));
+        engine.failures().into_iter().for_each(|failure| terminal::say("error", failure));
         terminal::say("ready", "open the address above; Ctrl-C stops the server");
-    });
-    server.serve(engine)
+    }
 }

@@ -1,5 +1,7 @@
 //! Who may ask. On loopback, only requests addressed to this machine; elsewhere, only those with the token.
+//! Nowhere may a page of another origin.
 
+use azimuth_api::{Failure, Location};
 use std::{
     io,
     net::{IpAddr, SocketAddr},
@@ -8,12 +10,10 @@ use std::{
 
 use axum::{
     extract::{Request, State},
-    http::{HeaderValue, StatusCode, header},
+    http::{HeaderValue, Method, StatusCode, header},
     middleware::Next,
     response::{IntoResponse, Response},
 };
-
-use crate::{failure::Failure, location::Location};
 
 /// The server's rule.
 #[derive(Clone)]
@@ -49,6 +49,9 @@ impl Access {
     /// Refuses the request, or gives the cookie that lets the browser drop the token from its links.
     fn admit(&self, request: &Request) -> Result<Option<HeaderValue>, Failure> {
         let value = |name| request.headers().get(name).and_then(|value| value.to_str().ok());
+        if is_from_another_page(request) {
+            return Err(Failure::new(StatusCode::FORBIDDEN, "a page of another origin may not use this server"));
+        }
         let Some(token) = self.token() else {
             // A web page can point its own host name at 127.0.0.1, and would then be allowed to read the answers.
             return match value(header::HOST).is_none_or(names_loopback) {
@@ -78,6 +81,18 @@ impl Access {
             ))
         }
     }
+}
+
+/// Browsers say where a request comes from. Another site may link here, and nothing more.
+fn is_from_another_page(request: &Request) -> bool {
+    let value = |name: &str| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
+    let is_own = |origin: &str| {
+        let own = value("host").or(request.uri().authority().map(|authority| authority.as_str()));
+        origin.split_once("://").zip(own).is_some_and(|((_, host), own)| host.eq_ignore_ascii_case(own))
+    };
+    let follows_link = request.method() == Method::GET && value("sec-fetch-mode") == Some("navigate");
+    let is_foreign = value("sec-fetch-site").is_some_and(|site| !["same-origin", "none"].contains(&site));
+    value("origin").is_some_and(|origin| !is_own(origin)) || (is_foreign && !follows_link)
 }
 
 fn names_loopback(host: &str) -> bool {

@@ -8,14 +8,14 @@ use std::{
 
 use axum::{
     Router,
-    http::{HeaderName, HeaderValue, header},
+    http::{HeaderName, HeaderValue, StatusCode, header},
     middleware,
     response::Response,
     routing::get,
 };
-use azimuth_core::{Error, Result, engine::Engine};
+use azimuth_core::{Error, Result, Workbench};
 
-use crate::{access::Access, api, pages};
+use crate::{access::Access, pages};
 
 const SECURITY_HEADERS: [(HeaderName, &str); 4] = [
     (
@@ -63,20 +63,23 @@ impl Server {
     }
 
     /// Answers requests until the process ends.
-    pub fn serve(self, engine: Arc<Engine>) -> Result<()> {
+    pub fn serve(self, workbench: Workbench) -> Result<()> {
         let asset =
             |kind: &'static str, body: &'static str| get(move || async move { ([(header::CONTENT_TYPE, kind)], body) });
         let routes = Router::new()
             .merge(pages::routes())
-            .merge(api::routes())
-            .nest("/api/local", api::routes())
+            .merge(azimuth_api::router())
+            .nest("/api/local", azimuth_api::router())
             .route("/assets/app.css", asset("text/css; charset=utf-8", include_str!("../assets/app.css")))
             .route("/assets/app.js", asset("text/javascript; charset=utf-8", include_str!("../assets/app.js")))
             .route("/assets/icon.svg", asset("image/svg+xml", include_str!("../assets/icon.svg")))
             .fallback(pages::not_found)
+            .method_not_allowed_fallback(|| async {
+                azimuth_api::Failure::new(StatusCode::METHOD_NOT_ALLOWED, "Method Not Allowed")
+            })
             .layer(middleware::from_fn_with_state(self.access, Access::check))
             .layer(middleware::map_response(add_security_headers))
-            .with_state(engine);
+            .with_state(Arc::new(workbench));
         let run = || {
             self.listener.set_nonblocking(true)?;
             let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;

@@ -5,6 +5,7 @@ mod frames;
 mod model;
 mod objects;
 mod process;
+mod syntax;
 mod worker;
 
 use std::{
@@ -16,6 +17,7 @@ use std::{
 pub use model::{LIVE_SCHEME, PythonModel};
 pub use objects::{MetricInput, MetricValue, PythonObjects, PythonStep};
 use serde_json::Value;
+pub use syntax::{Parse, Parser};
 
 /// How the user's Python code is run.
 #[derive(Clone, Debug)]

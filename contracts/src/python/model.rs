@@ -239,7 +239,12 @@ impl Model for PythonModel {
 
     fn abilities(&self) -> Abilities {
         let has = |name: &str| self.traits()[name] == true;
-        Abilities { new_text: self.takes_new_text, gradients: has("gradients"), dropout: has("dropout") }
+        Abilities {
+            new_text: self.takes_new_text,
+            gradients: has("gradients"),
+            named_layers: true,
+            dropout: has("dropout"),
+        }
     }
 
     fn fingerprint(&self) -> Option<blake3::Hash> {

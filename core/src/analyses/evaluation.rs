@@ -72,14 +72,24 @@ impl Analysis for Predictions {
         Scope::predicted(project)
     }
 
-    fn run(run: &Run) -> Result<Evaluation> {
+    fn run(run: &Run) -> Result<Evaluation, Unready> {
         let ((split, pipeline), classes) = (run.inputs()?, &run.engine.project.classes);
         let output = pipeline.runner.answers(split.name, &split.texts, split.rows(), run.on_progress)?;
-        let mut predicted = Predicted::align(pipeline, split.name, &output, classes)?;
-        if let Predicted::Scores(trace) = &mut predicted {
-            let texts: Vec<&str> = split.texts.iter().collect();
-            pipeline.chain.iter().try_for_each(|step| trace.apply(step.as_ref(), &texts))?;
+        let predicted = Predicted::align(pipeline, split.name, &output, classes)?;
+        let predicted = predicted.postprocess(pipeline, &split.texts.iter().collect::<Vec<_>>())?;
+        let caveats = caveats(&output, &predicted, split, classes);
+        let mut evaluation = Evaluation { caveats, ..Evaluation::new(predicted, split, classes) };
+        if let Output::Scores(scores) = output {
+            evaluation.truncated = scores.truncated;
+            evaluation.preprocessing = scores.own.into_iter().flatten().map(|own| own.preprocessing).collect();
         }
+        Ok(evaluation)
+    }
+}
+
+impl Evaluation {
+    /// Pairs final answers with a split's labels.
+    pub(crate) fn new(predicted: Predicted, split: &Split, classes: &Classes) -> Self {
         let of_scores = |scores: &PostProcessingIO| {
             Decisions::of_classes(&split.gold, &scores.preds, |row| Some(scores.confidence(row)))
         };
@@ -90,35 +100,56 @@ impl Analysis for Predictions {
             Predicted::Labels(labels) => (Decisions::of_classes(&split.gold, labels, |_| None), None),
             Predicted::Entities(spans) => (Decisions::of_entities(&split.gold, spans, classes), None),
         };
-        let caveats = caveats(&output, &predicted, split, classes);
-        let (truncated, own) = if let Output::Scores(scores) = output {
-            (scores.truncated, scores.own)
-        } else {
-            (vec![false; split.rows()], None)
-        };
-        let preprocessing = own.into_iter().flatten().map(|own| own.preprocessing).collect();
-        Ok(Evaluation { predicted, truncated, preprocessing, caveats, decisions, raw_decisions })
+        let truncated = vec![false; split.rows()];
+        Self { predicted, truncated, preprocessing: Vec::new(), caveats: Vec::new(), decisions, raw_decisions }
     }
 }
 
 impl Predicted {
-    /// Checks a model's answers and puts them in the project's classes.
+    /// A classifier's final class for one text, and its confidence if it gives one.
+    pub fn decision(&self, row: usize) -> Option<(u32, Option<f32>)> {
+        match self {
+            Self::Scores(trace) => Some((trace.last().preds[row], Some(trace.last().confidence(row)))),
+            Self::Labels(labels) => Some((labels[row], None)),
+            Self::Entities(_) => None,
+        }
+    }
+
+    /// Runs a pipeline's chain on the answers for these texts.
+    pub(crate) fn postprocess(mut self, pipeline: &Pipeline, texts: &[&str]) -> Result<Self> {
+        if let Self::Scores(trace) = &mut self {
+            pipeline.chain.iter().try_for_each(|step| trace.apply(step.as_ref(), texts))?;
+        }
+        Ok(self)
+    }
+
+    /// Checks a model's answers for a split's rows and puts them in the project's classes.
     pub(crate) fn align(pipeline: &Pipeline, split: SplitName, output: &Output, classes: &Classes) -> Result<Self> {
+        Self::align_texts(pipeline, split, output, classes, &|row| pipeline.runner.model.place(split, row))
+    }
+
+    /// The same for any texts, each of which `place` names.
+    pub(crate) fn align_texts(
+        pipeline: &Pipeline,
+        split: SplitName,
+        output: &Output,
+        classes: &Classes,
+        place: &dyn Fn(usize) -> String,
+    ) -> Result<Self> {
         let alignment = pipeline.alignments[split as usize]
             .as_ref()
             .ok_or_else(|| Unready::Absent(format!("the {} split has no predictions", split.name())))?;
-        let place = |row: usize| pipeline.runner.model.place(split, row);
         Ok(match output {
             Output::Scores(scores) => {
-                let raw = alignment.scores(scores, classes, pipeline.logit_offset(), &place)?;
+                let raw = alignment.scores(scores, classes, pipeline.logit_offset(), place)?;
                 let steps =
-                    if pipeline.uses_own_steps { alignment.own_steps(scores, classes, &place)? } else { Vec::new() };
+                    if pipeline.uses_own_steps { alignment.own_steps(scores, classes, place)? } else { Vec::new() };
                 Self::Scores(Trace { raw, steps })
             }
             Output::Ranked(rows) => {
-                Self::Scores(Trace::new(alignment.ranked(rows, classes, pipeline.logit_offset(), &place)?))
+                Self::Scores(Trace::new(alignment.ranked(rows, classes, pipeline.logit_offset(), place)?))
             }
-            Output::Labels(labels) => Self::Labels(alignment.classes_of(labels.iter(), classes, &place)?),
+            Output::Labels(labels) => Self::Labels(alignment.classes_of(labels.iter(), classes, place)?),
             Output::Entities(found) => {
                 let mut spans = found.spans.clone();
                 for (row, span) in

@@ -26,8 +26,8 @@ impl Analysis for Scoring {
         Scope::predicted(project).into_iter().filter(is_labelled).collect()
     }
 
-    fn run(run: &Run) -> Result<Metrics> {
+    fn run(run: &Run) -> Result<Metrics, Unready> {
         let metrics = View::new(run.engine, run.scope, false)?.all().compute_metrics(Intervals::With);
-        Ok(metrics.ok_or(Unready::Absent("metrics need labels and predictions".into()))?)
+        metrics.ok_or(Unready::Absent("metrics need labels and predictions".into()))
     }
 }

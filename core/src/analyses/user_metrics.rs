@@ -10,7 +10,7 @@ use super::{evaluation::Predictions, scoring::Scoring};
 use crate::{
     Project,
     config::Task,
-    engine::{Analysis, Cost, Run, Scope},
+    engine::{Analysis, Cost, Run, Scope, Unready},
     metrics::Intervals,
     query::{Selection, View},
 };
@@ -34,7 +34,7 @@ impl Analysis for UserMetrics {
         if has_any { Scoring::scopes(project) } else { Vec::new() }
     }
 
-    fn run(run: &Run) -> Result<Self::Output> {
+    fn run(run: &Run) -> Result<Self::Output, Unready> {
         let view = View::new(run.engine, run.scope, false)?;
         view.all().user_metrics(Intervals::With).into_iter().map(|(name, value)| Ok((name, value?))).collect()
     }

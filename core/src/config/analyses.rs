@@ -6,6 +6,9 @@ use serde_json::{Map, Value};
 
 use super::{Config, CustomObject};
 
+/// The limit of a setting that multiplies the runs of the model.
+const MOST_PASSES: f64 = 10_000.0;
+
 /// The language of the texts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -178,6 +181,27 @@ impl Config {
         }
     }
 
+    /// Empties the settings that hold this config's language's defaults, so that another language can fill them.
+    pub(super) fn clear_language_defaults(&mut self) {
+        fn clear<T: PartialEq + Default>(value: &mut T, default: T) {
+            if *value == default {
+                *value = T::default();
+            }
+        }
+        let mut defaults = Self { language: self.language, ..Self::default() };
+        defaults.fill_language_defaults();
+        clear(&mut self.syntax.spacy_model, defaults.syntax.spacy_model);
+        clear(&mut self.syntax.subj_tags, defaults.syntax.subj_tags);
+        clear(&mut self.syntax.obj_tags, defaults.syntax.obj_tags);
+        if let Some((similarity, default)) = self.similarity.as_mut().zip(defaults.similarity) {
+            clear(&mut similarity.faiss_encoder, default.faiss_encoder);
+        }
+        if let Some((tests, default)) = self.behavioral_testing.as_mut().zip(defaults.behavioral_testing) {
+            clear(&mut tests.neutral_token.prefix_list, default.neutral_token.prefix_list);
+            clear(&mut tests.neutral_token.suffix_list, default.neutral_token.suffix_list);
+        }
+    }
+
     /// Each number with a limited range: its field, its value, and its least and greatest allowed values.
     pub(super) fn bounded_numbers(&self) -> Vec<(&'static str, f64, f64, f64)> {
         let count = |field, value: u32| (field, f64::from(value), 1.0, f64::INFINITY);
@@ -193,7 +217,7 @@ impl Config {
             share("dataset_warnings.max_delta_representation", warnings.max_delta_representation),
             amount("dataset_warnings.max_delta_mean_words", warnings.max_delta_mean_words),
             amount("dataset_warnings.max_delta_std_words", warnings.max_delta_std_words),
-            count("uncertainty.iterations", self.uncertainty.iterations),
+            ("uncertainty.iterations", self.uncertainty.iterations.into(), 1.0, MOST_PASSES),
             amount("uncertainty.high_epistemic_threshold", self.uncertainty.high_epistemic_threshold),
         ];
         if let Some(similarity) = &self.similarity {
@@ -207,7 +231,12 @@ impl Config {
                 share("behavioral_testing.punctuation.threshold", tests.punctuation.threshold),
                 share("behavioral_testing.fuzzy_matching.threshold", tests.fuzzy_matching.threshold),
                 share("behavioral_testing.typo.threshold", tests.typo.threshold),
-                count("behavioral_testing.typo.nb_typos_per_utterance", tests.typo.nb_typos_per_utterance),
+                (
+                    "behavioral_testing.typo.nb_typos_per_utterance",
+                    tests.typo.nb_typos_per_utterance.into(),
+                    1.0,
+                    MOST_PASSES,
+                ),
             ]);
         }
         numbers

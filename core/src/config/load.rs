@@ -39,8 +39,8 @@ pub struct Loaded {
     pub(crate) unused: Vec<String>,
     /// The file that it was read from, in messages.
     pub(crate) source: String,
-    step_defaults: StepDefaults,
-    flag_steps: StepDefaults,
+    pub(super) step_defaults: StepDefaults,
+    pub(super) flag_steps: StepDefaults,
 }
 
 impl ConfigRequest {
@@ -156,7 +156,7 @@ fn read_file(path: &Path) -> Result<Map<String, Value>> {
     }
 }
 
-fn parse(fields: Map<String, Value>, place: impl Fn(&str) -> String) -> Result<Config> {
+pub(super) fn parse(fields: Map<String, Value>, place: impl Fn(&str) -> String) -> Result<Config> {
     serde_path_to_error::deserialize(Value::Object(fields)).map_err(|error| {
         let message = error.inner().to_string();
         // serde quotes the offending name first, then the allowed ones.
@@ -207,7 +207,7 @@ impl Loaded {
         pipeline.set_steps(self.flag_steps.temperature, self.flag_steps.threshold);
     }
 
-    fn check_numbers(&self) -> Result<()> {
+    pub(super) fn check_numbers(&self) -> Result<()> {
         match self.config.bounded_numbers().into_iter().find(|(_, value, least, most)| !(least..=most).contains(&value))
         {
             Some((field, value, least, most)) => {
@@ -223,7 +223,7 @@ impl Loaded {
     }
 
     /// Turns the short forms into pipelines, names them, and writes their steps in full.
-    fn settle_pipelines(&mut self) -> Result<()> {
+    pub(super) fn settle_pipelines(&mut self) -> Result<()> {
         let mut pipelines = self.config.pipelines.take().unwrap_or_default();
         let with_model =
             self.config.model.take().map(|model| PipelineConfig { model: Some(model), ..PipelineConfig::default() });

@@ -1,6 +1,8 @@
 //! The project's settings: every field of Azimuth's config, and our plainer forms beside them.
 
 mod analyses;
+mod edit;
+mod guard;
 pub mod history;
 mod load;
 mod paths;
@@ -11,6 +13,7 @@ mod sources;
 use std::path::PathBuf;
 
 pub use analyses::{BehavioralTesting, DatasetWarnings, Language, MetricDefinition, Similarity, Syntax, Uncertainty};
+pub(crate) use guard::EditGuard;
 use indexmap::IndexMap;
 pub use load::{ConfigRequest, Loaded};
 pub use paths::Paths;

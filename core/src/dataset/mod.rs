@@ -4,10 +4,13 @@ mod loaders;
 mod reading;
 mod roles;
 
+use std::{collections::HashMap, sync::OnceLock};
+
 use azimuth_formats::Texts;
 use azimuth_postprocessing::Span;
 pub(crate) use loaders::load_tables;
 pub(crate) use reading::{RawGold, RawSplit};
+use serde_json::Value;
 
 use crate::{SplitName, decisions::Decisions};
 
@@ -19,6 +22,10 @@ pub struct Split {
     pub source: String,
     /// The texts, as written.
     pub texts: Texts,
+    /// The header of the text column.
+    pub text_column: String,
+    /// The header of the column with the right answers.
+    pub label_column: Option<String>,
     /// The persistent ids, when the config names a column of them.
     pub ids: Option<Ids>,
     /// The right answers.
@@ -27,6 +34,7 @@ pub struct Split {
     pub metadata: Vec<Metadata>,
     /// The labels, for filtering when there is no pipeline.
     pub(crate) decisions: Decisions,
+    cleaned_texts: OnceLock<Texts>,
 }
 
 /// A split's persistent ids.
@@ -35,6 +43,7 @@ pub struct Ids {
     pub values: Texts,
     /// The file typed them as whole numbers.
     pub are_numbers: bool,
+    rows: OnceLock<HashMap<Box<str>, usize>>,
 }
 
 /// The right answers for a split.
@@ -59,6 +68,31 @@ impl Split {
     /// How many rows there are.
     pub fn rows(&self) -> usize {
         self.texts.len()
+    }
+
+    /// The texts as searches and word counts see them.
+    pub fn cleaned_texts(&self) -> &Texts {
+        self.cleaned_texts.get_or_init(|| self.texts.iter().map(crate::words::clean).collect())
+    }
+
+    /// Each row's class, if the rows have one.
+    pub fn labels(&self) -> Option<&[u32]> {
+        if let Gold::Labels(labels) = &self.gold { Some(labels) } else { None }
+    }
+
+    /// A row's persistent id: its index, unless there is a column of ids.
+    pub fn id(&self, row: usize) -> Value {
+        self.ids.as_ref().map_or(row.into(), |ids| match ids.values.get(row).parse::<i64>() {
+            Ok(number) if ids.are_numbers => number.into(),
+            _ => ids.values.get(row).into(),
+        })
+    }
+
+    /// The row with this persistent id.
+    pub fn row_of(&self, id: &str) -> Option<usize> {
+        let Some(ids) = &self.ids else { return id.parse().ok().filter(|&row| row < self.rows()) };
+        let index = ids.rows.get_or_init(|| ids.values.iter().map(Box::from).zip(0..).collect());
+        index.get(id).copied()
     }
 
     /// Whether the rows have right answers.

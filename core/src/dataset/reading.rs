@@ -175,6 +175,9 @@ impl RawSplit {
             name: self.name,
             source: self.table.source,
             texts: self.texts,
+            text_column: self.text_column,
+            label_column: self.label_column,
+            cleaned_texts: Default::default(),
             ids: self.ids,
             gold,
             metadata,
@@ -281,5 +284,5 @@ fn read_ids(table: &Table, column: &Column, kept: &[usize]) -> Result<Ids> {
         }
     }
     let are_numbers = matches!(&column.values, Values::Json(values) if values.iter().all(Value::is_i64));
-    Ok(Ids { values, are_numbers })
+    Ok(Ids { values, are_numbers, rows: Default::default() })
 }

@@ -7,6 +7,9 @@ use azimuth_formats::Result;
 use super::{Engine, Stored, Unready};
 use crate::{Project, SplitName, dataset::Split, pipeline::Pipeline};
 
+/// Hears how many steps are done, and how many there are. An error tells the work to stop.
+pub type OnStep<'a> = &'a dyn Fn(usize, usize) -> Result<()>;
+
 /// What one task runs on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Scope {
@@ -20,6 +23,16 @@ impl Scope {
     /// A split and a pipeline.
     pub fn new(split: SplitName, pipeline: usize) -> Self {
         Self { split, pipeline: Some(pipeline) }
+    }
+
+    /// A split by itself.
+    pub fn of_data(split: SplitName) -> Self {
+        Self { split, pipeline: None }
+    }
+
+    /// Every split by itself.
+    pub fn splits(project: &Project) -> Vec<Self> {
+        project.splits.iter().map(|split| Self::of_data(split.name)).collect()
     }
 
     /// Every split of every pipeline that has answers for it.
@@ -36,8 +49,8 @@ impl Scope {
     }
 
     /// Whether a task on `other` can use a result on this scope.
-    pub(super) fn serves(self, other: Self) -> bool {
-        self.split == other.split
+    pub(super) fn serves(self, other: Self, across_splits: bool) -> bool {
+        (across_splits || self.split == other.split)
             && (self.pipeline.is_none() || other.pipeline.is_none() || self.pipeline == other.pipeline)
     }
 }
@@ -49,6 +62,10 @@ pub enum Cost {
     Essential,
     /// It can wait until the metrics are on screen.
     Later,
+    /// It runs another model over every row.
+    Heavy,
+    /// It runs the model several times for every row.
+    Heaviest,
 }
 
 /// A computation over a split, with or without a pipeline.
@@ -61,14 +78,21 @@ pub trait Analysis: 'static {
     const TITLE: &'static str;
     /// The analyses whose results it reads.
     const NEEDS: &'static [&'static str];
+    /// Whether it reads those results of both splits.
+    const ACROSS_SPLITS: bool = false;
     /// When it runs.
     const COST: Cost;
 
     /// Where it applies in this project.
     fn scopes(project: &Project) -> Vec<Scope>;
 
+    /// Why it will not run there, where that is known beforehand.
+    fn obstacle(_: &Project, _: Scope) -> Option<Unready> {
+        None
+    }
+
     /// Computes it.
-    fn run(run: &Run) -> Result<Self::Output>;
+    fn run(run: &Run) -> Result<Self::Output, Unready>;
 }
 
 /// What a running task can reach.
@@ -77,19 +101,25 @@ pub struct Run<'a> {
     pub engine: &'a Engine,
     /// What the task runs on.
     pub scope: Scope,
-    /// Hears how many steps are done, and how many there are.
-    pub on_progress: &'a dyn Fn(usize, usize),
+    /// Hears of its progress, and stops it once the engine is replaced.
+    pub on_progress: OnStep<'a>,
 }
 
-impl Run<'_> {
+impl<'a> Run<'a> {
+    /// The project.
+    pub fn project(&self) -> &'a Project {
+        &self.engine.project
+    }
+
+    /// The task's split.
+    pub fn split(&self) -> Result<&'a Split, Unready> {
+        self.project().require_split(self.scope.split)
+    }
+
     /// The task's split and pipeline.
-    pub fn inputs(&self) -> Result<(&Split, &Pipeline)> {
-        let project = &self.engine.project;
-        let pipeline = self.scope.pipeline.and_then(|index| project.pipelines.get(index));
-        Ok(project
-            .split(self.scope.split)
-            .zip(pipeline)
-            .ok_or(Unready::Absent("it needs a split and a pipeline".into()))?)
+    pub fn inputs(&self) -> Result<(&'a Split, &'a Pipeline), Unready> {
+        let pipeline = self.project().pipeline(self.scope).ok_or(Unready::Absent("it needs a pipeline".into()))?;
+        Ok((self.split()?, pipeline))
     }
 }
 
@@ -99,9 +129,11 @@ pub struct Registered {
     pub(super) name: &'static str,
     pub(super) title: &'static str,
     pub(super) needs: &'static [&'static str],
+    pub(super) across_splits: bool,
     pub(super) cost: Cost,
+    pub(super) obstacle: fn(&Project, Scope) -> Option<Unready>,
     pub(super) scopes: fn(&Project) -> Vec<Scope>,
-    pub(super) run: fn(&Run) -> Result<Stored>,
+    pub(super) run: fn(&Run) -> Result<Stored, Unready>,
 }
 
 impl Registered {
@@ -111,7 +143,9 @@ impl Registered {
             name: A::NAME,
             title: A::TITLE,
             needs: A::NEEDS,
+            across_splits: A::ACROSS_SPLITS,
             cost: A::COST,
+            obstacle: A::obstacle,
             scopes: A::scopes,
             run: |run| Ok(Arc::new(A::run(run)?)),
         }

@@ -5,10 +5,13 @@ mod analysis;
 use std::{
     any::Any,
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
-pub use analysis::{Analysis, Cost, Registered, Run, Scope};
+pub use analysis::{Analysis, Cost, OnStep, Registered, Run, Scope};
 use azimuth_formats::Error;
 
 use crate::{Project, analyses};
@@ -26,6 +29,27 @@ pub enum State {
     Finished,
     /// It failed, or something that it needs did.
     Failed(Error),
+    /// It cannot be computed here, for this reason.
+    Unavailable(String),
+    /// The config turns it off, or it does not apply, as this says.
+    Off(String),
+}
+
+impl State {
+    /// Whether the task is still to finish.
+    pub fn is_pending(&self) -> bool {
+        matches!(self, Self::Waiting | Self::Running(..))
+    }
+}
+
+impl From<Unready> for State {
+    fn from(unready: Unready) -> Self {
+        match unready {
+            Unready::Absent(reason) => Self::Unavailable(reason),
+            Unready::Off(reason) => Self::Off(reason),
+            other => Self::Failed(other.into()),
+        }
+    }
 }
 
 /// One analysis on one split and pipeline.
@@ -35,6 +59,10 @@ pub struct TaskStatus {
     pub name: String,
     /// What it does, for people.
     pub title: String,
+    /// The analysis alone, for people.
+    pub analysis: &'static str,
+    /// When it runs.
+    pub cost: Cost,
     /// What it runs on.
     pub scope: Scope,
     /// Where it stands.
@@ -50,6 +78,30 @@ pub enum Unready {
     Failed(Error),
     /// The project lacks something that it needs, which the text names.
     Absent(String),
+    /// The config turns it off, or it does not apply, as the text says.
+    Off(String),
+}
+
+impl Unready {
+    /// The reason, for people.
+    pub fn reason(&self) -> String {
+        match self {
+            Self::Pending => "it is still being computed".into(),
+            Self::Failed(error) => error.to_string(),
+            Self::Absent(reason) | Self::Off(reason) => reason.clone(),
+        }
+    }
+
+    /// A fault in something optional, such as a missing package, as the reason why a result is unavailable.
+    pub(crate) fn lacking(what: &str, error: Error) -> Self {
+        Self::Absent(format!("{what} ({}: {}); {}", error.place, error.cause, error.fix))
+    }
+}
+
+impl From<Error> for Unready {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
 }
 
 impl From<Unready> for Error {
@@ -57,7 +109,9 @@ impl From<Unready> for Error {
         match unready {
             Unready::Failed(error) => error,
             Unready::Pending => Self::new("the analysis", "it has not finished", "wait for it"),
-            Unready::Absent(reason) => Self::new("the analysis", reason, "add that to the project"),
+            Unready::Absent(reason) | Unready::Off(reason) => {
+                Self::new("the analysis", reason, "add that to the project")
+            }
         }
     }
 }
@@ -79,27 +133,42 @@ pub struct Engine {
     /// The project.
     pub project: Project,
     tasks: Vec<Task>,
+    is_stopped: AtomicBool,
 }
 
 impl Engine {
     /// Plans every analysis that applies: the cheapest first, and within one cost the evaluation split before the
     /// training split. Nothing runs yet.
     pub fn new(project: Project) -> Self {
-        let tasks_of = |&analysis: &Registered| {
-            (analysis.scopes)(&project).into_iter().map(move |scope| Task {
-                analysis,
-                scope,
-                progress: Mutex::new((State::Waiting, None)),
-            })
+        let task = |analysis: Registered, scope| {
+            let state = (analysis.obstacle)(&project, scope).map_or(State::Waiting, State::from);
+            Task { analysis, scope, progress: Mutex::new((state, None)) }
         };
+        let tasks_of =
+            |&analysis: &Registered| (analysis.scopes)(&project).into_iter().map(move |scope| task(analysis, scope));
         let mut tasks: Vec<Task> = analyses::all().iter().flat_map(tasks_of).collect();
         tasks.sort_by_key(|task| (task.analysis.cost, task.scope));
-        Self { project, tasks }
+        Self { project, tasks, is_stopped: false.into() }
     }
 
     /// Runs every task. One that fails keeps its error and leaves the others working.
     pub fn run(&self) {
         self.tasks.iter().for_each(|task| self.run_task(task));
+    }
+
+    /// Makes a run end at its next step. What it has stored stays.
+    pub fn stop(&self) {
+        self.is_stopped.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether it was told to stop.
+    pub fn is_stopped(&self) -> bool {
+        self.is_stopped.load(Ordering::Relaxed)
+    }
+
+    /// Runs an analysis wherever it applies, and what it needs.
+    pub fn run_everywhere<A: Analysis>(&self) {
+        self.tasks.iter().filter(|task| task.analysis.name == A::NAME).for_each(|task| self.run_task(task));
     }
 
     /// Runs one task and those it needs.
@@ -112,28 +181,32 @@ impl Engine {
     }
 
     fn run_task(&self, task: &Task) {
-        if task.lock().0 != State::Waiting {
+        if task.lock().0 != State::Waiting || self.is_stopped() {
             return;
         }
-        let is_needed =
-            |other: &&Task| task.analysis.needs.contains(&other.analysis.name) && other.scope.serves(task.scope);
+        let is_needed = |other: &&Task| {
+            task.analysis.needs.contains(&other.analysis.name)
+                && other.scope.serves(task.scope, task.analysis.across_splits)
+        };
         self.tasks.iter().filter(is_needed).for_each(|needed| self.run_task(needed));
         task.lock().0 = State::Running(0, 0);
-        let run = Run {
-            engine: self,
-            scope: task.scope,
-            on_progress: &|done, total| task.lock().0 = State::Running(done, total),
+        let on_progress = |done, total| {
+            task.lock().0 = State::Running(done, total);
+            if self.is_stopped() { Err(Unready::Pending.into()) } else { Ok(()) }
         };
+        let run = Run { engine: self, scope: task.scope, on_progress: &on_progress };
         let crashed = |_| {
             Err(Error::new(
                 task.analysis.name,
                 "the analysis stopped on an internal fault",
                 "please report this, with the lines printed above",
-            ))
+            )
+            .into())
         };
         *task.lock() = match catch_unwind(AssertUnwindSafe(|| (task.analysis.run)(&run))).unwrap_or_else(crashed) {
             Ok(result) => (State::Finished, Some(result)),
-            Err(error) => (State::Failed(error), None),
+            Err(_) if self.is_stopped() => (State::Waiting, None),
+            Err(unready) => (unready.into(), None),
         };
     }
 
@@ -144,11 +217,13 @@ impl Engine {
         })?;
         match task.lock().clone() {
             (State::Failed(error), _) => Err(Unready::Failed(error)),
+            (State::Unavailable(reason), _) => Err(Unready::Absent(reason)),
+            (State::Off(reason), _) => Err(Unready::Off(reason)),
             (_, result) => result.and_then(|result| result.downcast().ok()).ok_or(Unready::Pending),
         }
     }
 
-    /// Where every task stands, in the order they run.
+    /// Where every task that is not off stands, in the order they run.
     pub fn statuses(&self) -> Vec<TaskStatus> {
         let status = |task: &Task| {
             let (scope, split) = (task.scope, task.scope.split.name());
@@ -160,16 +235,31 @@ impl Engine {
             TaskStatus {
                 name: format!("{}_{split}{index}", task.analysis.name),
                 title: format!("{} ({split}{pipeline})", task.analysis.title),
+                analysis: task.analysis.title,
+                cost: task.analysis.cost,
                 scope,
                 state: task.lock().0.clone(),
             }
         };
-        self.tasks.iter().map(status).collect()
+        self.tasks.iter().map(status).filter(|task| !matches!(task.state, State::Off(_))).collect()
     }
 
     /// Whether every task has finished or failed.
     pub fn is_done(&self) -> bool {
-        self.tasks.iter().all(|task| matches!(task.lock().0, State::Finished | State::Failed(_)))
+        self.tasks.iter().all(|task| !task.lock().0.is_pending())
+    }
+
+    /// Each distinct reason so far why an analysis is unavailable, after the name of the first that it stopped.
+    pub fn unavailable(&self) -> Vec<(&'static str, String)> {
+        let mut reasons: Vec<(&str, String)> = Vec::new();
+        for task in &self.tasks {
+            if let State::Unavailable(reason) = &task.lock().0
+                && reasons.iter().all(|(_, known)| known != reason)
+            {
+                reasons.push((task.analysis.title, reason.clone()));
+            }
+        }
+        reasons
     }
 
     /// Each distinct failure so far.

@@ -24,10 +24,24 @@ pub struct Estimate {
 impl Estimate {
     /// A proportion with Wilson's interval.
     pub fn proportion(successes: u64, trials: u64) -> Self {
-        if trials == 0 {
+        Self::wilson(super::counts::ratio(successes, trials), trials as f64)
+    }
+
+    /// A proportion over trials that come in clusters of `(successes, trials)`, such as the variants of one row.
+    /// Trials of one cluster go together, so the interval counts only as many as their spread shows to be independent.
+    pub fn clustered_proportion(clusters: &[(u64, u64)]) -> Self {
+        let sum = |term: &dyn Fn(f64, f64) -> f64| clusters.iter().map(|&(a, b)| term(a as f64, b as f64)).sum::<f64>();
+        let (trials, used) = (sum(&|_, trials| trials), sum(&|_, trials| trials.min(1.0)));
+        let value = sum(&|successes, _| successes) / trials.max(1.0);
+        let variance = sum(&|successes, trials| (successes - value * trials).powi(2)) / trials.powi(2);
+        Self::wilson(value, if variance > 0.0 { (value * (1.0 - value) / variance).min(trials) } else { used })
+    }
+
+    fn wilson(value: f64, n: f64) -> Self {
+        if n == 0.0 {
             return Self { value: 0.0, low: 0.0, high: 1.0 };
         }
-        let (n, value, z2) = (trials as f64, successes as f64 / trials as f64, *Z * *Z);
+        let z2 = *Z * *Z;
         let centre = (value + z2 / (2.0 * n)) / (1.0 + z2 / n);
         let reach = *Z * (value * (1.0 - value) / n + z2 / (4.0 * n * n)).sqrt() / (1.0 + z2 / n);
         Self { value, low: (centre - reach).clamp(0.0, value), high: (centre + reach).clamp(value, 1.0) }
@@ -54,6 +68,13 @@ impl Estimate {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn copies_of_a_trial_do_not_narrow_an_interval() {
+        let clusters: Vec<(u64, u64)> = (0..148).map(|row| (if row < 15 { 4 } else { 0 }, 4)).collect();
+        let found = Estimate::clustered_proportion(&clusters);
+        assert!((found.low - 0.0624).abs() < 5e-5 && (found.high - 0.1605).abs() < 5e-5, "{found:?}");
+    }
 
     /// The examples in Newcombe (1998), "Two-sided confidence intervals for the single proportion".
     #[test]

@@ -1,40 +1,40 @@
 //! A model with its postprocessing, ready to answer for the project's rows.
 
+mod new_text;
 mod opening;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use azimuth_contracts::{Abilities, Batch, Model, Output, Saliency};
+use azimuth_contracts::{Abilities, Batch, Model, Output};
 use azimuth_formats::{Error, Result, Texts};
 use azimuth_postprocessing::Postprocessor;
-pub(crate) use opening::{Opener, build_chain};
+pub use new_text::{Explanation, Method};
+pub(crate) use opening::{Opener, build_chain, build_steps};
 
 use crate::{
     SplitName,
     classes::Alignment,
     config::{PipelineConfig, StepConfig, StepKind},
+    engine::OnStep,
     store::StoredAnswers,
 };
 
 /// A model and the answers it has given. Pipelines with the same model share one.
 pub(crate) struct Runner {
     pub model: Box<dyn Model>,
-    stored: Mutex<StoredAnswers>,
+    pub stored: StoredAnswers,
+}
+
+/// Calls `work` with a split's first `rows` as a batch.
+pub(crate) fn with_batch<T>(split: SplitName, texts: &Texts, rows: usize, work: impl FnOnce(Batch) -> T) -> T {
+    let texts: Vec<&str> = texts.iter().take(rows).collect();
+    work(Batch { split, rows: &Vec::from_iter(0..texts.len() as u32), texts: &texts })
 }
 
 impl Runner {
     /// The answers for the first `rows` of a split.
-    pub fn answers(
-        &self,
-        split: SplitName,
-        texts: &Texts,
-        rows: usize,
-        on_progress: &dyn Fn(usize, usize),
-    ) -> Result<Output> {
-        let texts: Vec<&str> = texts.iter().take(rows).collect();
-        let rows: Vec<u32> = (0..texts.len() as u32).collect();
-        let mut stored = self.stored.lock().unwrap_or_else(PoisonError::into_inner);
-        stored.get(self.model.as_ref(), Batch { split, rows: &rows, texts: &texts }, on_progress)
+    pub fn answers(&self, split: SplitName, texts: &Texts, rows: usize, on_progress: OnStep) -> Result<Output> {
+        with_batch(split, texts, rows, |batch| self.stored.get(self.model.as_ref(), batch, on_progress))
     }
 }
 
@@ -56,11 +56,6 @@ impl Pipeline {
         self.runner.model.description()
     }
 
-    /// How much each token of some texts matters to the model. It does not wait for a running analysis.
-    pub fn saliency(&self, texts: &[&str]) -> Result<Vec<Saliency>> {
-        self.runner.model.saliency(Batch::of_texts(texts))
-    }
-
     /// What the model can do.
     pub fn abilities(&self) -> Abilities {
         self.runner.model.abilities()
@@ -69,6 +64,11 @@ impl Pipeline {
     /// Whether it has answers for a split.
     pub fn covers(&self, split: SplitName) -> bool {
         self.alignments[split as usize].is_some()
+    }
+
+    /// Whether a threshold of ours can stand in its chain.
+    pub fn takes_threshold(&self) -> bool {
+        !self.uses_own_steps && self.config.postprocessors != Some(None)
     }
 
     /// Whether anything is done to the model's scores.

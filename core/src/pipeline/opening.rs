@@ -14,11 +14,13 @@ use azimuth_postprocessing::{Aggregation, Postprocessor, Temperature, Threshold}
 
 use serde_json::{Value, json};
 
-use super::Runner;
+use super::{Pipeline, Runner};
 use crate::{
     SplitName,
     classes::Classes,
-    config::{AggregationSetting, CustomObject, Loaded, Paths, PipelineConfig, Source, SplitFiles, StepKind},
+    config::{
+        AggregationSetting, CustomObject, Loaded, Paths, PipelineConfig, Source, SplitFiles, StepConfig, StepKind,
+    },
     dataset::RawSplit,
     notice::Notices,
     store::StoredAnswers,
@@ -37,6 +39,8 @@ pub struct Opener<'a> {
     /// The predictions inside each data file.
     pub inline: HashMap<SplitName, Result<Predictions>>,
     pub opened: Vec<(PipelineConfig, Arc<Runner>)>,
+    /// The pipelines from before an edit of the config, whose models are already loaded.
+    pub earlier: &'a [Pipeline],
 }
 
 impl Opener<'_> {
@@ -63,9 +67,17 @@ impl Opener<'_> {
         if let Some(runner) = self.opened.iter().map(|(_, runner)| runner).find(is_same) {
             return Ok(runner.clone());
         }
-        let config = &self.loaded.config;
-        let stored = StoredAnswers::open(model.as_ref(), &config.artifact_path, config.batch_size, self.refresh).into();
-        let runner = Arc::new(Runner { model, stored });
+        // A live model has no fingerprint, but is the same object for as long as this program runs.
+        let is_loaded = |earlier: &&Pipeline| {
+            let is_live = matches!(&pipeline.model, Some(Source::Plain(name)) if name.starts_with(LIVE_SCHEME));
+            is_same(&&earlier.runner) || (is_live && earlier.config.model == pipeline.model)
+        };
+        let runner = self.earlier.iter().find(is_loaded).map(|earlier| earlier.runner.clone());
+        let runner = runner.unwrap_or_else(|| {
+            let config = &self.loaded.config;
+            let stored = StoredAnswers::open(model.as_ref(), &config.artifact_path, config.batch_size, self.refresh);
+            Arc::new(Runner { model, stored })
+        });
         self.opened.push((identity, runner.clone()));
         Ok(runner)
     }
@@ -230,7 +242,17 @@ pub fn build_chain(
         notices.unavailable(format!("the postprocessing of {:?} was not applied: {obstacle}", pipeline.name));
         return Vec::new();
     }
-    let rejection_class = classes.rejection();
+    let kinds = pipeline.steps().iter().map(StepConfig::kind);
+    build_steps(kinds, pipeline.threshold(), classes.rejection(), (paths, objects))
+}
+
+/// These steps, ready to run. Those of the user's that ask for the threshold are given `threshold`.
+pub fn build_steps(
+    kinds: impl Iterator<Item = StepKind>,
+    threshold: Option<f64>,
+    rejection_class: u32,
+    (paths, objects): (&Paths, &PythonObjects),
+) -> Vec<Box<dyn Postprocessor<Error>>> {
     let build = |kind| -> Box<dyn Postprocessor<Error>> {
         match kind {
             StepKind::Temperature(temperature) => Box::new(Temperature(temperature)),
@@ -239,9 +261,9 @@ pub fn build_chain(
                 objects: objects.clone(),
                 object: paths.locate(&object),
                 rejection_class,
-                threshold: pipeline.threshold(),
+                threshold,
             }),
         }
     };
-    pipeline.steps().iter().map(|step| build(step.kind())).collect()
+    kinds.map(build).collect()
 }

@@ -1,14 +1,25 @@
 //! Which rows to look at.
 
 use azimuth_postprocessing::Outcome;
+use regex::{Regex, RegexBuilder};
 
 use super::{Selection, View};
-use crate::{classes::Classes, decisions::Decision};
+use crate::{
+    annotations::Action,
+    classes::Classes,
+    decisions::Decision,
+    engine::Unready,
+    tags::{Family, Tag},
+    words::clean,
+};
+
+/// How large a regular expression may be once compiled.
+const MOST_PATTERN_BYTES: usize = 2 << 20;
 
 /// Conditions on rows. Values of one field are alternatives; all fields must hold. An empty field allows anything.
 ///
 /// Label, prediction, outcome and confidence must hold for one and the same decision, which for NER is one entity.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Filter {
     /// The allowed labels.
     pub labels: Vec<u32>,
@@ -22,6 +33,12 @@ pub struct Filter {
     pub confidence_max: Option<f32>,
     /// A part of the text, in any case, or a row's index or id.
     pub text: Option<String>,
+    /// A regular expression that some part of the text must match.
+    pub pattern: Option<Regex>,
+    /// For some families, the allowed tags; `None` stands for no tag of that family.
+    pub tags: Vec<(Family, Vec<Option<Tag>>)>,
+    /// The allowed proposed actions.
+    pub actions: Vec<Action>,
     /// The allowed values of metadata columns, by the column's index.
     pub metadata: Vec<(usize, Vec<String>)>,
     /// Only rows that the model read in part.
@@ -30,19 +47,22 @@ pub struct Filter {
     pub indices: Vec<usize>,
 }
 
-/// Lower case with plain apostrophes, so that a search finds what it sounds like.
-fn clean(text: &str) -> String {
-    text.to_lowercase().replace(['’', '`'], "'")
-}
-
 fn allows<T: PartialEq>(allowed: &[T], value: Option<T>) -> bool {
     allowed.is_empty() || value.is_some_and(|value| allowed.contains(&value))
 }
 
 impl Filter {
+    /// Compiles a pattern, which ignores case unless it says otherwise, or says what is wrong with it.
+    pub fn compile(pattern: &str) -> Result<Regex, String> {
+        let built = RegexBuilder::new(pattern).case_insensitive(true).size_limit(MOST_PATTERN_BYTES).build();
+        built.map_err(|error| error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").into())
+    }
+
     /// Whether rows are chosen by how they turned out, which makes their accuracy a foregone conclusion.
     pub fn selects_by_outcome(&self) -> bool {
-        !self.outcomes.is_empty() || (!self.labels.is_empty() && !self.predictions.is_empty())
+        self.tags.iter().flat_map(|(_, allowed)| allowed).flatten().any(|tag| tag.implies_error())
+            || !self.outcomes.is_empty()
+            || (!self.labels.is_empty() && !self.predictions.is_empty())
     }
 
     pub(super) fn admits(&self, decision: &Decision, classes: &Classes) -> bool {
@@ -63,12 +83,30 @@ impl Filter {
             confidence_min: None,
             confidence_max: None,
             truncated: false,
+            tags: self.tags.iter().filter(|(family, _)| !family.needs_pipeline()).cloned().collect(),
             ..self.clone()
         }
     }
 }
 
 impl View<'_> {
+    /// Refuses a filter by tags that are not known, as it would take them for false.
+    pub fn check(&self, filter: &Filter) -> Result<(), Unready> {
+        let applies = |(family, _): &&(Family, _)| self.evaluation.is_some() || !family.needs_pipeline();
+        for (family, allowed) in filter.tags.iter().filter(applies) {
+            for family in allowed.iter().map(|tag| tag.map_or(*family, Tag::family)) {
+                match self.tags(family) {
+                    Err(Unready::Absent(reason)) => {
+                        return Err(Unready::Absent(format!("the {} tags are unavailable: {reason}", family.name())));
+                    }
+                    Ok(_) | Err(Unready::Off(_)) => {}
+                    Err(other) => return Err(other.clone()),
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The rows that a filter lets through. Without a pipeline, conditions on predictions do not apply.
     pub fn select(&self, filter: &Filter) -> Selection<'_> {
         let filter = if self.evaluation.is_some() { filter.clone() } else { filter.without_predictions() };
@@ -83,10 +121,16 @@ impl View<'_> {
                 && filter.metadata.iter().all(|(column, allowed)| {
                     allowed.iter().any(|value| value == split.metadata[*column].values.get(row))
                 })
+                && allows(&filter.actions, Some(self.marks.action(row)))
+                && filter
+                    .tags
+                    .iter()
+                    .all(|(family, allowed)| allowed.iter().any(|&tag| self.is_tagged(row, *family, tag)))
+                && filter.pattern.as_ref().is_none_or(|pattern| pattern.is_match(split.texts.get(row)))
                 && search.as_ref().is_none_or(|(id, part, index)| {
                     *index == Some(row)
                         || split.ids.as_ref().is_some_and(|ids| ids.values.get(row) == *id)
-                        || clean(split.texts.get(row)).contains(part)
+                        || split.cleaned_texts().get(row).contains(part)
                 })
         };
         Selection { view: self, rows: (0..split.rows()).filter(keeps).collect() }

@@ -1,31 +1,43 @@
 //! One filter gives one set of rows, and every number on a page or in an answer comes from that set.
 
+mod breakdown;
 mod confusion;
 mod facets;
 mod filter;
 mod histogram;
 mod rows;
+mod sweep;
+mod tagging;
+mod top_words;
+pub mod warnings;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use azimuth_postprocessing::Outcome;
+use azimuth_postprocessing::{Outcome, PostProcessingIO};
+pub use breakdown::{Dimension, Part};
 pub use confusion::Confusion;
 pub use facets::{FacetValue, Group};
 pub use filter::Filter;
 pub use histogram::{Bin, Histogram};
 pub use rows::SortBy;
+pub use sweep::SweepPoint;
+pub use top_words::{Importance, TopWords};
 
 use crate::{
     analyses::{
+        averaging::Averaging,
         evaluation::{Evaluation, Predictions},
         scoring::Scoring,
     },
+    annotations::Marks,
     classes::Classes,
     config::Task,
     dataset::Split,
     decisions::{Decision, Decisions},
     engine::{Engine, Scope, Unready},
-    metrics::{self, Intervals, Metrics, classification::Case},
+    metrics::{self, Estimate, Intervals, Metrics, classification::Case},
+    pipeline::Pipeline,
+    tags::{Family, RowTags},
 };
 
 /// A split as one pipeline sees it, or by itself.
@@ -41,17 +53,32 @@ pub struct View<'a> {
     pub evaluation: Option<Arc<Evaluation>>,
     /// Use the model's own answers, before any postprocessing.
     pub raw: bool,
+    /// The answers are the mean of several passes with dropout.
+    pub is_averaged: bool,
+    /// What people had entered about the rows when the view was made.
+    pub marks: Arc<Marks>,
+    /// Read once, so that an analysis which ends meanwhile cannot make two numbers disagree.
+    tags: OnceLock<[Result<RowTags, Unready>; Family::ALL.len()]>,
 }
 
 impl<'a> View<'a> {
     /// The view, once the pipeline has answered.
     pub fn new(engine: &'a Engine, scope: Scope, raw: bool) -> Result<Self, Unready> {
-        let split = engine
-            .project
-            .split(scope.split)
-            .ok_or_else(|| Unready::Absent(format!("the project has no {} split", scope.split.name())))?;
+        let split = engine.project.require_split(scope.split)?;
         let evaluation = scope.pipeline.map(|_| engine.result::<Predictions>(scope)).transpose()?;
-        Ok(Self { engine, scope, split, evaluation, raw })
+        let marks = engine.project.annotations.marks(scope.split)?;
+        Ok(Self { engine, scope, split, evaluation, raw, is_averaged: false, marks, tags: OnceLock::new() })
+    }
+
+    /// The same view with the pipeline's averaged answers. Tags stay those of its plain ones.
+    pub fn averaged(self) -> Result<Self, Unready> {
+        let averaged = self.scope.pipeline.map(|_| self.engine.result::<Averaging>(self.scope)).transpose()?;
+        Ok(Self { evaluation: averaged.map(|averaged| averaged.evaluation.clone()), is_averaged: true, ..self })
+    }
+
+    /// The pipeline.
+    pub fn pipeline(&self) -> Option<&'a Pipeline> {
+        self.engine.project.pipeline(self.scope)
     }
 
     /// The project's classes.
@@ -138,7 +165,7 @@ impl Selection<'_> {
 
     /// The metrics, if there are rows, labels and predictions.
     pub fn metrics(&self, intervals: Intervals) -> Option<Arc<Metrics>> {
-        let is_whole_split = self.rows.len() == self.view.split.rows() && !self.view.raw;
+        let is_whole_split = self.rows.len() == self.view.split.rows() && !self.view.raw && !self.view.is_averaged;
         let stored = self.view.engine.result::<Scoring>(self.view.scope).ok().filter(|_| is_whole_split);
         stored.or_else(|| self.compute_metrics(intervals).map(Arc::new))
     }
@@ -146,7 +173,7 @@ impl Selection<'_> {
     /// The config's metrics under the config's names, as Azimuth reports them; for NER, our own.
     /// One of the user's that fails has no value.
     pub fn configured_metrics(&self) -> Vec<(String, Option<f64>)> {
-        let (project, Some(metrics)) = (&self.view.engine.project, self.metrics(Intervals::Without)) else {
+        let (project, Some(metrics)) = (&self.view.engine.project, self.count_metrics()) else {
             return Vec::new();
         };
         let ours = |key: &str| metrics.overall.get(key).map(|estimate| estimate.value);
@@ -163,9 +190,23 @@ impl Selection<'_> {
             .collect()
     }
 
+    /// Only the metrics that need no probabilities, and without resampling. They are quick enough for every group.
+    pub fn count_metrics(&self) -> Option<Metrics> {
+        self.metrics_with(None, Intervals::Without)
+    }
+
     pub(crate) fn compute_metrics(&self, intervals: Intervals) -> Option<Metrics> {
-        let view = self.view;
-        let evaluation = view.evaluation.as_ref().filter(|_| view.has_outcomes() && !self.rows.is_empty())?;
+        self.metrics_with(self.view.evaluation.as_ref()?.scores(self.view.raw), intervals)
+    }
+
+    /// The share of the rows that have no error.
+    pub fn share_right(&self) -> Estimate {
+        let right = self.rows.iter().filter(|&&row| !self.view.decisions().has_error(row)).count();
+        Estimate::proportion(right as u64, self.rows.len() as u64)
+    }
+
+    fn metrics_with(&self, scores: Option<&PostProcessingIO>, intervals: Intervals) -> Option<Metrics> {
+        let view = Some(self.view).filter(|view| view.has_outcomes() && !self.rows.is_empty())?;
         let of_row = |row: usize| view.decisions().of_row(row);
         Some(match view.engine.project.task {
             Task::Classification => {
@@ -173,7 +214,7 @@ impl Selection<'_> {
                     Some(Case { row, label: of_row(row)[0].label?, prediction: of_row(row)[0].prediction? })
                 };
                 let cases: Vec<Case> = self.rows.iter().filter_map(case).collect();
-                metrics::classification::compute(&cases, evaluation.scores(view.raw), view.classes(), intervals)
+                metrics::classification::compute(&cases, scores, view.classes(), intervals)
             }
             Task::Ner => metrics::entities::compute(
                 &self.rows.iter().map(|&row| of_row(row)).collect::<Vec<_>>(),

@@ -1,32 +1,98 @@
 //! A model's raw answers, stored by text so that each is computed once, whichever row or run asks.
 
-use std::path::Path;
+use std::{
+    collections::HashMap,
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex, PoisonError},
+};
 
-use azimuth_contracts::{Batch, Model, Output};
+use azimuth_contracts::{Batch, Model, Output, Saliency};
 use azimuth_formats::{Error, Result};
+use serde_json::json;
 
 use super::{
     Shelf,
     answer_columns::{decode, encode},
-    chunks::{Chunks, Key, Steps, key_of},
+    chunks::{Chunks, Entry, Key, Steps, key_of},
 };
+use crate::engine::OnStep;
 
-/// One model's answers so far.
+/// One model's answers so far, of every kind.
 pub struct StoredAnswers {
-    chunks: Chunks,
+    artifact_path: PathBuf,
     batch_size: usize,
+    kinds: Mutex<HashMap<String, Arc<Chunks>>>,
+}
+
+/// Calls `work` with some rows of a batch.
+fn with_part<T>(batch: Batch, part: &[usize], work: impl FnOnce(Batch) -> T) -> T {
+    let (texts, rows): (Vec<&str>, Vec<u32>) =
+        part.iter().map(|&index| (batch.texts[index], batch.rows[index])).unzip();
+    work(Batch { split: batch.split, rows: &rows, texts: &texts })
 }
 
 impl StoredAnswers {
-    /// Reads what earlier runs stored for this model. `refresh` discards that, and all else that came from the model.
+    /// `refresh` discards all that earlier runs stored for this model.
     pub fn open(model: &dyn Model, artifact_path: &Path, batch_size: usize, refresh: bool) -> Self {
         let shelf = model.fingerprint().map(|key| Shelf::new(artifact_path, key, "answers"));
         shelf.iter().filter(|_| refresh).for_each(Shelf::discard_all_of_its_source);
-        Self { chunks: Chunks::open(shelf), batch_size }
+        Self { artifact_path: artifact_path.into(), batch_size, kinds: Mutex::default() }
+    }
+
+    /// What is stored of one kind. It is read when first needed.
+    fn of_kind(&self, model: &dyn Model, kind: &str) -> Arc<Chunks> {
+        let shelf = || model.fingerprint().map(|key| Shelf::new(&self.artifact_path, key, kind));
+        let mut kinds = self.kinds.lock().unwrap_or_else(PoisonError::into_inner);
+        kinds.entry(kind.into()).or_insert_with(|| Chunks::open(shelf()).into()).clone()
+    }
+
+    fn steps<'a>(&self, model: &dyn Model, on_progress: OnStep<'a>) -> Steps<'a> {
+        Steps { first: self.batch_size, time: model.pace().call_time, on_progress }
     }
 
     /// The answers for a batch, asking the model only about texts that it has not seen.
-    pub fn get(&mut self, model: &dyn Model, batch: Batch, on_progress: &dyn Fn(usize, usize)) -> Result<Output> {
+    pub fn get(&self, model: &dyn Model, batch: Batch, on_progress: OnStep) -> Result<Output> {
+        self.answer(model, "answers", batch, on_progress, &|part| model.predict(part))
+    }
+
+    /// The same for texts made from rows. They are many, so they are kept apart from what a start must read.
+    pub fn variants(&self, model: &dyn Model, batch: Batch, on_progress: OnStep) -> Result<Output> {
+        self.answer(model, "variants", batch, on_progress, &|part| model.predict(part))
+    }
+
+    /// One pass with dropout on. The seed comes from the pass and the text, and so not from the row's position.
+    pub fn sample(&self, model: &dyn Model, batch: Batch, pass: u32, on_progress: OnStep) -> Result<Output> {
+        let seed = |text: &&str| u128::from_le_bytes(key_of(&pass.to_le_bytes(), text)) as u32 as u64;
+        let sample = |part: Batch| model.sample(part, &part.texts.iter().map(seed).collect::<Vec<_>>());
+        self.answer(model, &format!("dropout-{pass}"), batch, on_progress, &sample)
+    }
+
+    /// Each text's saliency at the module `layer`.
+    pub fn saliency(&self, model: &dyn Model, batch: Batch, layer: &str, on_progress: OnStep) -> Result<Vec<Saliency>> {
+        let keys: Vec<Key> = batch.texts.iter().map(|text| key_of(format!("{layer} ").as_bytes(), text)).collect();
+        let entry = |row: Saliency| Entry {
+            details: json!([row.tokens, row.offsets]),
+            numbers: row.scores,
+            is_truncated: false,
+        };
+        self.of_kind(model, "saliency").get(
+            &keys,
+            self.steps(model, on_progress),
+            |part| Ok(with_part(batch, part, |part| model.saliency(part))?.into_iter().map(entry).collect()),
+            |found| {
+                found.details().map(|(tokens, offsets)| Saliency { tokens, offsets, scores: found.numbers().into() })
+            },
+        )
+    }
+
+    fn answer(
+        &self,
+        model: &dyn Model,
+        kind: &str,
+        batch: Batch,
+        on_progress: OnStep,
+        ask: &dyn Fn(Batch) -> Result<Output>,
+    ) -> Result<Output> {
         let by_text = model.abilities().new_text;
         if model.fingerprint().is_none() && !by_text {
             return model.predict(batch);
@@ -35,21 +101,16 @@ impl StoredAnswers {
             if by_text { key_of(&[], text) } else { key_of(format!("{} {row} ", batch.split.name()).as_bytes(), text) }
         };
         let keys: Vec<Key> = batch.texts.iter().zip(batch.rows).map(key).collect();
-        let predict = |part: &[usize]| {
-            let (texts, rows): (Vec<&str>, Vec<u32>) =
-                part.iter().map(|&index| (batch.texts[index], batch.rows[index])).unzip();
-            model.predict(Batch { split: batch.split, rows: &rows, texts: &texts }).map(|output| encode(&output))
-        };
-        let pace = model.pace();
-        let steps = Steps { first: self.batch_size, time: pace.call_time, on_progress };
-        if pace.pads {
-            let mut by_length = self.chunks.missing(&keys);
+        let predict = |part: &[usize]| with_part(batch, part, ask).map(|output| encode(&output));
+        let (chunks, steps) = (self.of_kind(model, kind), self.steps(model, on_progress));
+        if model.pace().pads {
+            let mut by_length = chunks.missing(&keys);
             by_length.sort_by_cached_key(|&index| std::cmp::Reverse(likely_tokens(batch.texts[index])));
             // After a fault, going on in row order is what finds the first row that causes it.
-            self.chunks.fill(&keys, &by_length, steps, predict).ok();
+            chunks.fill(&keys, &by_length, steps, predict).ok();
         }
-        self.chunks.fill(&keys, &self.chunks.missing(&keys), steps, predict)?;
-        decode(&self.chunks.find(&keys)).ok_or_else(|| {
+        chunks.fill(&keys, &chunks.missing(&keys), steps, predict)?;
+        chunks.read(&keys, decode).ok_or_else(|| {
             let fix = "make it answer every text in the same form, then run with --refresh";
             Error::new(
                 model.description(),
@@ -109,7 +170,7 @@ mod tests {
         let output = StoredAnswers::open(&model, folder, 64, false).get(
             &model,
             Batch { split: SplitName::Eval, rows: &rows, texts },
-            &|_, _| {},
+            &|_, _| Ok(()),
         );
         let scores = output.map(|output| {
             if let Output::Scores(scores) = output { scores.values.into_iter().collect() } else { Vec::new() }

@@ -2,7 +2,7 @@
 
 use std::{
     collections::{HashMap, HashSet},
-    sync::Arc,
+    sync::{Arc, PoisonError, RwLock},
     time::{Duration, Instant},
 };
 
@@ -15,6 +15,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Shelf;
+use crate::engine::OnStep;
 
 const MOST_CHUNK_ROWS: usize = 65_536;
 const SHAPE_KEY: &str = "shape";
@@ -81,25 +82,29 @@ pub struct Steps<'a> {
     pub first: usize,
     pub time: Duration,
     /// Hears how many keys have their result, and how many there are.
-    pub on_progress: &'a dyn Fn(usize, usize),
+    pub on_progress: OnStep<'a>,
 }
 
-/// Every result of one kind so far.
+impl<'a> Steps<'a> {
+    /// Chunks of about a second each.
+    pub fn new(first: usize, on_progress: OnStep<'a>) -> Self {
+        Self { first, time: Duration::from_secs(1), on_progress }
+    }
+}
+
+/// Every result of one kind so far. It is locked only between chunks, so a long run keeps nobody waiting.
 pub struct Chunks {
     shelf: Option<Shelf>,
+    held: RwLock<Held>,
+}
+
+#[derive(Default)]
+struct Held {
     chunks: Vec<RecordBatch>,
     places: HashMap<Key, (usize, usize)>,
 }
 
-impl Chunks {
-    /// Reads what earlier runs left on the shelf. Without one, results last only as long as this value.
-    pub fn open(shelf: Option<Shelf>) -> Self {
-        let stored = shelf.as_ref().map(Shelf::read).unwrap_or_default();
-        let mut all = Self { shelf, chunks: Vec::new(), places: HashMap::new() };
-        stored.into_iter().for_each(|chunk| all.add(chunk));
-        all
-    }
-
+impl Held {
     fn add(&mut self, chunk: RecordBatch) {
         for (row, key) in chunk.column(0).as_fixed_size_binary().iter().enumerate() {
             if let Some(key) = key.and_then(|key| key.try_into().ok()) {
@@ -108,16 +113,39 @@ impl Chunks {
         }
         self.chunks.push(chunk);
     }
+}
+
+impl Chunks {
+    /// Reads what earlier runs left on the shelf. Without one, results last only as long as this value.
+    pub fn open(shelf: Option<Shelf>) -> Self {
+        let mut held = Held::default();
+        shelf.iter().flat_map(Shelf::read).for_each(|chunk| held.add(chunk));
+        Self { shelf, held: held.into() }
+    }
+
+    /// Each key's result, computing those that are missing. `compute` is given indices into `keys`.
+    pub fn get<T>(
+        &self,
+        keys: &[Key],
+        steps: Steps,
+        compute: impl Fn(&[usize]) -> Result<Vec<Entry>>,
+        read: impl Fn(Found) -> Option<T>,
+    ) -> Result<Vec<T>> {
+        let shapeless = |part: &[usize]| Ok(Computed { shape: Value::Null, entries: compute(part)? });
+        self.fill(keys, &self.missing(keys), steps, shapeless)?;
+        let results = self.read(keys, |found| found.iter().copied().map(read).collect::<Option<_>>());
+        results.ok_or_else(|| Error::new("the store", "a stored result cannot be read", "run again with --refresh"))
+    }
 
     /// The index of the first use of each key that has no result.
     pub fn missing(&self, keys: &[Key]) -> Vec<usize> {
-        let mut asked = HashSet::new();
-        (0..keys.len()).filter(|&index| !self.places.contains_key(&keys[index]) && asked.insert(keys[index])).collect()
+        let (held, mut asked) = (self.held.read().unwrap_or_else(PoisonError::into_inner), HashSet::new());
+        (0..keys.len()).filter(|&index| !held.places.contains_key(&keys[index]) && asked.insert(keys[index])).collect()
     }
 
     /// Computes and stores the results for these indices into `keys`, in this order.
     pub fn fill(
-        &mut self,
+        &self,
         keys: &[Key],
         missing: &[usize],
         steps: Steps,
@@ -125,29 +153,27 @@ impl Chunks {
     ) -> Result<()> {
         let (mut done, mut size) = (0, steps.first.min(MOST_CHUNK_ROWS));
         while done < missing.len() {
-            (steps.on_progress)(keys.len() - missing.len() + done, keys.len());
+            (steps.on_progress)(keys.len() - missing.len() + done, keys.len())?;
             let (part, started) = (&missing[done..missing.len().min(done + size)], Instant::now());
             let chunk = to_columns(part.iter().map(|&index| keys[index]), compute(part)?);
             let chunk = chunk.ok_or_else(|| {
                 Error::new("the store", "a result does not have one entry per text", "please report this")
             })?;
             self.shelf.iter().try_for_each(|shelf| shelf.write(&chunk))?;
-            self.add(chunk);
+            self.held.write().unwrap_or_else(PoisonError::into_inner).add(chunk);
             done += part.len();
             if started.elapsed() < steps.time {
                 size = (size * 2).min(MOST_CHUNK_ROWS);
             }
         }
-        (steps.on_progress)(keys.len(), keys.len());
-        Ok(())
+        (steps.on_progress)(keys.len(), keys.len())
     }
 
-    /// The results of those keys that have one.
-    pub fn find(&self, keys: &[Key]) -> Vec<Found<'_>> {
-        keys.iter()
-            .filter_map(|key| self.places.get(key))
-            .map(|&(chunk_index, row)| Found { chunk_index, chunk: &self.chunks[chunk_index], row })
-            .collect()
+    /// Reads the results of those keys that have one.
+    pub fn read<T>(&self, keys: &[Key], read: impl FnOnce(&[Found]) -> T) -> T {
+        let held = self.held.read().unwrap_or_else(PoisonError::into_inner);
+        let found = |&(chunk_index, row): &(usize, usize)| Found { chunk_index, chunk: &held.chunks[chunk_index], row };
+        read(&keys.iter().filter_map(|key| held.places.get(key)).map(found).collect::<Vec<_>>())
     }
 }
 

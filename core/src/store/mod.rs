@@ -14,6 +14,7 @@ pub use answers::StoredAnswers;
 use arrow_array::RecordBatch;
 use arrow_ipc::{reader::FileReader, writer::FileWriter};
 use azimuth_formats::{Error, Result, write_atomically};
+pub use chunks::{Chunks, Entry, Found, Key, Steps, key_of};
 
 /// The layout's version. Another version's folder is left alone, and its results are computed again.
 const FOLDER: &str = "store-v1";

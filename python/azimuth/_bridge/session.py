@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, BinaryIO
 
-from azimuth._bridge import dropout, imports, locate, models, saliency
+from azimuth._bridge import dropout, imports, locate, models, saliency, syntax
 from azimuth._bridge.failures import describe, exit_if_forked
 from azimuth._bridge.frames import MAGIC, PROTOCOL, Frame, encode_frame, read_frame
 from azimuth._bridge.metrics import Metrics
@@ -43,6 +43,8 @@ class Session:
             "load_dataset": self._load_dataset,
             "postprocess": Postprocessors().run,
             "metric": Metrics().compute,
+            "find_parser": syntax.find_parser,
+            "parse": syntax.parse,
         }
 
     def serve(self, requests: BinaryIO, replies: BinaryIO) -> None:

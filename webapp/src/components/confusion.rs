@@ -1,5 +1,6 @@
 //! The confusion matrix, and the list of most confused pairs that stands in for a large one.
 
+use azimuth_api::Location;
 use std::collections::{HashMap, HashSet};
 
 use azimuth_core::{
@@ -9,7 +10,6 @@ use azimuth_core::{
 use leptos::prelude::*;
 
 use super::words;
-use crate::location::Location;
 
 /// A matrix of up to this many classes fits in a card.
 pub const MOST_IN_CARD: usize = 10;

@@ -1,5 +1,6 @@
 //! The confidence histogram: right answers above the axis, wrong ones below.
 
+use azimuth_api::Location;
 use azimuth_core::{
     Outcome,
     metrics::BINS,
@@ -8,7 +9,6 @@ use azimuth_core::{
 use leptos::prelude::*;
 
 use super::words;
-use crate::location::Location;
 
 const WIDTH: f64 = 460.0;
 const HEIGHT: f64 = 210.0;

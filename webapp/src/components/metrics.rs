@@ -1,5 +1,6 @@
 //! Metrics with their intervals.
 
+use azimuth_api::Location;
 use azimuth_core::{
     analyses::user_metrics::MetricValue,
     metrics::{Estimate, Metrics},
@@ -7,7 +8,6 @@ use azimuth_core::{
 use leptos::prelude::*;
 
 use super::words::{percent, shortened};
-use crate::location::Location;
 
 /// Each metric's key, its name on screen, whether it is a share, and what it means.
 const METRICS: [(&str, &str, bool, &str); 15] = [

@@ -8,9 +8,8 @@ pub mod outcomes;
 pub mod rows;
 pub mod words;
 
+use azimuth_api::Location;
 use leptos::prelude::*;
-
-use crate::location::Location;
 
 /// A titled box, with a line on how to read it.
 #[component]

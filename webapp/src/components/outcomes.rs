@@ -1,5 +1,6 @@
 //! Outcomes as bars.
 
+use azimuth_api::Location;
 use azimuth_core::{
     Outcome,
     query::{OutcomeCounts, View},
@@ -7,7 +8,6 @@ use azimuth_core::{
 use leptos::prelude::*;
 
 use super::words;
-use crate::location::Location;
 
 /// The rows at `rows`, narrowed to the errors.
 pub fn errors_of(rows: &Location) -> Location {

@@ -1,10 +1,10 @@
 //! The table of rows.
 
+use azimuth_api::Location;
 use azimuth_core::{analyses::evaluation::Predicted, dataset::Gold, query::View};
 use leptos::prelude::*;
 
 use super::{entities::marked_text, words};
-use crate::location::Location;
 
 /// How many metadata values stand under a text, and how long each may be.
 const MOST_METADATA: usize = 6;

@@ -1,5 +1,6 @@
 //! Explore: a filter on the left, and everything about its rows on the right.
 
+use azimuth_api::{Failure, Location, METADATA_PREFIX};
 use azimuth_core::{
     Outcome,
     metrics::Intervals,
@@ -8,20 +9,15 @@ use azimuth_core::{
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, facets::filter_panel};
-use crate::{
-    components::{
-        Card,
-        confusion::{self, MOST_IN_CARD},
-        empty,
-        histogram::histogram,
-        metrics::{HEADLINE, tiles},
-        outcomes::errors_of,
-        rows::row_table,
-        switch, words,
-    },
-    failure::Failure,
-    location::Location,
-    params::METADATA_PREFIX,
+use crate::components::{
+    Card,
+    confusion::{self, MOST_IN_CARD},
+    empty,
+    histogram::histogram,
+    metrics::{HEADLINE, tiles},
+    outcomes::errors_of,
+    rows::row_table,
+    switch, words,
 };
 
 const PAGE_ROWS: usize = 25;

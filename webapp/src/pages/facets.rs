@@ -1,14 +1,11 @@
 //! Explore's filter panel.
 
+use azimuth_api::{Location, METADATA_PREFIX};
 use azimuth_core::query::{FacetValue, Filter, OutcomeCounts, View};
 use leptos::prelude::*;
 
 use super::EXPLORE;
-use crate::{
-    components::{outcomes::small_bar, words},
-    location::Location,
-    params::METADATA_PREFIX,
-};
+use crate::components::{outcomes::small_bar, words};
 
 /// A list longer than this gets a box to search it.
 const SEARCHABLE_FROM: usize = 10;

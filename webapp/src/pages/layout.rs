@@ -1,6 +1,7 @@
 //! What surrounds every page, and the pages for waiting and for failure.
 
 use axum::http::StatusCode;
+use azimuth_api::{Failure, Location, METADATA_PREFIX};
 use azimuth_core::{
     SplitName,
     engine::{Engine, Scope, State, TaskStatus},
@@ -8,12 +9,7 @@ use azimuth_core::{
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, OVERVIEW};
-use crate::{
-    components::{switch, words},
-    failure::Failure,
-    location::Location,
-    params::METADATA_PREFIX,
-};
+use crate::components::{switch, words};
 
 /// A whole HTML document. While `is_working`, it reloads itself.
 pub fn document(
@@ -101,6 +97,7 @@ fn task_line(task: TaskStatus) -> AnyView {
         }
         State::Finished => (1.0, "done".into()),
         State::Failed(_) => (0.0, "failed".into()),
+        State::Unavailable(_) | State::Off(_) => (0.0, "unavailable".into()),
     };
     view! {
         <div class="task">

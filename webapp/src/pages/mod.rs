@@ -5,6 +5,7 @@ mod facets;
 mod layout;
 mod overview;
 
+use azimuth_api::{Failure, Location, blocking};
 use std::sync::Arc;
 
 use axum::{
@@ -15,39 +16,32 @@ use axum::{
     routing::{MethodRouter, get},
 };
 use azimuth_core::{
-    SplitName,
+    SplitName, Workbench,
     engine::{Engine, Scope},
     query::View,
 };
 use leptos::prelude::AnyView;
-
-use crate::{
-    failure::{Failure, blocking},
-    location::Location,
-};
 
 const OVERVIEW: &str = "/";
 const EXPLORE: &str = "/explore";
 
 type Content = Result<AnyView, Failure>;
 
-pub fn routes() -> Router<Arc<Engine>> {
+pub fn routes() -> Router<Arc<Workbench>> {
     Router::new()
         .route(OVERVIEW, page("Overview", overview::overview))
         .route(EXPLORE, page("Explore", explore::explore))
 }
 
-fn page(title: &'static str, content: fn(&View, &Location) -> Content) -> MethodRouter<Arc<Engine>> {
-    get(move |State(engine): State<Arc<Engine>>, uri: Uri| {
+fn page(title: &'static str, content: fn(&View, &Location) -> Content) -> MethodRouter<Arc<Workbench>> {
+    get(move |State(workbench): State<Arc<Workbench>>, uri: Uri| {
         blocking(move || {
-            let location = Location::of(&uri);
+            let (engine, location) = (workbench.engine(), Location::of(&uri));
             // Read first, so that a page which misses a result is always one that will reload.
             let is_working = !engine.is_done();
             let scope = scope_of(&engine, &location);
             let shown = scope.as_ref().ok().copied();
-            let content = scope.and_then(|scope| {
-                content(&View::new(&engine, scope, location.switch("without_postprocessing", false)?)?, &location)
-            });
+            let content = scope.and_then(|scope| content(&location.view(&engine, scope)?, &location));
             let status = content
                 .as_ref()
                 .err()
@@ -64,7 +58,7 @@ fn page(title: &'static str, content: fn(&View, &Location) -> Content) -> Method
 fn scope_of(engine: &Engine, location: &Location) -> Result<Scope, Failure> {
     let project = &engine.project;
     let split = match location.get("split") {
-        None => project.splits[0].name,
+        None => project.splits.first().ok_or(Failure::not_found("the project has no dataset yet"))?.name,
         Some(name) => SplitName::parse(name)
             .filter(|&split| project.split(split).is_some())
             .ok_or_else(|| Failure::not_found(format!("the project has no split {name:?}")))?,
@@ -77,8 +71,8 @@ fn scope_of(engine: &Engine, location: &Location) -> Result<Scope, Failure> {
 }
 
 /// A page for a browser, and Azimuth's answer for a program.
-pub async fn not_found(State(engine): State<Arc<Engine>>, uri: Uri, headers: HeaderMap) -> Response {
-    let failure = Failure::not_found("Not Found");
+pub async fn not_found(State(workbench): State<Arc<Workbench>>, uri: Uri, headers: HeaderMap) -> Response {
+    let (engine, failure) = (workbench.engine(), Failure::not_found("Not Found"));
     match headers.get(header::ACCEPT).is_some_and(|accepted| accepted.as_bytes().starts_with(b"text/html")) {
         true => (
             failure.status,

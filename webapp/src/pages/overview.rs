@@ -1,5 +1,6 @@
 //! The first screen: how good the model is, and where to look.
 
+use azimuth_api::{Location, METADATA_PREFIX};
 use azimuth_core::{
     NoticeKind, Outcome,
     analyses::user_metrics::UserMetrics,
@@ -10,18 +11,14 @@ use azimuth_core::{
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE};
-use crate::{
-    components::{
-        Card,
-        confusion::{self, MOST_IN_CARD},
-        histogram::histogram,
-        metrics::{HEADLINE, metric_table, share_cells, tiles},
-        outcomes::{errors_of, outcome_bar, small_bar},
-        rows::row_table,
-        words,
-    },
-    location::Location,
-    params::METADATA_PREFIX,
+use crate::components::{
+    Card,
+    confusion::{self, MOST_IN_CARD},
+    histogram::histogram,
+    metrics::{HEADLINE, metric_table, share_cells, tiles},
+    outcomes::{errors_of, outcome_bar, small_bar},
+    rows::row_table,
+    words,
 };
 
 /// How many lines a list on this page has.

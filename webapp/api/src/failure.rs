@@ -5,7 +5,7 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
-use azimuth_core::engine::Unready;
+use azimuth_core::{EditRefused, engine::Unready};
 use serde_json::json;
 
 /// A status and its explanation.
@@ -36,11 +36,9 @@ impl Failure {
 impl From<Unready> for Failure {
     fn from(unready: Unready) -> Self {
         match unready {
-            Unready::Pending => {
-                Self::new(StatusCode::SERVICE_UNAVAILABLE, "the predictions are still being computed; see /status")
-            }
+            Unready::Pending => Self::new(StatusCode::SERVICE_UNAVAILABLE, "this is still being computed; see /status"),
             Unready::Failed(error) => Self::new(StatusCode::FAILED_DEPENDENCY, error.to_string()),
-            Unready::Absent(reason) => Self::bad_request(reason),
+            Unready::Absent(reason) | Unready::Off(reason) => Self::bad_request(reason),
         }
     }
 }
@@ -51,17 +49,17 @@ impl From<azimuth_core::Error> for Failure {
     }
 }
 
-impl IntoResponse for Failure {
-    fn into_response(self) -> Response {
-        (self.status, Json(json!({"detail": self.detail}))).into_response()
+impl From<EditRefused> for Failure {
+    fn from(refused: EditRefused) -> Self {
+        match refused {
+            EditRefused::Forbidden(error) => Self::new(StatusCode::FORBIDDEN, error.to_string()),
+            EditRefused::Invalid(error) => Self::bad_request(error.to_string()),
+        }
     }
 }
 
-/// Runs a query off the threads that serve connections.
-pub async fn blocking<T: IntoResponse + Send + 'static>(query: impl FnOnce() -> T + Send + 'static) -> Response {
-    match tokio::task::spawn_blocking(query).await {
-        Ok(answer) => answer.into_response(),
-        Err(_) => Failure::new(StatusCode::INTERNAL_SERVER_ERROR, "an internal fault; the terminal has the details")
-            .into_response(),
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        (self.status, Json(json!({"detail": self.detail}))).into_response()
     }
 }

@@ -4,7 +4,10 @@ use std::str::FromStr;
 
 use azimuth_core::{
     Outcome, Project,
+    annotations::Action,
+    engine::{Engine, Scope},
     query::{Filter, SortBy, View},
+    tags::{Family, NO_TAG, Tag},
 };
 use azimuth_formats::list_names;
 
@@ -12,19 +15,10 @@ use crate::{failure::Failure, location::Location};
 
 /// What comes before a metadata column's name in a parameter.
 pub const METADATA_PREFIX: &str = "meta.";
-/// Azimuth's filters that rest on analyses this version does not have. Ignoring one would give a wrong number.
-const UNAVAILABLE_FILTERS: [&str; 8] = [
-    "extreme_length",
-    "partial_syntax",
-    "dissimilar",
-    "almost_correct",
-    "behavioral_testing",
-    "pipeline_comparison",
-    "uncertain",
-    "data_action",
-];
 
-fn invalid(key: &str, value: &str, expected: impl std::fmt::Display) -> Failure {
+type TagConditions = Vec<(Family, Vec<Option<Tag>>)>;
+
+pub(crate) fn invalid(key: &str, value: &str, expected: impl std::fmt::Display) -> Failure {
     Failure::bad_request(format!("query parameter {key}={value}: expected {expected}"))
 }
 
@@ -35,6 +29,32 @@ fn parsed<T: FromStr>(key: &str, value: &str, expected: &str) -> Result<T, Failu
 impl Location {
     pub fn count(&self, key: &str) -> Result<Option<usize>, Failure> {
         self.get(key).map(|value| parsed(key, value, "a whole number, 0 or more")).transpose()
+    }
+
+    pub fn share(&self, key: &str) -> Result<Option<f64>, Failure> {
+        let checked = |value: &str| {
+            let number = value.trim().parse().ok().filter(|number| (0.0..=1.0).contains(number));
+            number.ok_or_else(|| invalid(key, value, "a number from 0 to 1"))
+        };
+        self.get(key).map(checked).transpose()
+    }
+
+    fn tags(&self) -> Result<TagConditions, Failure> {
+        let of_family = |family: Family| {
+            let names = || list_names(family.tags().iter().map(|tag| tag.name()).chain([NO_TAG]));
+            let tag = |name| match Tag::parse(name) {
+                None if name != NO_TAG => Err(invalid(family.name(), name, format!("one of {}", names()))),
+                tag => Ok(tag),
+            };
+            Ok((family, self.all(family.name()).map(tag).collect::<Result<_, _>>()?))
+        };
+        Family::ALL.into_iter().filter(|family| self.get(family.name()).is_some()).map(of_family).collect()
+    }
+
+    /// The split and pipeline as `without_postprocessing` and `use_bma` ask to see them.
+    pub fn view<'a>(&self, engine: &'a Engine, scope: Scope) -> Result<View<'a>, Failure> {
+        let view = View::new(engine, scope, self.switch("without_postprocessing", false)?)?;
+        Ok(if self.switch("use_bma", false)? { view.averaged()? } else { view })
     }
 
     pub fn switch(&self, key: &str, default: bool) -> Result<bool, Failure> {
@@ -65,15 +85,6 @@ impl Location {
     }
 
     pub fn filter(&self, view: &View) -> Result<Filter, Failure> {
-        let unavailable = UNAVAILABLE_FILTERS
-            .into_iter()
-            .find(|key| self.get(key).is_some())
-            .or(self.switch("use_bma", false)?.then_some("use_bma"));
-        if let Some(key) = unavailable {
-            return Err(Failure::bad_request(format!(
-                "query parameter {key} is unavailable: this version does not have that analysis"
-            )));
-        }
         let known = view.classes();
         let classes = |key: &str| {
             self.all(key)
@@ -87,16 +98,15 @@ impl Location {
                 invalid("outcome", name, format!("one of {}", list_names(Outcome::ALL.map(Outcome::name))))
             })
         };
-        let confidence = |key: &str| {
-            let checked = |value: &str| {
-                value
-                    .trim()
-                    .parse()
-                    .ok()
-                    .filter(|number| (0.0..=1.0).contains(number))
-                    .ok_or_else(|| invalid(key, value, "a number from 0 to 1"))
-            };
-            self.get(key).map(checked).transpose()
+        let confidence = |key: &str| Ok::<_, Failure>(self.share(key)?.map(|share| share as f32));
+        let action = |name| {
+            Action::parse(name).ok_or_else(|| {
+                invalid("data_action", name, format!("one of {}", list_names(Action::ALL.map(Action::name))))
+            })
+        };
+        let pattern = |pattern| {
+            Filter::compile(pattern)
+                .map_err(|cause| invalid("regex", pattern, format!("a regular expression; {cause}")))
         };
         let index = |value| match parsed("indices", value, "a row index")? {
             index if index < view.split.rows() => Ok(index),
@@ -116,7 +126,10 @@ impl Location {
                 None => metadata.push((column, vec![value.clone()])),
             }
         }
-        Ok(Filter {
+        let filter = Filter {
+            pattern: self.get("regex").map(pattern).transpose()?,
+            tags: self.tags()?,
+            actions: self.all("data_action").map(action).collect::<Result<_, _>>()?,
             labels: classes("label")?,
             predictions: classes("prediction")?,
             outcomes: self.all("outcome").map(outcome).collect::<Result<_, _>>()?,
@@ -126,6 +139,8 @@ impl Location {
             metadata,
             truncated: self.switch("truncated", false)?,
             indices: self.all("indices").map(index).collect::<Result<_, _>>()?,
-        })
+        };
+        view.check(&filter)?;
+        Ok(filter)
     }
 }

@@ -1,0 +1,150 @@
+//! The tests, and the variants that they make of a text.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+
+use super::{contractions, punctuation, typos};
+use crate::{
+    config::{BehavioralTesting, Language},
+    tags::{Tag, described},
+};
+
+described! {
+    /// A behavioural test.
+    Test {
+        NeutralToken: "Neutral Token", "Neutral words", "Puts a greeting or a polite word before or after the text.";
+        QuestionMark: "Question Mark", "Question mark", "Adds a final question mark, or removes the one there is.";
+        EndingPeriod: "Ending Period", "Final period", "Adds a final period, or removes the one there is.";
+        InnerComma: "Inner Comma", "Inner comma", "Puts a comma in the middle of the text, or removes those there are.";
+        InnerPeriod: "Inner Period", "Inner period", "Puts a period in the middle of the text, or removes those there are.";
+        Typos: "Typos", "Typos", "Mistypes, swaps or drops letters in a word.";
+        Contractions: "Contractions", "Contractions", "Writes contractions out, or contracts what is written out.";
+    }
+}
+
+described! {
+    /// What an edit does.
+    EditKind {
+        PreInsertion: "PreInsertion", "added before", "Something is added before the text.";
+        PostInsertion: "PostInsertion", "added after", "Something is added after the text.";
+        Insertion: "Insertion", "inserted", "Something is added inside the text.";
+        Replacement: "Replacement", "replaced", "Something takes the place of something else.";
+        Swap: "Swap", "swapped", "Neighbouring letters change places.";
+        Deletion: "Deletion", "removed", "Something is removed.";
+        Expansion: "Expansion", "written out", "Contractions are written out.";
+        Contraction: "Contraction", "contracted", "Words are contracted.";
+    }
+}
+
+impl Test {
+    /// The tag that a row gets for failing it.
+    pub fn tag(self) -> Tag {
+        match self {
+            Self::QuestionMark | Self::EndingPeriod | Self::InnerComma | Self::InnerPeriod => Tag::FailedPunctuation,
+            _ => Tag::FailedFuzzyMatching,
+        }
+    }
+
+    /// Its family's name.
+    pub fn family(self) -> &'static str {
+        if self.tag() == Tag::FailedPunctuation { "Punctuation" } else { "Fuzzy Matching" }
+    }
+
+    /// How far it may move the confidence.
+    pub(super) fn tolerance(self, settings: &BehavioralTesting) -> f64 {
+        match self {
+            Self::NeutralToken => settings.neutral_token.threshold,
+            Self::Typos => settings.typo.threshold,
+            _ if self.tag() == Tag::FailedPunctuation => settings.punctuation.threshold,
+            _ => settings.fuzzy_matching.threshold,
+        }
+    }
+}
+
+/// An edited text.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Variant {
+    /// The test that made it.
+    pub test: Test,
+    /// What the edit did.
+    pub kind: EditKind,
+    /// The text after the edit.
+    pub text: String,
+    /// The sign or words that it brought or concerns.
+    pub changes: Vec<String>,
+}
+
+/// What a test makes of a text: the kind of edit, the new text, and the changes.
+pub(super) type Edit = (EditKind, String, Vec<String>);
+
+/// Every variant of a text. They depend on the text and the settings alone. An edit that changes nothing is left out.
+pub fn variants(text: &str, settings: &BehavioralTesting, language: Language) -> Vec<Variant> {
+    let mut variants = Vec::new();
+    for test in Test::ALL.into_iter().filter(|_| !text.trim().is_empty()) {
+        let changes_text = |(_, edited, _): &Edit| edited.trim() != text.trim();
+        let edits = edits(test, text, settings, language).into_iter().filter(changes_text);
+        variants.extend(edits.map(|(kind, text, changes)| Variant { test, kind, text, changes }));
+    }
+    variants
+}
+
+fn edits(test: Test, text: &str, settings: &BehavioralTesting, language: Language) -> Vec<Edit> {
+    match test {
+        Test::NeutralToken => {
+            let words = &settings.neutral_token;
+            let before = |word: &String| (EditKind::PreInsertion, format!("{word} {text}"), vec![word.clone()]);
+            let after = |word: &String| (EditKind::PostInsertion, format!("{text} {word}"), vec![word.clone()]);
+            words.prefix_list.iter().map(before).chain(words.suffix_list.iter().map(after)).collect()
+        }
+        Test::QuestionMark => vec![punctuation::at_end(text, '?')],
+        Test::EndingPeriod => vec![punctuation::at_end(text, '.')],
+        Test::InnerComma => vec![punctuation::inside(text, ',')],
+        Test::InnerPeriod => vec![punctuation::inside(text, '.')],
+        Test::Typos => {
+            let mut rng = seeded(settings.seed, test, text);
+            let kinds = [EditKind::Replacement, EditKind::Swap, EditKind::Deletion];
+            let all =
+                (1..=settings.typo.nb_typos_per_utterance as usize).flat_map(|count| kinds.map(|kind| (kind, count)));
+            all.map(|(kind, count)| typos::mistype(text, kind, count, &mut rng)).collect()
+        }
+        // French contractions are not optional, so there is no other form to try.
+        Test::Contractions if language == Language::Fr => Vec::new(),
+        Test::Contractions => vec![contractions::expand(text), contractions::contract(text)],
+    }
+}
+
+fn seeded(seed: u64, test: Test, text: &str) -> ChaCha8Rng {
+    ChaCha8Rng::from_seed(*blake3::hash(format!("{seed} {} {text}", test.name()).as_bytes()).as_bytes())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn settings() -> BehavioralTesting {
+        let mut settings = BehavioralTesting::default();
+        settings.neutral_token.prefix_list = vec!["hi".into()];
+        settings.neutral_token.suffix_list = vec!["pls".into(), "".into()];
+        settings
+    }
+
+    fn texts(text: &str, language: Language) -> Vec<String> {
+        variants(text, &settings(), language).into_iter().map(|variant| variant.text).collect()
+    }
+
+    #[test]
+    fn tests_come_in_order_and_edits_that_change_nothing_are_left_out() {
+        let common = ["hi I'm in", "I'm in pls", "I'm in?", "I'm in.", "I'm, in", "I'm. in"];
+        assert_eq!(texts("I'm in", Language::En), [&common[..], &["I am in"]].concat());
+        assert_eq!(texts("I'm in", Language::Fr), common);
+        assert!(texts(" \n", Language::En).is_empty());
+    }
+
+    #[test]
+    fn only_the_seed_moves_the_typos() {
+        let text = "several lengthy words without anything short";
+        let with_seed = |seed| variants(text, &BehavioralTesting { seed, ..settings() }, Language::En);
+        assert_eq!(with_seed(1), with_seed(1));
+        assert_ne!(with_seed(1), with_seed(2));
+    }
+}

@@ -1,0 +1,145 @@
+//! Each row's most similar rows in both splits, by exact search.
+
+use std::sync::OnceLock;
+
+use azimuth_inference::NearestSearch;
+
+use super::Embedding;
+use crate::{
+    Project, SplitName,
+    config::Similarity,
+    dataset::Split,
+    engine::{Analysis, Cost, Run, Scope, Unready},
+    store::{Chunks, Entry, Found, Key, Shelf, Steps, key_of},
+    tags::{RowTags, Tag, TagSet},
+};
+
+/// How many neighbours each row has in each split.
+pub const NEIGHBOURS: usize = 20;
+const FIRST_CHUNK_ROWS: usize = 2048;
+
+/// A row near another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Neighbour {
+    /// Its index in its split.
+    pub row: u32,
+    /// The cosine of the two embeddings.
+    pub similarity: f32,
+}
+
+/// The neighbours of a split's rows.
+#[derive(Default)]
+pub struct Neighbours {
+    /// For each split in [`SplitName::ALL`], each row's neighbours there.
+    lists: [Vec<Vec<Neighbour>>; 2],
+    /// For each of those splits, the classes with so few rows there that the conflict tag is bound to be given.
+    tiny_classes: [Vec<u32>; 2],
+    /// The tags for dissimilar rows.
+    pub tags: RowTags,
+}
+
+impl Neighbours {
+    /// A row's neighbours in a split, the nearest first. A row is never its own.
+    pub fn of_row(&self, row: usize, among: SplitName) -> &[Neighbour] {
+        self.lists[among as usize].get(row).map_or(&[], Vec::as_slice)
+    }
+
+    /// The classes for which a conflict with the neighbours in a split says nothing.
+    pub fn tiny_classes(&self, among: SplitName) -> &[u32] {
+        &self.tiny_classes[among as usize]
+    }
+}
+
+fn search(run: &Run, split: &Split, among: &Split) -> Result<Vec<Vec<Neighbour>>, Unready> {
+    let embeddings = |split: &Split| run.engine.result::<Embedding>(Scope::of_data(split.name));
+    let (queries, references) = (embeddings(split)?, embeddings(among)?);
+    let mut searched = blake3::Hasher::new();
+    among.texts.iter().for_each(|text| _ = searched.update(&key_of(&[], text)));
+    let kind = format!("neighbours-{}", &searched.finalize().to_hex()[..32]);
+    let stored = Chunks::open(Some(Shelf::new(&run.project().config.artifact_path, references.encoder, &kind)));
+
+    let index = OnceLock::new();
+    let compute = |part: &[usize]| {
+        let index = index.get_or_init(|| NearestSearch::new(&references.values, references.dimensions));
+        let vectors: Vec<f32> = part.iter().flat_map(|&row| queries.of_row(row)).copied().collect();
+        // One more than is kept, as the row itself may be among them.
+        let entry = |found: Vec<(u32, f32)>| Entry {
+            numbers: found.iter().map(|(_, similarity)| similarity.clamp(-1.0, 1.0)).collect(),
+            details: found.iter().map(|&(row, _)| row).collect(),
+            is_truncated: false,
+        };
+        Ok(index.search(&vectors, NEIGHBOURS + 1).into_iter().map(entry).collect())
+    };
+    let read = |found: Found| {
+        let pairs = found.details::<Vec<u32>>()?.into_iter().zip(found.numbers());
+        Some(pairs.map(|(row, &similarity)| Neighbour { row, similarity }).collect::<Vec<_>>())
+    };
+    let keys: Vec<Key> = split.texts.iter().map(|text| key_of(&[], text)).collect();
+    let mut lists = stored.get(&keys, Steps::new(FIRST_CHUNK_ROWS, run.on_progress), compute, read)?;
+    for (row, list) in (0..).zip(&mut lists) {
+        list.retain(|neighbour| split.name != among.name || neighbour.row != row);
+        list.truncate(NEIGHBOURS);
+    }
+    Ok(lists)
+}
+
+fn is_conflict(others: usize, found: usize, settings: &Similarity) -> bool {
+    found > 0 && others as f64 / found as f64 >= settings.conflicting_neighbors_threshold
+}
+
+fn tiny_classes(split: &Split, among: &Split, classes: usize, settings: &Similarity) -> Vec<u32> {
+    let Some((labels, theirs)) = split.labels().zip(among.labels()) else { return Vec::new() };
+    let itself = usize::from(split.name == among.name);
+    let (found, mut sizes) = (NEIGHBOURS.min(among.rows() - itself), vec![0_usize; classes]);
+    theirs.iter().for_each(|&label| sizes[label as usize] += 1);
+    let is_tiny = |class: &u32| {
+        let least_others = found.saturating_sub(sizes[*class as usize].saturating_sub(itself));
+        is_conflict(least_others, found, settings) && labels.contains(class)
+    };
+    (0..classes as u32).filter(is_tiny).collect()
+}
+
+/// The analysis that gives [`Neighbours`].
+pub struct NeighbourSearch;
+
+impl Analysis for NeighbourSearch {
+    type Output = Neighbours;
+    const NAME: &'static str = "neighbors_tags";
+    const TITLE: &'static str = "Neighbours";
+    const NEEDS: &'static [&'static str] = &[Embedding::NAME];
+    const ACROSS_SPLITS: bool = true;
+    const COST: Cost = Cost::Heavy;
+
+    fn scopes(project: &Project) -> Vec<Scope> {
+        Scope::splits(project)
+    }
+
+    fn obstacle(project: &Project, _: Scope) -> Option<Unready> {
+        super::obstacle(project)
+    }
+
+    fn run(run: &Run) -> Result<Neighbours, Unready> {
+        let (project, split) = (run.project(), run.split()?);
+        let (settings, mut neighbours) = (project.config.similarity.clone().unwrap_or_default(), Neighbours::default());
+        for among in &project.splits {
+            neighbours.lists[among.name as usize] = search(run, split, among)?;
+            neighbours.tiny_classes[among.name as usize] =
+                tiny_classes(split, among, project.classes.names().len(), &settings);
+        }
+        let conditions = |row: usize, among: &Split| {
+            let list = neighbours.of_row(row, among.name);
+            let conflicts = split.labels().zip(among.labels()).is_some_and(|(labels, theirs)| {
+                let others = list.iter().filter(|other| theirs[other.row as usize] != labels[row]).count();
+                is_conflict(others, list.len(), &settings)
+            });
+            let is_far = list.first().is_none_or(|best| f64::from(best.similarity) < settings.no_close_threshold);
+            match among.name {
+                SplitName::Eval => [(Tag::ConflictingEval, conflicts), (Tag::NoCloseEval, is_far)],
+                SplitName::Train => [(Tag::ConflictingTrain, conflicts), (Tag::NoCloseTrain, is_far)],
+            }
+        };
+        let tags = |row| TagSet::of(project.splits.iter().flat_map(|among| conditions(row, among)));
+        neighbours.tags = (0..split.rows()).map(tags).collect();
+        Ok(neighbours)
+    }
+}

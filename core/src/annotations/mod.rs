@@ -1,0 +1,215 @@
+//! What people enter: proposed actions, corrected labels, notes and saved slices. None of it is cache.
+
+mod database;
+mod import;
+mod matching;
+
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use azimuth_formats::{Result, list_names};
+use database::Database;
+pub use import::{ACTION_COLUMN, Imported, read_actions};
+use matching::RowKeys;
+
+use crate::{
+    Project, SplitName,
+    config::{Config, Task},
+    dataset::Split,
+    tags::described,
+};
+
+const MOST_NOTE_CHARACTERS: usize = 10_000;
+/// The folder's name inside an `artifact_path` that cannot have it beside itself.
+const INNER_FOLDER: &str = "annotations";
+
+described! {
+    /// What someone proposes to do about a row. It never alters the data.
+    Action {
+        Relabel: "relabel", "Relabel", "The label is wrong.";
+        Augment: "augment_with_similar", "Augment", "Add more rows like this one.";
+        DefineClass: "define_new_class", "New class", "This row belongs to a class that does not exist yet.";
+        MergeClasses: "merge_classes", "Merge classes", "Its label and its prediction should be one class.";
+        Remove: "remove", "Remove", "This row should not be in the data.";
+        Investigate: "investigate", "Investigate", "This row needs a closer look.";
+        None: "NO_ACTION", "No action", "Nothing is proposed.";
+    }
+}
+
+/// One change to a row. An empty label or note removes it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Change {
+    /// Its proposed action.
+    Action(Action),
+    /// The name of its corrected label.
+    Label(String),
+    /// Its note.
+    Note(String),
+}
+
+impl Change {
+    /// A corrected label, which must be one of the project's classes, or empty.
+    pub fn label(name: &str, project: &Project) -> Result<Self, String> {
+        let classes = &project.classes;
+        match classes.find(name).filter(|&class| (class as usize) < classes.real().len()) {
+            _ if name.is_empty() => Ok(Self::Label(String::new())),
+            _ if project.task == Task::Ner => Err("a corrected label applies to classes, not entities".into()),
+            Some(class) => Ok(Self::Label(classes.name(class).into())),
+            None => Err(format!("the label {} is not one of {}", list_names([name]), list_names(classes.real()))),
+        }
+    }
+
+    /// A note, which must be within the limit.
+    pub fn note(text: &str) -> Result<Self, String> {
+        match text.chars().count() {
+            ..=MOST_NOTE_CHARACTERS => Ok(Self::Note(text.into())),
+            _ => Err(format!("a note may have at most {MOST_NOTE_CHARACTERS} characters")),
+        }
+    }
+}
+
+/// What has been entered about a split's rows.
+#[derive(Clone, Debug, Default)]
+pub struct Marks {
+    actions: Vec<Action>,
+    labels: BTreeMap<usize, String>,
+    notes: BTreeMap<usize, String>,
+}
+
+impl Marks {
+    /// A row's proposed action.
+    pub fn action(&self, row: usize) -> Action {
+        self.actions.get(row).copied().unwrap_or(Action::None)
+    }
+
+    /// The name of a row's corrected label.
+    pub fn label(&self, row: usize) -> Option<&str> {
+        self.labels.get(&row).map(String::as_str)
+    }
+
+    /// A row's note.
+    pub fn note(&self, row: usize) -> Option<&str> {
+        self.notes.get(&row).map(String::as_str)
+    }
+
+    fn apply(&mut self, row: usize, change: Change) {
+        let set = |texts: &mut BTreeMap<usize, String>, text: String| {
+            _ = if text.is_empty() { texts.remove(&row) } else { texts.insert(row, text) }
+        };
+        match change {
+            Change::Action(action) => {
+                self.actions.resize(self.actions.len().max(row + 1), Action::None);
+                self.actions[row] = action;
+            }
+            Change::Label(label) => set(&mut self.labels, label),
+            Change::Note(note) => set(&mut self.notes, note),
+        }
+    }
+}
+
+/// Beside `artifact_path`, so that deleting the cache loses nothing. Where that would be outside the volume that is
+/// mounted there, or cannot be written, inside it.
+pub(crate) fn folder_for(artifact_path: &Path) -> PathBuf {
+    let inside = artifact_path.join(INNER_FOLDER);
+    let Some((parent, name)) = artifact_path.parent().zip(artifact_path.file_name()) else { return inside };
+    let beside = parent.join(format!("{}-annotations", name.display()));
+    let is_unwritable = || parent.exists() && tempfile::tempfile_in(parent).is_err();
+    let keeps_inside = inside.join(database::FILE).exists() || is_mount(artifact_path, parent) || is_unwritable();
+    if keeps_inside && !beside.exists() { inside } else { beside }
+}
+
+#[cfg(unix)]
+fn is_mount(folder: &Path, parent: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    folder.symlink_metadata().is_ok_and(|inner| parent.metadata().is_ok_and(|outer| inner.dev() != outer.dev()))
+}
+
+#[cfg(not(unix))]
+fn is_mount(_: &Path, _: &Path) -> bool {
+    false
+}
+
+struct State {
+    database: Database,
+    marks: [Arc<Marks>; 2],
+}
+
+/// A project's annotations. A change is on disk before the call that makes it returns.
+pub struct Annotations {
+    keys: Vec<RowKeys>,
+    state: Mutex<State>,
+}
+
+impl Annotations {
+    pub(crate) fn open(folder: PathBuf, config: &Config, splits: &[Split]) -> Result<Self> {
+        let keys = splits.iter().map(|split| RowKeys::new(config, split)).collect();
+        let annotations =
+            Self { keys, state: State { database: Database::new(folder), marks: Default::default() }.into() };
+        drop(annotations.current()?);
+        Ok(annotations)
+    }
+
+    /// The state, read again if anyone else has written since.
+    fn current(&self) -> Result<MutexGuard<'_, State>> {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(version) = state.database.newer_version()? {
+            for keys in &self.keys {
+                let mut marks = Marks::default();
+                for edit in state.database.edits(keys.split)? {
+                    keys.find(&edit.key).into_iter().for_each(|row| marks.apply(row, edit.change.clone()));
+                }
+                state.marks[keys.split as usize] = marks.into();
+            }
+            state.database.seen = Some(version);
+        }
+        Ok(state)
+    }
+
+    /// The file that they are kept in, once there are any.
+    pub fn file(&self) -> PathBuf {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner).database.path.clone()
+    }
+
+    /// What has been entered about a split's rows.
+    pub fn marks(&self, split: SplitName) -> Result<Arc<Marks>> {
+        Ok(self.current()?.marks[split as usize].clone())
+    }
+
+    /// Makes some changes, all or none. One undo takes them all back.
+    pub fn apply(&self, split: SplitName, changes: Vec<(usize, Change)>) -> Result<()> {
+        let Some(keys) = self.keys.iter().find(|keys| keys.split == split && !changes.is_empty()) else {
+            return Ok(());
+        };
+        let mut state = self.current()?;
+        state.database.append(split, changes.iter().map(|(row, change)| (keys.of_row(*row), change)))?;
+        let marks = Arc::make_mut(&mut state.marks[split as usize]);
+        changes.into_iter().for_each(|(row, change)| marks.apply(row, change));
+        Ok(())
+    }
+
+    /// Takes back the last changes to a split's rows, and gives those rows.
+    pub fn undo(&self, split: SplitName) -> Result<Vec<usize>> {
+        let Some(keys) = self.keys.iter().find(|keys| keys.split == split) else { return Ok(Vec::new()) };
+        let mut state = self.current()?;
+        let edits = state.database.edits(split)?;
+        let ours = || edits.iter().filter_map(|edit| Some((edit.batch, keys.find(&edit.key)?)));
+        let Some((last, _)) = ours().next_back() else { return Ok(Vec::new()) };
+        state.database.remove_batch(last)?;
+        let mut rows: Vec<usize> = ours().filter(|(batch, _)| *batch == last).map(|(_, row)| row).collect();
+        rows.dedup();
+        Ok(rows)
+    }
+
+    /// Every saved slice's name and query, by name.
+    pub fn slices(&self) -> Result<Vec<(String, String)>> {
+        self.current()?.database.slices()
+    }
+
+    /// Saves a filter's query under a name; with `None`, removes the name.
+    pub fn save_slice(&self, name: &str, query: Option<&str>) -> Result<()> {
+        self.current()?.database.save_slice(name, query)
+    }
+}

@@ -1,0 +1,199 @@
+//! What an edit that arrives over HTTP may name: the code that the server was started with, and files in its folders.
+
+use std::{
+    env,
+    path::{Component, Path, PathBuf},
+};
+
+use azimuth_formats::{Error, Result};
+use serde_json::Value;
+
+use super::{ClassList, Config, CustomObject, Loaded, Paths, Source, SplitFiles, StepKind};
+
+const FIX: &str = "edit the config file and start again, or start with --trust-config-edits";
+/// The loaders that this program implements itself.
+const NATIVE: [(&str, &str); 4] = [
+    ("dataset", "loading_resources.load_csv"),
+    ("dataset", "loading_resources.load_sst2_dataset"),
+    ("model", "loading_resources.load_hf_text_classif_pipeline"),
+    ("model", "models.file_based.FileBasedModel"),
+];
+/// The keys of arguments whose values choose code.
+const CODE_KEYS: [&str; 4] = ["class_name", "remote", "trust_remote_code", "python_loader"];
+
+/// Something that a config names.
+#[derive(Clone, Debug, PartialEq)]
+enum Named {
+    /// Code, after the part that it plays.
+    Code(&'static str, String),
+    /// A file or folder that this program reads.
+    File(String),
+    /// A folder, or else a model on the hub.
+    Checkpoint(String),
+    /// Text that is passed to the user's code, which may take it for a path.
+    Argument(String),
+}
+
+/// Everything that a config names, each with its field.
+#[derive(Default)]
+struct Inventory(Vec<(String, Named)>);
+
+impl Inventory {
+    fn of(config: &Config) -> Self {
+        let mut all = Self::default();
+        match &config.dataset {
+            Some(Source::Plain(files)) => all.files("dataset", files),
+            Some(Source::Object(object)) => all.object("dataset", "dataset", object),
+            None => {}
+        }
+        for (index, pipeline) in config.pipelines.iter().flatten().enumerate() {
+            let field = |name: &str| format!("pipelines[{index}].{name}");
+            match &pipeline.model {
+                Some(Source::Plain(name)) if is_code(name) => {
+                    all.add(&field("model"), Named::Code("model", name.clone()))
+                }
+                Some(Source::Plain(name)) => all.add(&field("model"), Named::Checkpoint(name.clone())),
+                Some(Source::Object(object)) => all.object(&field("model"), "model", object),
+                None => {}
+            }
+            pipeline.predictions.iter().for_each(|files| all.files(&field("predictions"), files));
+            for step in pipeline.steps() {
+                if let StepKind::Object(object) = step.kind() {
+                    all.object(&field("postprocessors"), "step", &object);
+                }
+            }
+        }
+        for (name, metric) in config.metrics.iter().filter(|(_, metric)| metric.built_in().is_none()) {
+            let field = format!("metrics.{name}");
+            all.object(&field, "metric", &metric.object());
+            // A metric's `path` names a script.
+            metric
+                .kwargs
+                .get("path")
+                .or(metric.args.first())
+                .iter()
+                .for_each(|path| all.add(&field, Named::Code("metric", path.to_string())));
+            all.arguments(&field, "metric", &metric.additional_kwargs.clone().into());
+        }
+        if let Some(ClassList::File(file)) = &config.classes {
+            all.add("classes", Named::File(file.clone()));
+        }
+        config.similarity.iter().for_each(|similarity| {
+            all.add("similarity.faiss_encoder", Named::Checkpoint(similarity.faiss_encoder.clone()))
+        });
+        if !is_stock_spacy_model(&config.syntax.spacy_model) {
+            all.add("syntax.spacy_model", Named::Code("parser", config.syntax.spacy_model.clone()));
+        }
+        all
+    }
+
+    fn add(&mut self, field: &str, named: Named) {
+        self.0.push((field.into(), named));
+    }
+
+    fn files(&mut self, field: &str, files: &SplitFiles) {
+        files.eval.iter().chain(&files.train).for_each(|file| self.add(field, Named::File(file.clone())));
+    }
+
+    fn object(&mut self, field: &str, role: &'static str, object: &CustomObject) {
+        if NATIVE.contains(&(role, object.short_name())) {
+            let kind = if object.class_name.ends_with("pipeline") { Named::Checkpoint } else { Named::File };
+            let names = object.args.iter().chain(object.kwargs.values()).filter_map(Value::as_str);
+            return names.for_each(|name| self.add(field, kind(name.into())));
+        }
+        let remote = object.remote.as_ref().map(|remote| format!(" in {remote}")).unwrap_or_default();
+        self.add(field, Named::Code(role, format!("{}{remote}", object.class_name)));
+        self.arguments(field, role, &object.args.clone().into());
+        self.arguments(field, role, &object.kwargs.clone().into());
+    }
+
+    fn arguments(&mut self, field: &str, role: &'static str, value: &Value) {
+        match value {
+            Value::String(text) if is_code(text) => self.add(field, Named::Code(role, text.clone())),
+            Value::String(text) => self.add(field, Named::Argument(text.clone())),
+            Value::Array(items) => items.iter().for_each(|item| self.arguments(field, role, item)),
+            Value::Object(fields) => fields.iter().for_each(|(key, value)| match CODE_KEYS.contains(&key.as_str()) {
+                true => self.add(field, Named::Code(role, format!("{key} = {value}"))),
+                false => self.arguments(field, role, value),
+            }),
+            _ => {}
+        }
+    }
+}
+
+fn is_code(name: &str) -> bool {
+    name.contains("://") || name.to_lowercase().ends_with(".py")
+}
+
+/// Whether a name has the form of spaCy's own models, such as `de_core_news_sm`. Any other would be imported.
+fn is_stock_spacy_model(name: &str) -> bool {
+    matches!(name.split('_').collect::<Vec<_>>()[..], [language, "core" | "dep", "web" | "news", "sm" | "md" | "lg" | "trf"]
+        if language.len() <= 3 && language.chars().all(|c| c.is_ascii_lowercase()))
+}
+
+/// The limits of edits, taken from the config that the server was started with.
+pub struct EditGuard {
+    trusted: Vec<Named>,
+    folders: Vec<PathBuf>,
+}
+
+impl EditGuard {
+    /// The project's folders are the config's, or without one the working directory; the two mounts; and those of
+    /// the files that the config names.
+    pub fn new(started: &Loaded) -> Self {
+        let (paths, trusted) = (&started.paths, Inventory::of(&started.config).0);
+        let folder_of = |(_, named): &(String, Named)| match named {
+            Named::File(name) | Named::Checkpoint(name) => Some(paths.resolve(name).canonicalize().ok()?)
+                .and_then(|path| if path.is_dir() { Some(path) } else { path.parent().map(Path::to_owned) }),
+            _ => None,
+        };
+        let own = env::current_dir().ok().map(|current| current.join(paths.config_folder.clone().unwrap_or_default()));
+        let folders = [own, paths.shared_folder(), paths.config_mount.clone()]
+            .into_iter()
+            .flatten()
+            .chain(trusted.iter().filter_map(folder_of));
+        let folders = folders
+            .filter_map(|folder| folder.canonicalize().ok())
+            .filter(|folder| folder.parent().is_some())
+            .collect();
+        Self { folders, trusted: trusted.into_iter().map(|(_, named)| named).collect() }
+    }
+
+    /// Refuses a config that names other code, or a file elsewhere.
+    pub fn check(&self, edited: &Loaded) -> Result<()> {
+        for (field, named) in
+            Inventory::of(&edited.config).0.into_iter().filter(|(_, named)| !self.trusted.contains(named))
+        {
+            let cause = match named {
+                Named::Code(_, code) => format!("{code:?} is code that the server was not started with"),
+                Named::File(name) | Named::Checkpoint(name) | Named::Argument(name)
+                    if !self.is_inside(&edited.paths, &name) =>
+                {
+                    format!("{name:?} is outside the project's folders")
+                }
+                _ => continue,
+            };
+            return Err(Error::new(edited.place(&field), cause, FIX));
+        }
+        Ok(())
+    }
+
+    /// Links are followed. A name that leads nowhere is judged by its nearest folder that exists, so that the answer
+    /// does not tell whether a file outside exists; a plain one may be a hub id or no path at all.
+    fn is_inside(&self, paths: &Paths, name: &str) -> bool {
+        let path = paths.resolve(name);
+        let is_plain = |part: Component| matches!(part, Component::Normal(part) if !part.as_encoded_bytes().starts_with(b".") && part != "~");
+        if !path.exists() && path.components().all(is_plain) {
+            return true;
+        }
+        let existing = |folder: &Path| {
+            Some(Path::new(".").join(folder).canonicalize().ok()?.join(path.strip_prefix(folder).ok()?))
+        };
+        let holds = |real: PathBuf| {
+            self.folders
+                .iter()
+                .any(|folder| real.strip_prefix(folder).is_ok_and(|rest| rest.components().all(is_plain)))
+        };
+        path.ancestors().find_map(existing).is_some_and(holds)
+    }
+}

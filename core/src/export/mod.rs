@@ -1,0 +1,31 @@
+//! Results as tables, for files.
+
+mod annotated;
+mod literal;
+mod predictions;
+mod rows;
+
+pub use annotated::{action_columns, corrected_columns};
+use azimuth_formats::{Column, Values};
+pub use predictions::prediction_columns;
+pub use rows::row_columns;
+use serde_json::Value;
+
+/// A column of text, which a CSV file keeps from running as a formula.
+pub fn text_column(name: &str, cells: impl IntoIterator<Item = impl AsRef<str>>) -> Column {
+    Column::new(name, Values::Text(cells.into_iter().collect()))
+}
+
+/// A column of numbers, or of anything else that is ours and not the user's text.
+pub fn value_column(name: &str, cells: impl IntoIterator<Item = impl Into<Value>>) -> Column {
+    Column::new(name, Values::Json(cells.into_iter().map(Into::into).collect()))
+}
+
+/// The persistent ids of some rows.
+fn id_column(view: &crate::query::View, rows: impl Iterator<Item = usize>) -> Column {
+    let name = &view.engine.project.config.columns.persistent_id;
+    match view.split.ids.as_ref().filter(|ids| !ids.are_numbers) {
+        Some(ids) => text_column(name, rows.map(|row| ids.values.get(row))),
+        None => value_column(name, rows.map(|row| view.split.id(row))),
+    }
+}

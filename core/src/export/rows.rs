@@ -1,0 +1,152 @@
+//! Every row with all that is known about it, in Azimuth's columns. What is not known is an empty cell.
+
+use azimuth_contracts::{entities, short_number};
+use azimuth_formats::Column;
+use azimuth_postprocessing::{Outcome, PostProcessingIO, Trace};
+use serde_json::{Value, json};
+
+use super::{id_column, literal::python_literal, text_column, value_column};
+use crate::{
+    SplitName,
+    analyses::{evaluation::Predicted, lengths::WordCounts, similarity::NeighbourSearch},
+    annotations::Action,
+    dataset::Gold,
+    engine::Scope,
+    metrics::bin_of,
+    query::View,
+    tags::Tag,
+};
+
+/// A name that none of the columns has.
+pub(super) fn free_name(name: &str, columns: &[Column], prefix: &str) -> String {
+    let mut name = name.to_owned();
+    while columns.iter().any(|column| column.name == name) {
+        name.insert_str(0, prefix);
+    }
+    name
+}
+
+fn literal_column(view: &View, name: &str, cell: impl Fn(usize) -> Value) -> Column {
+    text_column(name, (0..view.split.rows()).map(|row| python_literal(&cell(row))))
+}
+
+fn tag_columns(view: &View, of_pipeline: bool) -> impl Iterator<Item = Column> {
+    let column = move |tag: Tag| match view.knows(tag.family()) {
+        true => literal_column(view, tag.name(), |row| view.is_tagged(row, tag.family(), Some(tag)).into()),
+        false => text_column(tag.name(), (0..view.split.rows()).map(|_| "")),
+    };
+    Tag::ALL.into_iter().filter(move |tag| tag.family().needs_pipeline() == of_pipeline).map(column)
+}
+
+/// The columns of the export of a split's rows.
+pub fn row_columns(view: &View) -> Vec<Column> {
+    let (split, rows, data) = (view.split, 0..view.split.rows(), Scope::of_data(view.scope.split));
+    let raw_text = &view.engine.project.config.columns.raw_text_input;
+    let (raw_texts, metadata): (Vec<_>, Vec<_>) = split.metadata.iter().partition(|column| column.name == *raw_text);
+    let mut columns = vec![value_column("row_idx", rows.clone())];
+    columns.extend(split.ids.iter().map(|_| id_column(view, rows.clone())));
+    columns.extend(raw_texts.iter().map(|column| text_column(&column.name, column.values.iter())));
+    columns.push(text_column(&split.text_column, split.texts.iter()));
+    match &split.gold {
+        Gold::None => {}
+        Gold::Labels(labels) => {
+            let name = split.label_column.as_deref().unwrap_or("label");
+            columns.push(text_column(name, labels.iter().map(|&label| view.classes().name(label))));
+        }
+        Gold::Entities(spans) => columns.push(literal_column(view, "entities", |row| entities::to_json(&spans[row]))),
+    }
+    columns.extend(view.evaluation.iter().flat_map(|evaluation| prediction_columns(view, &evaluation.predicted)));
+    let words = view.engine.result::<WordCounts>(data);
+    columns
+        .push(value_column("word_count", rows.clone().map(|row| words.as_ref().ok().map(|words| words.counts[row]))));
+    if let Ok(neighbours) = view.engine.result::<NeighbourSearch>(data) {
+        for among in
+            [SplitName::Train, SplitName::Eval].into_iter().filter(|&name| view.engine.project.split(name).is_some())
+        {
+            let pairs = |row| {
+                neighbours
+                    .of_row(row, among)
+                    .iter()
+                    .map(|other| json!([other.row, short_number(other.similarity)]))
+                    .collect()
+            };
+            columns.push(literal_column(view, &format!("neighbors_{}", among.name()), pairs));
+        }
+    }
+    columns.extend(tag_columns(view, false));
+    let actions = Action::ALL.into_iter().filter(|&action| action != Action::None);
+    columns.extend(
+        actions.map(|action| literal_column(view, action.name(), |row| (view.marks.action(row) == action).into())),
+    );
+    let before_metadata = columns.len();
+    if view.evaluation.is_some() {
+        columns.push(value_column("pred_row_idx", rows));
+        columns.extend(tag_columns(view, true));
+    }
+    for (index, column) in (before_metadata..).zip(metadata) {
+        let name = free_name(&column.name, &columns, "source_");
+        columns.insert(index, text_column(&name, column.values.iter()));
+    }
+    columns
+}
+
+fn prediction_columns(view: &View, predicted: &Predicted) -> Vec<Column> {
+    let classes = view.classes();
+    let names =
+        |name: &str, predictions: &[u32]| text_column(name, predictions.iter().map(|&class| classes.name(class)));
+    let outcomes = |name: &str, predictions: &[u32]| {
+        let outcome = |(&label, &prediction)| Outcome::of(label, prediction, classes.rejection()).name();
+        view.split.labels().map(|labels| text_column(name, labels.iter().zip(predictions).map(outcome)))
+    };
+    let trace = match predicted {
+        Predicted::Scores(trace) => trace,
+        Predicted::Entities(spans) => {
+            return vec![literal_column(view, "predicted_entities", |row| entities::to_json(&spans[row]))];
+        }
+        Predicted::Labels(labels) => {
+            return [names("postprocessed_prediction", labels)]
+                .into_iter()
+                .chain(outcomes("postprocessed_outcome", labels))
+                .collect();
+        }
+    };
+    let (raw, last) = (&trace.raw, trace.last());
+    let mut columns = vec![
+        literal_column(view, "model_predictions", |row| ranked_names(view, raw, row)),
+        names("postprocessed_prediction", &last.preds),
+        literal_column(view, "model_confidences", |row| ranked_confidences(raw, row)),
+        literal_column(view, "postprocessed_confidences", |row| ranked_confidences(last, row)),
+    ];
+    columns.extend(
+        outcomes("model_outcome", &raw.preds).into_iter().chain(outcomes("postprocessed_outcome", &last.preds)),
+    );
+    columns.push(literal_column(view, "pipeline_steps", |row| steps(view, trace, row)));
+    columns.push(value_column("confidence_bin_idx", (0..view.split.rows()).map(|row| bin_of(last.confidence(row)))));
+    columns
+}
+
+fn ranked_names(view: &View, scores: &PostProcessingIO, row: usize) -> Value {
+    scores.ranking(row).into_iter().map(|class| view.classes().name(class)).collect()
+}
+
+fn ranked_confidences(scores: &PostProcessingIO, row: usize) -> Value {
+    scores.ranking(row).into_iter().map(|class| short_number(scores.probs[[row, class as usize]])).collect()
+}
+
+fn steps(view: &View, trace: &Trace, row: usize) -> Value {
+    let (classes, label) = (view.classes(), view.split.labels().map(|labels| labels[row]));
+    let after = trace.steps.iter().map(|step| {
+        let prediction = step.output.preds[row];
+        json!({"class_name": step.name, "output": {
+            "confidences": ranked_confidences(&step.output, row),
+            "outcome": label.map(|label| Outcome::of(label, prediction, classes.rejection()).name()),
+            "prediction": classes.name(prediction),
+            "predictions": ranked_names(view, &step.output, row),
+        }})
+    });
+    let before = view.evaluation.iter().filter_map(|evaluation| evaluation.preprocessing.get(row)).flatten();
+    json!({
+        "postprocessing_steps": after.collect::<Value>(),
+        "preprocessing_steps": before.map(|(name, text)| json!({"class_name": name, "text": text})).collect::<Value>(),
+    })
+}

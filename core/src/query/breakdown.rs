@@ -1,0 +1,100 @@
+//! A set of rows, divided by label, prediction, outcome, proposed action, tag or metadata.
+
+use std::cmp::Reverse;
+
+use azimuth_postprocessing::Outcome;
+use indexmap::IndexMap;
+
+use super::Selection;
+use crate::{
+    annotations::Action,
+    decisions::Decision,
+    tags::{Family, NO_TAG},
+};
+
+/// What rows are divided by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dimension {
+    /// The right class.
+    Label,
+    /// The predicted class.
+    Prediction,
+    /// How the prediction turned out.
+    Outcome,
+    /// The proposed action.
+    Action,
+    /// The tags of a family. A row can have several.
+    Tags(Family),
+    /// The metadata column with this index.
+    Metadata(usize),
+}
+
+/// The rows that have one value.
+pub struct Part<'a> {
+    /// The value, as a filter names it.
+    pub value: &'a str,
+    /// The rows.
+    pub selection: Selection<'a>,
+}
+
+impl<'a> Selection<'a> {
+    /// A part for every value: first the one that stands for "none", then the largest. A family of tags that is
+    /// not known has no parts.
+    pub fn parts(&self, by: Dimension) -> Vec<Part<'a>> {
+        let (view, classes) = (self.view, self.view.classes());
+        let names = || classes.names().iter().map(String::as_str).collect();
+        let having = |value: &'a str, has: &dyn Fn(usize) -> bool| Part {
+            value,
+            selection: Selection { view, rows: self.rows.iter().copied().filter(|&row| has(row)).collect() },
+        };
+        let mut parts = match by {
+            Dimension::Label => self.by_decision(names(), |decision| decision.label.map(|class| class as usize)),
+            Dimension::Prediction => {
+                self.by_decision(names(), |decision| decision.prediction.map(|class| class as usize))
+            }
+            Dimension::Outcome => {
+                let mut parts = self.by_decision(Outcome::ALL.map(Outcome::name).into(), |decision| {
+                    decision.outcome(classes).map(|outcome| outcome as usize)
+                });
+                parts.sort_by_key(|part| part.value);
+                parts
+            }
+            Dimension::Action => {
+                Action::ALL.map(|action| having(action.name(), &|row| view.marks.action(row) == action)).into()
+            }
+            Dimension::Tags(family) if !view.knows(family) => Vec::new(),
+            Dimension::Tags(family) => [None]
+                .into_iter()
+                .chain(family.tags().iter().copied().map(Some))
+                .map(|tag| having(tag.map_or(NO_TAG, |tag| tag.name()), &|row| view.is_tagged(row, family, tag)))
+                .collect(),
+            Dimension::Metadata(column) => {
+                let mut groups = IndexMap::<&str, Vec<usize>>::new();
+                self.rows
+                    .iter()
+                    .for_each(|&row| groups.entry(view.split.metadata[column].values.get(row)).or_default().push(row));
+                groups.into_iter().map(|(value, rows)| Part { value, selection: Selection { view, rows } }).collect()
+            }
+        };
+        let none = match by {
+            Dimension::Label | Dimension::Prediction => Some(classes.name(classes.rejection())),
+            Dimension::Action => Some(Action::None.name()),
+            Dimension::Tags(_) => Some(NO_TAG),
+            Dimension::Outcome | Dimension::Metadata(_) => None,
+        };
+        parts.sort_by_key(|part| (Some(part.value) != none, Reverse(part.selection.rows.len())));
+        parts
+    }
+
+    fn by_decision(&self, values: Vec<&'a str>, index_of: impl Fn(&Decision) -> Option<usize>) -> Vec<Part<'a>> {
+        let empty = |value| Part { value, selection: Selection { view: self.view, rows: Vec::new() } };
+        let mut parts: Vec<Part> = values.into_iter().map(empty).collect();
+        for &row in &self.rows {
+            for index in self.view.decisions().of_row(row).iter().filter_map(&index_of) {
+                let rows = &mut parts[index].selection.rows;
+                rows.extend((rows.last() != Some(&row)).then_some(row));
+            }
+        }
+        parts
+    }
+}

@@ -1,0 +1,51 @@
+//! A view's smart tags, each family from its own analysis.
+
+use super::View;
+use crate::{
+    analyses::{
+        almost_correct::AlmostCorrect, averaging::Averaging, behavioral::BehavioralTests, disagreement::Disagreement,
+        lengths::WordCounts, parts_of_speech::PartsOfSpeech, similarity::NeighbourSearch,
+    },
+    engine::{Scope, Unready},
+    tags::{Family, RowTags, Tag},
+};
+
+impl View<'_> {
+    fn read_tags(&self, family: Family) -> Result<RowTags, Unready> {
+        let (engine, data) = (self.engine, Scope::of_data(self.scope.split));
+        if family.needs_pipeline() && self.scope.pipeline.is_none() {
+            return Err(Unready::Off("it needs a pipeline".into()));
+        }
+        Ok(match family {
+            Family::ExtremeLength => engine.result::<WordCounts>(data)?.tags.clone(),
+            Family::PartialSyntax => RowTags::clone(&*engine.result::<PartsOfSpeech>(data)?),
+            Family::Dissimilar => engine.result::<NeighbourSearch>(data)?.tags.clone(),
+            Family::AlmostCorrect => RowTags::clone(&*engine.result::<AlmostCorrect>(self.scope)?),
+            Family::Behavioral => engine.result::<BehavioralTests>(self.scope)?.tags.clone(),
+            Family::PipelineComparison => RowTags::clone(&*engine.result::<Disagreement>(data)?),
+            Family::Uncertain => engine.result::<Averaging>(self.scope)?.tags.clone(),
+        })
+    }
+
+    /// Every row's tags of one family, or why there are none.
+    pub fn tags(&self, family: Family) -> Result<&RowTags, &Unready> {
+        self.tags.get_or_init(|| Family::ALL.map(|family| self.read_tags(family)))[family as usize].as_ref()
+    }
+
+    /// Whether a row without a tag of this family is known not to have it. A family that is off gives no row a tag.
+    pub fn knows(&self, family: Family) -> bool {
+        matches!(self.tags(family), Ok(_) | Err(Unready::Off(_)))
+    }
+
+    /// Whether a row has a tag; for `None`, whether it has no tag of the family.
+    pub fn is_tagged(&self, row: usize, family: Family, tag: Option<Tag>) -> bool {
+        let family = tag.filter(|tag| !family.tags().contains(tag)).map_or(family, Tag::family);
+        let tags = self.tags(family).map(|tags| tags[row]).unwrap_or_default();
+        tag.map_or(tags.is_empty(), |tag| tags.has(tag))
+    }
+
+    /// A row's tags of one family.
+    pub fn tags_of_row(&self, row: usize, family: Family) -> impl Iterator<Item = Tag> {
+        family.tags().iter().copied().filter(move |&tag| self.is_tagged(row, family, Some(tag)))
+    }
+}

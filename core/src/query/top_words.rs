@@ -1,0 +1,71 @@
+//! The words that stand out in some rows.
+
+use std::cmp::Reverse;
+
+use super::Selection;
+use crate::{
+    analyses::{lengths::WordCounts, saliency::Gradients},
+    engine::{Scope, Unready},
+    words::{WordLists, is_stop_word},
+};
+
+const LISTED: usize = 10;
+
+/// What makes a word count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Importance {
+    /// The model's gradients single it out.
+    Salient,
+    /// It is there, and is no stop word.
+    Frequent,
+}
+
+/// The words that count most often, each with its count.
+#[derive(Clone, Debug)]
+pub struct TopWords {
+    /// What made them count.
+    pub importance: Importance,
+    /// In all the rows.
+    pub all: Vec<(String, usize)>,
+    /// In the rows without an error.
+    pub right: Vec<(String, usize)>,
+    /// In the rows with one.
+    pub errors: Vec<(String, usize)>,
+}
+
+impl Selection<'_> {
+    /// The salient words, or the frequent ones where the pipeline will give no saliency.
+    pub fn top_words(&self) -> Result<TopWords, Unready> {
+        match self.view.engine.result::<Gradients>(self.view.scope) {
+            Ok(saliencies) => Ok(self.count_words(&saliencies.salient, Importance::Salient)),
+            Err(Unready::Pending) => Err(Unready::Pending),
+            Err(_) => self.frequent_words(),
+        }
+    }
+
+    /// The frequent words.
+    pub fn frequent_words(&self) -> Result<TopWords, Unready> {
+        let words = self.view.engine.result::<WordCounts>(Scope::of_data(self.view.scope.split))?;
+        Ok(self.count_words(&words.lists, Importance::Frequent))
+    }
+
+    fn count_words(&self, lists: &WordLists, importance: Importance) -> TopWords {
+        let language = self.view.engine.project.config.language;
+        // Among equals, the word that is met first comes first.
+        let top = |rows: &[usize]| {
+            let (mut counts, mut met) = (vec![0; lists.distinct()], Vec::new());
+            for &word in rows.iter().flat_map(|&row| lists.of_row(row)) {
+                met.extend((counts[word as usize] == 0).then_some(word));
+                counts[word as usize] += 1;
+            }
+            met.sort_by_key(|&word| Reverse(counts[word as usize]));
+            let counted = met.into_iter().map(|word| (lists.spelling(word), counts[word as usize]));
+            let kept = counted.filter(|(word, _)| importance == Importance::Salient || !is_stop_word(word, language));
+            kept.take(LISTED).map(|(word, count)| (word.to_owned(), count)).collect()
+        };
+        let judged = if self.view.has_outcomes() { &self.rows[..] } else { &[] };
+        let (errors, right): (Vec<usize>, Vec<usize>) =
+            judged.iter().partition(|&&row| self.view.decisions().has_error(row));
+        TopWords { importance, all: top(&self.rows), right: top(&right), errors: top(&errors) }
+    }
+}

@@ -1,0 +1,17 @@
+//! The HTTP API: Azimuth's routes with Azimuth's names and shapes, and ours beside them.
+
+mod answers;
+mod ask;
+mod failure;
+mod location;
+mod openapi;
+mod params;
+mod route;
+mod routes;
+
+pub use ask::{blocking, read_body};
+pub use failure::Failure;
+pub use location::Location;
+pub use openapi::document;
+pub use params::METADATA_PREFIX;
+pub use route::router;

@@ -1,0 +1,141 @@
+//! The OpenAPI description, made from the list of routes and the types of their answers.
+
+use azimuth_core::{
+    Outcome, SplitName,
+    annotations::Action,
+    query::SortBy,
+    tags::{Family, NO_TAG},
+};
+use serde_json::{Map, Value, json};
+
+use crate::{
+    ask::{Answer, Ask},
+    route::{Components, Content, Route},
+    routes,
+};
+
+const FAILURES: [(&str, &str); 6] = [
+    ("400", "A bad parameter or body, or the project lacks what the route needs."),
+    ("401", "The token is missing."),
+    ("403", "The request comes from another origin, or the edit is not allowed."),
+    ("404", "There is no such split, row or result."),
+    ("424", "The analysis failed."),
+    ("503", "The analysis is still running."),
+];
+
+fn one_of<'a>(names: impl IntoIterator<Item = &'a str>) -> Value {
+    json!({"type": "string", "enum": names.into_iter().collect::<Value>()})
+}
+
+/// A parameter's schema and meaning.
+fn describe(name: &str) -> (Value, &'static str) {
+    let list = |items: Value| json!({"type": "array", "items": items});
+    let switch = |default: bool| json!({"type": "boolean", "default": default});
+    let (text, count) = (json!({"type": "string"}), json!({"type": "integer", "minimum": 0, "examples": [0]}));
+    let (share, split) =
+        (json!({"type": "number", "minimum": 0, "maximum": 1}), one_of(SplitName::ALL.map(SplitName::name)));
+    if let Some(family) = Family::parse(name) {
+        return (list(one_of(family.tags().iter().map(|tag| tag.name()).chain([NO_TAG]))), family.meaning());
+    }
+    match name {
+        "dataset_split_name" => (split, "The split."),
+        "index" => (count, "The row's index, from 0."),
+        "pipeline_index" => (count, "The pipeline's index, from 0."),
+        "without_postprocessing" => (switch(false), "Use the model's own answers."),
+        "use_bma" => (switch(false), "Use the mean of the passes with dropout."),
+        "label" => (list(text), "Keep rows with one of these labels."),
+        "prediction" => (list(text), "Keep rows with one of these predictions."),
+        "outcome" => (list(one_of(Outcome::ALL.map(Outcome::name))), "Keep rows with one of these outcomes."),
+        "confidence_min" => (share, "Keep rows with at least this confidence."),
+        "confidence_max" => (share, "Keep rows with at most this confidence."),
+        "utterance" => (text, "Keep rows whose text holds this, in any case, or whose index or id is this."),
+        "regex" => (text, "Keep rows in whose text this regular expression is found."),
+        "data_action" => (list(one_of(Action::ALL.map(Action::name))), "Keep rows with one of these proposed actions."),
+        "indices" => (list(count), "Keep these rows."),
+        "truncated" => (switch(false), "Keep rows that the model read only in part."),
+        "sort" => (one_of(SortBy::NAMED.map(|(name, _)| name)), "What to sort by; by default the index."),
+        "descending" => (switch(false), "Sort from the largest."),
+        "limit" => (count, "How many to give at most."),
+        "offset" => (count, "How many to pass over. It goes together with limit."),
+        "normalize" => (switch(true), "Give shares of each label's row instead of counts."),
+        "reorder_classes" => (switch(true), "Put confused classes side by side."),
+        "self_overlap" => (switch(false), "Show each class's link to itself."),
+        "scale_by_class" => (switch(true), "Multiply each link by its source class's size."),
+        "overlap_threshold" => (share, "The least overlap shown; by default about ten links are."),
+        "neighbors_dataset_split_name" => (split, "The split to search; by default the row's own."),
+        "ignore_not_found" => (switch(false), "Pass over unknown ids instead of refusing the request."),
+        "utterances" => (list(text), "The texts."),
+        "language" => (one_of(["en", "fr"]), "The language whose defaults to give."),
+        "format" => (one_of(["csv", "jsonl", "parquet"]), "The file's format; by default csv."),
+        _ => (text, ""),
+    }
+}
+
+fn operation(route: &Route, components: &mut Components) -> Value {
+    let parameter = |name: &str, place: &str| {
+        let bare = name.trim_end_matches('!');
+        let (schema, description) = describe(bare);
+        json!({"name": bare, "in": place, "required": place == "path" || bare != name, "description": description, "schema": schema})
+    };
+    let in_path = route.path.split('/').filter_map(|part| part.strip_prefix('{')?.strip_suffix('}'));
+    let parameters =
+        in_path.map(|name| parameter(name, "path")).chain(route.parameters.iter().map(|name| parameter(name, "query")));
+    let mut content = |content: Content| {
+        let (kind, schema) = content(components);
+        json!({kind: {"schema": schema}})
+    };
+    let words = route.path.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    let id = [route.method.as_str()].into_iter().chain(words).collect::<Vec<_>>().join("_").to_lowercase();
+    let mut operation = json!({
+        "operationId": id,
+        "summary": route.summary,
+        "parameters": parameters.collect::<Value>(),
+        "responses": {"200": {"description": route.summary, "content": content(route.answer)}},
+    });
+    for (status, _) in FAILURES {
+        operation["responses"][status] = json!({"$ref": format!("#/components/responses/{status}")});
+    }
+    if let Some(body) = route.body {
+        operation["requestBody"] = json!({"required": true, "content": content(body)});
+    }
+    operation
+}
+
+/// The whole description.
+pub fn document() -> Value {
+    let (mut paths, mut components) = (json!({}), Components::new());
+    for route in routes::all() {
+        paths[&route.path][route.method.as_str().to_lowercase()] = operation(&route, &mut components);
+    }
+    let detail = json!({"type": "object", "required": ["detail"], "properties": {"detail": {"type": "string"}}});
+    let failure = |(status, text): (&str, &str)| {
+        (status.to_owned(), json!({"description": text, "content": {"application/json": {"schema": detail}}}))
+    };
+    json!({
+        "openapi": "3.1.0",
+        "info": {
+            "title": "azimuth",
+            "version": env!("CARGO_PKG_VERSION"),
+            "description": "Every route is also served under /api/local. A repeated key gives alternatives, and different keys must all hold. Wherever there are filters, meta.<column> filters by a metadata column.",
+        },
+        "paths": paths,
+        "components": {
+            "schemas": components.into_iter().map(|(name, schema)| (name, json!(schema))).collect::<Map<_, _>>(),
+            "responses": FAILURES.into_iter().map(failure).collect::<Map<_, _>>(),
+        },
+    })
+}
+
+pub fn answer(_: &Ask) -> Answer<Value> {
+    Ok(document())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_parameter_is_described() {
+        for name in crate::routes::all().iter().flat_map(|route| &route.parameters) {
+            assert!(!super::describe(name.trim_end_matches('!')).1.is_empty(), "{name}");
+        }
+    }
+}
