@@ -199,6 +199,7 @@ impl Annotations {
         let Some((last, _)) = ours().next_back() else { return Ok(Vec::new()) };
         state.database.remove_batch(last)?;
         let mut rows: Vec<usize> = ours().filter(|(batch, _)| *batch == last).map(|(_, row)| row).collect();
+        rows.sort_unstable();
         rows.dedup();
         Ok(rows)
     }
