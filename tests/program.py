@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from http.client import HTTPConnection
+from http.client import HTTPConnection, HTTPResponse
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import urlencode, urlsplit
@@ -25,6 +25,8 @@ BINARY = Path(os.environ.get("AZIMUTH_BINARY") or REPOSITORY / "target/release/a
 # Long enough to download a model and run it on a slow machine; it only stops a hang.
 PATIENCE_SECONDS = 1200
 HUB_VARIABLES = re.compile(r"HF_.*|SSL_CERT_.*|.*_PROXY|TRANSFORMERS_OFFLINE|XDG_CACHE_HOME|HOME", re.IGNORECASE)
+# For a server whose test needs no more than the predictions and what follows from them at once.
+SKIP_SLOW = "--skip saliency,similarity,syntax,behavioral"
 
 
 def lacking(what: str) -> NoReturn:
@@ -49,20 +51,41 @@ def json_lines(rows: list[Any]) -> str:
 @dataclass(frozen=True)
 class Server:
     url: str
+    token: str | None = None
+    process: subprocess.Popen[str] | None = None
 
-    def request(self, path: str, method: str = "GET", body: Any = None) -> tuple[int, bytes]:
+    def exchange(
+        self, path: str, method: str = "GET", body: Any = None, headers: Mapping[str, str] | None = None
+    ) -> tuple[HTTPResponse, bytes]:
+        """A body of bytes is sent as it is, and any other as JSON."""
+        usual = {"Authorization": f"Bearer {self.token}"} if self.token else {}
+        if not isinstance(body, bytes | None):
+            body, usual["Content-Type"] = json.dumps(body), "application/json"
         with closing(HTTPConnection(urlsplit(self.url).netloc, timeout=60)) as connection:
-            if body is None:
-                connection.request(method, path)
-            else:
-                connection.request(method, path, json.dumps(body), {"Content-Type": "application/json"})
+            connection.request(method, path, body, {**usual, **(headers or {})})
             response = connection.getresponse()
-            return response.status, response.read()
+            return response, response.read()
+
+    def request(
+        self, path: str, method: str = "GET", body: Any = None, headers: Mapping[str, str] | None = None
+    ) -> tuple[int, bytes]:
+        response, content = self.exchange(path, method, body, headers)
+        return response.status, content
+
+    def send(self, method: str, path: str, body: Any = None, **query: Any) -> Any:
+        """The answer to a request that must succeed."""
+        status, content = self.request(f"{path}?{urlencode(query, doseq=True)}", method, body)
+        assert status == 200, f"{method} {path} {query}: {content!r}"
+        return json.loads(content)
 
     def get(self, path: str, **query: Any) -> Any:
-        status, body = self.request(f"{path}?{urlencode(query, doseq=True)}")
-        assert status == 200, f"{path} {query}: {body!r}"
-        return json.loads(body)
+        return self.send("GET", path, **query)
+
+    def refusal(self, status: int, method: str, path: str, body: Any = None) -> str:
+        """The reason given for a request that must fail with this status."""
+        found, content = self.request(path, method, body)
+        assert found == status, f"{method} {path} {body!r:.300}: {content!r}"
+        return json.loads(content)["detail"]
 
     def rows(self, split: str = "eval", **query: Any) -> list[dict[str, Any]]:
         return self.get(f"/dataset_splits/{split}/utterances", **query)["utterances"]
@@ -119,7 +142,7 @@ class Azimuth:
 
     @contextmanager
     def serve(self, *arguments: str | Path) -> Iterator[Server]:
-        """A server on a free port, once its analyses are done."""
+        """A server on a free port, once its analyses are done. It is ended by `kill -9`."""
         launch = self._launch((*arguments, "--port 0 --no-browser"))
         with (
             tempfile.TemporaryFile("w+") as messages,
@@ -133,7 +156,8 @@ class Azimuth:
                 if not url:
                     messages.seek(0)
                     pytest.fail(f"the server did not start: {messages.read()}")
-                server = Server(url.rstrip("/"))
+                address, _, token = url.partition("?token=")
+                server = Server(address.rstrip("/"), token or None, process)
                 server.wait_until_ready()
                 yield server
             finally:
