@@ -181,13 +181,14 @@ impl EditGuard {
     /// Links are followed. A name that leads nowhere is judged by its nearest folder that exists, so that the answer
     /// does not tell whether a file outside exists; a plain one may be a hub id or no path at all.
     fn is_inside(&self, paths: &Paths, name: &str) -> bool {
-        let path = paths.resolve(name);
+        let (path, resolve) = (Path::new(name), |part: &Path| paths.resolve(&part.to_string_lossy()));
         let is_plain = |part: Component| matches!(part, Component::Normal(part) if !part.as_encoded_bytes().starts_with(b".") && part != "~");
-        if !path.exists() && path.components().all(is_plain) {
+        let starts_on_disk = path.iter().next().is_some_and(|first| resolve(Path::new(first)).exists());
+        if !starts_on_disk && path.components().all(is_plain) {
             return true;
         }
         let existing = |folder: &Path| {
-            Some(Path::new(".").join(folder).canonicalize().ok()?.join(path.strip_prefix(folder).ok()?))
+            Some(Path::new(".").join(resolve(folder)).canonicalize().ok()?.join(path.strip_prefix(folder).ok()?))
         };
         let holds = |real: PathBuf| {
             self.folders
