@@ -95,8 +95,14 @@ fn operation(route: &Route, components: &mut Components) -> Value {
     for (status, _) in FAILURES {
         operation["responses"][status] = json!({"$ref": format!("#/components/responses/{status}")});
     }
+    if route.parameters.contains(&"format") {
+        operation["responses"]["200"]["content"]["application/octet-stream"] = json!({});
+    }
     if let Some(body) = route.body {
         operation["requestBody"] = json!({"required": true, "content": content(body)});
+        if let Some(file) = operation["requestBody"]["content"].get_mut("text/csv") {
+            file["example"] = json!("row_idx,proposed_action\n0,relabel\n");
+        }
     }
     operation
 }
