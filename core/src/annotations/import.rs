@@ -43,9 +43,9 @@ pub fn read_actions(project: &Project, split: &Split, bytes: Vec<u8>) -> Result<
             )
         })?;
         // pandas writes 7 as 7.0 once a column has had a gap.
-        let is_numbered = split.ids.as_ref().is_none_or(|ids| ids.are_numbers);
-        let whole = id.trim().strip_suffix(".0").filter(|_| is_numbered).unwrap_or(id.trim());
-        let Some(row) = [unguard_formula(&id), &id, whole].into_iter().find_map(|id| split.row_of(id)) else {
+        let whole = id.trim().strip_suffix(".0").filter(|digits| digits.parse::<i64>().is_ok()).unwrap_or(&id);
+        let Some(row) = [unguard_formula(&id), &id, id.trim(), whole].into_iter().find_map(|id| split.row_of(id))
+        else {
             imported.unknown_ids.push(unguard_formula(&id).into());
             continue;
         };
