@@ -10,7 +10,7 @@ import transformers
 from pytest import approx
 
 from tests.checkpoints import CLASSES, FAMILIES, TEXTS, Checkpoint, probabilities_of, text_rows
-from tests.program import values
+from tests.program import SKIP_SLOW, values
 from tests.samples import classification_metrics, to_spans
 
 INPUTS = "--data data.json --model model"
@@ -117,7 +117,7 @@ def test_truncated_rows_are_counted(azimuth):
 
     assert azimuth.scores(INPUTS)["truncated_rows"] == 2
     assert "truncated" in azimuth.run("predict", INPUTS).stderr
-    with azimuth.serve(INPUTS) as server:
+    with azimuth.serve(INPUTS, SKIP_SLOW) as server:
         assert [row["index"] for row in server.rows(pipeline_index=0, truncated=True)] == [1, 3]
 
 

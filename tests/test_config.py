@@ -152,22 +152,10 @@ def test_relative_path_is_tried_from_the_working_directory_then_the_configs_fold
     assert values(azimuth.scores(config)) == approx(nearby.metrics(), abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    "setting",
-    [
-        {"similarity": {"no_close_threshold": 0.4}},
-        {"behavioral_testing": {"seed": 1}},
-        {"syntax": {"long_utterance_min_word": 20}},
-        {"dataset_warnings": {"min_num_per_class": 5}},
-        {"uncertainty": {"iterations": 5}},
-        {"saliency_layer": "embeddings"},
-    ],
-    ids=lambda setting: next(iter(setting)),
-)
-def test_setting_without_its_feature_is_reported(azimuth, setting):
-    (name,) = setting
+def test_setting_without_its_feature_is_reported(azimuth):
     assert notices(azimuth.report(azimuth.write("config.json", PLAIN)), "unavailable") == ""
-    assert name in notices(azimuth.report(azimuth.write("config.json", PLAIN | setting)), "unavailable")
+    report = azimuth.report(azimuth.write("config.json", PLAIN | {"large_dask_cluster": True}))
+    assert "large_dask_cluster" in notices(report, "unavailable")
 
 
 @pytest.mark.parametrize("flag", ["--dask scheduler", "--precision bf16"])

@@ -12,7 +12,7 @@ from scipy.special import log_softmax, softmax
 
 from tests.checkpoints import CLASSES, SENTIMENT_MODEL, TEXTS, logits_of, probabilities_of, saliency_of, text_rows
 from tests.networks import assert_within, column, difference, request, run, run_all
-from tests.program import read_json_lines
+from tests.program import SKIP_SLOW, read_json_lines
 
 pytestmark = pytest.mark.real_model
 
@@ -62,7 +62,7 @@ def test_sst2_saliency(with_real_models, shared, reviews):
     expected = [np.divide(norms, sum(norms)) for norms in column(reference, "saliency_f64")]
     data = with_real_models.write("one_review.json", text_rows(texts[:1]))
 
-    with with_real_models.serve("--data", data, "--model", SENTIMENT_MODEL) as server:
+    with with_real_models.serve("--data", data, "--model", SENTIMENT_MODEL, SKIP_SLOW) as server:
         served = server.get("/custom_utterances/saliency", pipeline_index=0, utterances=texts)
     on_tensors = run("saliency", SENTIMENT_MODEL, texts, "tensors")
 
@@ -97,7 +97,7 @@ def test_published_encoder_with_a_seeded_head(azimuth, large_folder, name):
     inputs = "--data", azimuth.write("data.json", text_rows(texts)), "--model", large_folder
 
     rows = azimuth.predict(*inputs)
-    with azimuth.serve(*inputs) as server:
+    with azimuth.serve(*inputs, SKIP_SLOW) as server:
         served = server.get("/custom_utterances/saliency", pipeline_index=0, utterances=short_texts)
 
     assert column(served, "tokens") == column(saliency, "tokens")

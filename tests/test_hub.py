@@ -13,6 +13,7 @@ import pytest
 from pytest import approx
 
 from tests.checkpoints import Checkpoint, probabilities_of, text_rows
+from tests.program import SKIP_SLOW
 
 MODEL, TOKEN = "owner/tiny", "made-up-token"
 INPUTS = f"--data data.json --model {MODEL}"
@@ -159,7 +160,7 @@ def test_sst2_loader_keeps_1000_training_rows_and_all_validation(azimuth, hub):
         dataset.to_parquet(folder / f"{part}-00000-of-00001.parquet")
     config = {"dataset": {"class_name": "loading_resources.load_sst2_dataset"}, "rejection_class": None}
 
-    with azimuth.serve(azimuth.write("config.json", config)) as server:
+    with azimuth.serve(azimuth.write("config.json", config), SKIP_SLOW) as server:
         for split, part, count in [("train", "train", 1000), ("eval", "validation", 1100)]:
             expected = [(f"{part} {row}", ["bad", "good"][row % 2]) for row in range(count)]
             assert [(row["utterance"], row["label"]) for row in server.rows(split)] == expected

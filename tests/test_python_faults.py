@@ -14,7 +14,7 @@ from textwrap import indent
 
 import pytest
 
-from tests.program import BINARY, Azimuth, Server
+from tests.program import BINARY, SKIP_SLOW, Azimuth, Server
 from tests.python_projects import (
     CLASSES,
     MODEL,
@@ -86,7 +86,7 @@ def failure(azimuth: Azimuth, *arguments: str | Path) -> str:
 @contextmanager
 def running(azimuth: Azimuth, arguments: str) -> Iterator[subprocess.Popen[str]]:
     """The server, without waiting for analyses that may never succeed."""
-    command = [str(BINARY), *arguments.split(), "--port", "0", "--no-browser"]
+    command = [str(BINARY), *arguments.split(), *SKIP_SLOW.split(), "--port", "0", "--no-browser"]
     with subprocess.Popen(
         command, cwd=azimuth.folder, env=dict(azimuth.variables), stdout=subprocess.PIPE, encoding="utf-8"
     ) as process:
@@ -184,7 +184,7 @@ def test_a_metric_that_crashes_leaves_the_rest_of_the_answer(azimuth):
     )
     metrics = {"Rows": custom_object("scores.rows")}
 
-    with azimuth.serve(write_config(azimuth, {"model": "code/model.py"}, metrics=metrics)) as server:
+    with azimuth.serve(write_config(azimuth, {"model": "code/model.py"}, metrics=metrics), SKIP_SLOW) as server:
         crashed = server.get("/dataset_splits/eval/metrics", pipeline_index=0, label="no")
         after = server.get("/dataset_splits/eval/metrics", pipeline_index=0)
 

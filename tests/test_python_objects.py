@@ -16,7 +16,7 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
-from tests.program import Azimuth, json_lines, values
+from tests.program import SKIP_SLOW, Azimuth, json_lines, values
 from tests.python_projects import (
     CLASSES,
     SCORE,
@@ -145,7 +145,7 @@ def test_a_v2_pipeline_shows_its_own_steps(azimuth, sample):
     pipeline = {"model": custom_object("steps.load"), "postprocessors": None}
     config = write_config(azimuth, pipeline, classes=sample.classes, rejection_class="other")
 
-    with azimuth.serve(config) as server:
+    with azimuth.serve(config, SKIP_SLOW) as server:
         rows = server.rows(pipeline_index=0)
 
     sharp = softmax(2 * sample.logits, axis=1)
@@ -222,7 +222,7 @@ def test_metrics_in_the_report_and_under_a_filter(azimuth, sample):
         return {"Kappa": kappa, "Refund score": sample.probabilities[rows, 3].mean()}
 
     reported = azimuth.scores(config)["metrics"]
-    with azimuth.serve(config) as server:
+    with azimuth.serve(config, SKIP_SLOW) as server:
         filtered = server.get("/dataset_splits/eval/metrics", pipeline_index=0, label=["billing", "refund"])
 
     assert {name: reported[name]["value"] for name in written} == approx(expected(slice(None)))

@@ -30,6 +30,8 @@ from tests.samples import Sample, classification_metrics, decision_metrics, enti
 
 SAMPLE = Sample.draw()
 SCORES = dict(zip(SAMPLE.texts, SAMPLE.probabilities, strict=True))
+# These would download an encoder, load spaCy, and ask `look_up` about texts that it does not have.
+SKIPPED = ["similarity", "syntax", "behavioral"]
 
 
 @pytest.fixture(autouse=True)
@@ -83,7 +85,7 @@ def test_each_kind_of_data(convert):
     data = convert(SAMPLE.data())
 
     report = analyze(data, look_up)
-    with launch(data=data, model=look_up) as dashboard:
+    with launch(data=data, model=look_up, skip=SKIPPED) as dashboard:
         rows = ready(dashboard).rows(pipeline_index=0)
 
     assert (report.task, report.classes, report.splits["eval"].rows) == ("classification", tuple(SAMPLE.classes), 60)
@@ -126,7 +128,7 @@ def test_each_kind_of_model():
     given = {name: model for name, (model, _) in models.items()}
 
     report = analyze(SAMPLE.data(), given)
-    with launch(SAMPLE.data(), given) as dashboard:
+    with launch(SAMPLE.data(), given, skip=SKIPPED) as dashboard:
         served = [ready(dashboard).rows(pipeline_index=index) for index in range(len(models))]
 
     for index, (name, (_, expected)) in enumerate(models.items()):
@@ -141,7 +143,7 @@ def test_a_transformers_pipeline():
     data, expected = {"text": checkpoints.TEXTS, "label": checkpoints.CLASSES * 2}, checkpoint.probabilities()
 
     report = analyze(data, pipeline)
-    with launch(data, pipeline) as dashboard:
+    with launch(data, pipeline, skip=SKIPPED) as dashboard:
         rows = ready(dashboard).rows(pipeline_index=0)
 
     assert values(report) == approx(classification_metrics(np.array([0, 1, 2] * 2), expected), abs=1e-5)
@@ -239,7 +241,7 @@ def test_a_live_model_is_asked_afresh_on_each_run():
 
 
 def test_a_dashboard_lasts_until_closed(temporary):
-    with launch(SAMPLE.data()) as dashboard:
+    with launch(SAMPLE.data(), skip=SKIPPED) as dashboard:
         assert ready(dashboard).request("/")[0] == 200
         assert f'<iframe src="{dashboard.url}"' in dashboard._repr_html_()
         (folder,) = temporary.iterdir()
@@ -252,7 +254,7 @@ def test_a_dashboard_lasts_until_closed(temporary):
 
 
 def test_a_dashboard_ends_with_a_killed_python(temporary):
-    code = "import azimuth; print(azimuth.launch({'text': ['a b', 'c d']}).url, flush=True); input()"
+    code = f"import azimuth; print(azimuth.launch(dict(text=['a b', 'c d']), skip={SKIPPED}).url, flush=True); input()"
     environment = {"PYTHONPATH": str(REPOSITORY / "python"), "AZIMUTH_BINARY": str(BINARY), "TMPDIR": str(temporary)}
     with subprocess.Popen(
         [sys.executable, "-c", code], env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True

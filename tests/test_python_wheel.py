@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.program import PATIENCE_SECONDS, REPOSITORY, Azimuth, Server, lacking
+from tests.program import PATIENCE_SECONDS, REPOSITORY, SKIP_SLOW, Azimuth, Server, lacking
 from tests.python_projects import CLASSES, SCORE, custom_object, served_probabilities, write_config, write_rows
 
 # No PATH and no active environment: the program and the package must find each other, and Python, by themselves.
@@ -50,7 +50,7 @@ def load(azimuth_config: AzimuthConfig):
 """
     azimuth.write("code/model.py", SCORE + loader)
     config = write_config(azimuth, {"model": custom_object("model.load")})
-    command = [programs / "azimuth", "--config", config, "--port", "0", "--no-browser"]
+    command = [programs / "azimuth", "--config", config, *SKIP_SLOW.split(), "--port", "0", "--no-browser"]
 
     with subprocess.Popen(command, cwd=azimuth.folder, env=BARE, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -69,7 +69,7 @@ def test_the_package_launches_and_analyzes(programs: Path, azimuth: Azimuth):
 import importlib.resources, azimuth
 def model(texts): return list(map(score, texts))
 assert importlib.resources.files("azimuth").joinpath("py.typed").is_file()
-with azimuth.launch(data="data.jsonl", model=model) as dashboard:
+with azimuth.launch(data="data.jsonl", model=model, skip=["similarity", "syntax", "behavioral"]) as dashboard:
     print(dashboard.url, flush=True)
     input()
 print(azimuth.analyze("data.jsonl", model).pipelines[0].splits["eval"].metrics["accuracy"].value)
