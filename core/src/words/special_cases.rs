@@ -37,12 +37,15 @@ static ENGLISH_TABLE: LazyLock<Table> = LazyLock::new(|| {
     let mut cases: Vec<String> = ENGLISH.split_whitespace().map(str::to_owned).collect();
     for (stems, endings) in CONTRACTIONS {
         for (stem, ending) in stems.split(' ').flat_map(|stem| endings.split(' ').map(move |ending| (stem, ending))) {
-            cases.extend([format!("{stem}+{ending}"), format!("{stem}+{}", ending.replace('\'', ""))]);
+            let bare = ending.replace('\'', "");
+            cases.extend([format!("{stem}+{ending}"), format!("{stem}+{bare}")]);
+            // spaCy reads the "d." of "my id." as an initial, so no sentence ends there.
+            cases.extend((bare.len() == 1).then(|| format!("{stem}+{bare}.")));
         }
     }
     cases.extend((1..=12).flat_map(|hour| ["am", "pm", "a.m.", "p.m."].map(|half| format!("{hour}+{half}"))));
     let mut table = table(cases.into_iter());
-    table.retain(|piece, _| !LOOKALIKES.split(' ').any(|word| word == piece));
+    table.retain(|piece, _| !LOOKALIKES.split(' ').any(|word| word == piece.trim_end_matches('.')));
     table
 });
 
