@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 from collections import Counter
 from itertools import permutations
 
@@ -67,12 +66,6 @@ def assert_tags(server, family, expected, split="eval", **query):
         assert tagged(rows, family, tag) == np.flatnonzero(has).tolist(), tag
         filtered = server.rows(split, **query, **{parameter: tag})
         assert [row["index"] for row in filtered] == np.flatnonzero(has).tolist(), tag
-
-
-def refusal(server, path):
-    status, body = server.request(path)
-    assert status == 400, body
-    return json.loads(body)["detail"]
 
 
 def exported_rows(server, query=""):
@@ -204,9 +197,9 @@ def test_an_encoder_that_cannot_load_is_explained_and_the_rest_works(azimuth, en
         assert why in server.get("/status")["unavailable"]["embeddings_eval"]
         assert server.get("/dataset_info")["similarityAvailable"] is False
         assert why in server.get(f"{EVAL}/utterances")["unavailableTags"]["dissimilar"]
-        assert why in refusal(server, f"{EVAL}/utterances?dissimilar=NO_SMART_TAGS")
-        assert why in refusal(server, f"{EVAL}/utterances/0/similar_utterances")
-        assert why in refusal(server, f"{TRAIN}/class_overlap")
+        assert why in server.refusal(400, "GET", f"{EVAL}/utterances?dissimilar=NO_SMART_TAGS")
+        assert why in server.refusal(400, "GET", f"{EVAL}/utterances/0/similar_utterances")
+        assert why in server.refusal(400, "GET", f"{TRAIN}/class_overlap")
         assert {row["no_close_train"] for row in exported_rows(server)} == {""}
 
         metrics = server.get(f"{EVAL}/metrics", pipeline_index=0)["customMetrics"]
@@ -349,7 +342,7 @@ def test_saved_predictions_cannot_be_averaged(azimuth):
     with azimuth.serve(config) as server:
         assert server.get("/dataset_info")["modelAveragingAvailable"] is False
         assert "dropout" in server.get(f"{EVAL}/utterances", pipeline_index=0)["unavailableTags"]["uncertain"]
-        assert "dropout" in refusal(server, f"{EVAL}/metrics?pipeline_index=0&use_bma=true")
+        assert "dropout" in server.refusal(400, "GET", f"{EVAL}/metrics?pipeline_index=0&use_bma=true")
 
 
 @pytest.mark.parametrize("rejection_class", [None, "other"])
@@ -462,6 +455,8 @@ def test_syntax_tags_come_from_the_configured_spacy_model(azimuth):
         assert [row["index"] for row in server.rows(partial_syntax="NO_SMART_TAGS")] == [0]
         either = server.rows(partial_syntax=["missing_subj", "missing_verb"], extreme_length="short_utterance")
         assert [row["index"] for row in either] == [1, 4]
+        # As in Azimuth, a tag is found under any family's parameter.
+        assert [row["index"] for row in server.rows(extreme_length="missing_verb")] == [3, 4]
         assert [row["missing_verb"] for row in exported_rows(server)] == ["False"] * 3 + ["True"] * 2 + ["False"]
 
     config = write_project(azimuth, SYNTAX_ROWS, syntax={"spacy_model": "parser", "obj_tags": ["attr"]})
@@ -484,7 +479,7 @@ def test_syntax_tags_are_unavailable_and_not_false_without_a_parser(azimuth, has
     with (with_python(azimuth) if has_python else azimuth).serve(config) as server:
         assert fix in server.get("/status")["unavailable"]["syntax_tags_eval"]
         assert fix in server.get(f"{EVAL}/utterances")["unavailableTags"]["partialSyntax"]
-        assert fix in refusal(server, f"{EVAL}/utterances?partial_syntax=NO_SMART_TAGS")
+        assert fix in server.refusal(400, "GET", f"{EVAL}/utterances?partial_syntax=NO_SMART_TAGS")
         assert server.get(f"{EVAL}/utterance_count/per_filter")["countPerFilter"]["partialSyntax"] == []
         assert {(row["missing_verb"], row["short_utterance"]) for row in exported_rows(server)} == {("", "True")}
 
