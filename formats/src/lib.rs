@@ -15,6 +15,6 @@ mod write;
 
 pub use error::{Error, Result, list_names, nearest};
 pub use json::parse_json;
-pub use read::{ReadOptions, parse_table, read_table, read_text};
+pub use read::{ReadOptions, decode_text, parse_table, read_table, read_text};
 pub use table::{Cell, Column, Table, Texts, Values};
 pub use write::{TableFormat, unguard_formula, write_atomically, write_table};

@@ -44,7 +44,12 @@ pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Resu
 
 /// Reads a text file in any encoding.
 pub fn read_text(path: &Path) -> Result<String> {
-    encoding::decode(read_bytes(path)?, None, &path.display().to_string(), &mut Vec::new())
+    decode_text(read_bytes(path)?, &path.display().to_string())
+}
+
+/// The same for a file's bytes. `source` names it in messages.
+pub fn decode_text(bytes: Vec<u8>, source: &str) -> Result<String> {
+    encoding::decode(bytes, None, source, &mut Vec::new())
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {

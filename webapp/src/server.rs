@@ -8,6 +8,7 @@ use std::{
 
 use axum::{
     Router,
+    extract::State,
     http::{HeaderName, HeaderValue, StatusCode, header},
     middleware,
     response::Response,
@@ -25,6 +26,23 @@ const SECURITY_HEADERS: [(HeaderName, &str); 4] = [
     (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
     (header::REFERRER_POLICY, "same-origin"),
     (header::CACHE_CONTROL, "no-cache"),
+];
+
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const STYLES: &str = concat!(
+    include_str!("../assets/base.css"),
+    include_str!("../assets/parts.css"),
+    include_str!("../assets/pages.css")
+);
+const ASSETS: [(&str, &str, &str); 8] = [
+    ("app.css", "text/css; charset=utf-8", STYLES),
+    ("icon.svg", "image/svg+xml", include_str!("../assets/icon.svg")),
+    ("app.js", SCRIPT, include_str!("../assets/app.js")),
+    ("dom.js", SCRIPT, include_str!("../assets/dom.js")),
+    ("keys.js", SCRIPT, include_str!("../assets/keys.js")),
+    ("map.js", SCRIPT, include_str!("../assets/map.js")),
+    ("navigation.js", SCRIPT, include_str!("../assets/navigation.js")),
+    ("tips.js", SCRIPT, include_str!("../assets/tips.js")),
 ];
 
 /// A socket that is bound but not yet answering.
@@ -64,21 +82,21 @@ impl Server {
 
     /// Answers requests until the process ends.
     pub fn serve(self, workbench: Workbench) -> Result<()> {
-        let asset =
-            |kind: &'static str, body: &'static str| get(move || async move { ([(header::CONTENT_TYPE, kind)], body) });
-        let routes = Router::new()
+        let add_asset = |routes: Router<_>, (name, kind, body): (&str, &'static str, &'static str)| {
+            routes.route(&format!("/assets/{name}"), get(move || async move { ([(header::CONTENT_TYPE, kind)], body) }))
+        };
+        let routes = ASSETS
+            .into_iter()
+            .fold(Router::new(), add_asset)
             .merge(pages::routes())
             .merge(azimuth_api::router())
             .nest("/api/local", azimuth_api::router())
-            .route("/assets/app.css", asset("text/css; charset=utf-8", include_str!("../assets/app.css")))
-            .route("/assets/app.js", asset("text/javascript; charset=utf-8", include_str!("../assets/app.js")))
-            .route("/assets/icon.svg", asset("image/svg+xml", include_str!("../assets/icon.svg")))
             .fallback(pages::not_found)
             .method_not_allowed_fallback(|| async {
                 azimuth_api::Failure::new(StatusCode::METHOD_NOT_ALLOWED, "Method Not Allowed")
             })
             .layer(middleware::from_fn_with_state(self.access, Access::check))
-            .layer(middleware::map_response(add_security_headers))
+            .layer(middleware::map_response_with_state(self.address.ip().is_loopback(), add_security_headers))
             .with_state(Arc::new(workbench));
         let run = || {
             self.listener.set_nonblocking(true)?;
@@ -89,7 +107,13 @@ impl Server {
     }
 }
 
-async fn add_security_headers(mut response: Response) -> Response {
+async fn add_security_headers(State(is_loopback): State<bool>, mut response: Response) -> Response {
     response.headers_mut().extend(SECURITY_HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    // Another site must not lay itself over our buttons. A notebook on this machine may show them in a frame.
+    let framers = match is_loopback {
+        true => "frame-ancestors 'self' localhost:* 127.0.0.1:* https://localhost:* vscode-webview: vscode-file:",
+        false => "frame-ancestors 'self'",
+    };
+    response.headers_mut().append(header::CONTENT_SECURITY_POLICY, HeaderValue::from_static(framers));
     response
 }

@@ -115,6 +115,11 @@ impl Predicted {
         }
     }
 
+    /// An entity recogniser's answer for one text.
+    pub fn entities(&self, row: usize) -> Option<&[Span]> {
+        if let Self::Entities(spans) = self { Some(&spans[row]) } else { None }
+    }
+
     /// Runs a pipeline's chain on the answers for these texts.
     pub(crate) fn postprocess(mut self, pipeline: &Pipeline, texts: &[&str]) -> Result<Self> {
         if let Self::Scores(trace) = &mut self {

@@ -25,6 +25,7 @@ pub fn all() -> Vec<Registered> {
         Registered::of::<user_metrics::UserMetrics>(),
         Registered::of::<similarity::Embedding>(),
         Registered::of::<similarity::NeighbourSearch>(),
+        Registered::of::<similarity::Layout>(),
         Registered::of::<parts_of_speech::PartsOfSpeech>(),
         Registered::of::<saliency::Gradients>(),
         Registered::of::<averaging::Averaging>(),

@@ -37,10 +37,19 @@ impl Bootstrap {
 
     /// The middle 95% of a function of the resamples, leaving out those where it is undefined.
     pub fn central_range(&self, function: impl Fn(&[f64]) -> f64) -> Option<(f64, f64)> {
-        let mut values: Vec<f64> =
-            self.resampled.iter().map(|resample| function(resample)).filter(|value| !value.is_nan()).collect();
+        central_range(self.resampled.iter().map(|resample| function(resample)))
+    }
+
+    /// One statistic on each resample.
+    pub fn values(&self, statistic: usize) -> Vec<f64> {
+        self.resampled.iter().map(|resample| resample[statistic]).collect()
+    }
+}
+
+/// The middle 95% of the values that are defined.
+pub fn central_range(values: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
+    let mut values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
         values.sort_by(f64::total_cmp);
         let outside = (values.len() as f64 * TAIL).round() as usize;
         Some((*values.get(outside.saturating_sub(1))?, values[values.len() - outside.max(1)]))
-    }
 }

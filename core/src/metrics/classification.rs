@@ -148,6 +148,8 @@ pub fn compute(cases: &[Case], scores: Option<&PostProcessingIO>, classes: &Clas
             metrics.caveats.push(format!("{count} row(s) give their label a probability of exactly 0; the log loss counts each as 36.04, so it says little"));
         }
     }
+    let resampled = AVERAGES.map(|(name, ..)| name).into_iter().chain(["mcc", "brier", "nll", "auroc"]);
+    metrics.resampled = resampled.enumerate().map(|(statistic, name)| (name, bootstrap.values(statistic))).collect();
     let used = tallies.iter().take(real).enumerate().filter(|(_, tally)| tally.is_used());
     metrics.per_class = used.map(|(class, tally)| tally.with_estimates(class, tally.estimates())).collect();
     metrics

@@ -46,6 +46,8 @@ pub fn compute(rows: &[&[Decision]], types: &Classes, intervals: Intervals) -> M
     metrics
         .overall
         .insert("f1_macro", bootstrap.estimate(MACRO_F1).or_if_collapsed(average_bounds(&tallies, false, 2)));
+    let resampled = ["precision", "recall", "f1", "f1_macro"].into_iter().enumerate();
+    metrics.resampled = resampled.map(|(statistic, name)| (name, bootstrap.values(statistic))).collect();
     let used = tallies.iter().enumerate().filter(|(_, tally)| tally.is_used());
     metrics.per_class =
         used.map(|(class, tally)| tally.with_estimates(class, estimates(FIRST_TYPE + 3 * class, *tally))).collect();

@@ -8,7 +8,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 /// The probability left out on each side of an interval.
 pub const TAIL: f64 = 0.025;
 
-static Z: LazyLock<f64> = LazyLock::new(|| Normal::standard().inverse_cdf(1.0 - TAIL));
+pub(super) static Z: LazyLock<f64> = LazyLock::new(|| Normal::standard().inverse_cdf(1.0 - TAIL));
 
 /// A value and its 95% interval.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

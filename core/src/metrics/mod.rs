@@ -6,10 +6,12 @@ pub(crate) mod classification;
 mod counts;
 pub(crate) mod entities;
 mod estimate;
+mod paired;
 
 pub use calibration::{BINS, bin_of};
 pub use estimate::Estimate;
 use indexmap::IndexMap;
+pub use paired::{Paired, discoveries};
 
 /// Whether to resample. Without it, an estimate that needs resampling has its value as both bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +31,8 @@ pub struct Metrics {
     pub per_class: Vec<ClassMetrics>,
     /// What a reader should know about these numbers.
     pub caveats: Vec<String>,
+    /// For the metrics with a percentile interval, their value on each resample.
+    resampled: IndexMap<&'static str, Vec<f64>>,
 }
 
 /// The metrics of one class or entity type. A ratio with nothing to count is 0, with an interval from 0 to 1.

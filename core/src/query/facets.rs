@@ -1,6 +1,6 @@
 //! How many rows each choice in a filter would give.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use azimuth_postprocessing::Outcome;
 
@@ -123,13 +123,8 @@ impl View<'_> {
     /// A metadata column's values, the most frequent first; `None` if it is not a column of categories.
     pub fn metadata_facet(&self, filter: &Filter, column: usize) -> Option<Vec<FacetValue<&str>>> {
         let values = &self.split.metadata[column].values;
-        let mut counts: HashMap<&str, FacetValue<&str>> = HashMap::new();
-        for value in values.iter() {
-            counts.entry(value).or_insert(FacetValue { value, rows: 0, outcomes: OutcomeCounts::default() });
-            if counts.len() > MOST_METADATA_VALUES.min(values.len() / 2) {
-                return None;
-            }
-        }
+        let blank = |value| (value, FacetValue { value, rows: 0, outcomes: OutcomeCounts::default() });
+        let mut counts: HashMap<&str, FacetValue<&str>> = self.categories(column)?.into_iter().map(blank).collect();
         let mut others = filter.clone();
         others.metadata.retain(|(filtered, _)| *filtered != column);
         for row in self.select(&others).rows {
@@ -142,6 +137,19 @@ impl View<'_> {
         }
         let mut counts: Vec<_> = counts.into_values().collect();
         counts.sort_by_key(|count| (std::cmp::Reverse(count.rows), count.value));
-        (counts.len() > 1).then_some(counts)
+        Some(counts)
+    }
+
+    /// A metadata column's distinct values, if they are several but few.
+    fn categories(&self, column: usize) -> Option<HashSet<&str>> {
+        let (values, mut distinct) = (&self.split.metadata[column].values, HashSet::new());
+        let most = MOST_METADATA_VALUES.min(values.len() / 2);
+        let is_few = values.iter().all(|value| !distinct.insert(value) || distinct.len() <= most);
+        (is_few && distinct.len() > 1).then_some(distinct)
+    }
+
+    /// The indices of the metadata columns that hold categories.
+    pub fn category_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.split.metadata.len()).filter(|&column| self.categories(column).is_some())
     }
 }

@@ -1,5 +1,7 @@
 //! Which rows to look at.
 
+use std::sync::Arc;
+
 use azimuth_postprocessing::Outcome;
 use regex::{Regex, RegexBuilder};
 
@@ -45,6 +47,24 @@ pub struct Filter {
     pub truncated: bool,
     /// The allowed row indices.
     pub indices: Vec<usize>,
+    /// Conditions that an analysis has already settled for every row.
+    pub masks: Vec<RowMask>,
+}
+
+/// Some of a split's rows.
+#[derive(Clone, Debug)]
+pub struct RowMask {
+    /// Whether each row is one of them.
+    pub rows: Arc<[bool]>,
+    /// They were chosen for being right or wrong.
+    pub is_by_outcome: bool,
+}
+
+impl View<'_> {
+    /// The rows for which something holds.
+    pub fn mask(&self, holds: impl Fn(usize) -> bool) -> RowMask {
+        RowMask { rows: (0..self.split.rows()).map(holds).collect(), is_by_outcome: false }
+    }
 }
 
 fn allows<T: PartialEq>(allowed: &[T], value: Option<T>) -> bool {
@@ -61,6 +81,7 @@ impl Filter {
     /// Whether rows are chosen by how they turned out, which makes their accuracy a foregone conclusion.
     pub fn selects_by_outcome(&self) -> bool {
         self.tags.iter().flat_map(|(_, allowed)| allowed).flatten().any(|tag| tag.implies_error())
+            || self.masks.iter().any(|mask| mask.is_by_outcome)
             || !self.outcomes.is_empty()
             || (!self.labels.is_empty() && !self.predictions.is_empty())
     }
@@ -116,6 +137,7 @@ impl View<'_> {
         let indices: std::collections::HashSet<&usize> = filter.indices.iter().collect();
         let keeps = |&row: &usize| {
             (indices.is_empty() || indices.contains(&row))
+                && filter.masks.iter().all(|mask| mask.rows[row])
                 && (admits_anything || decisions.of_row(row).iter().any(|decision| filter.admits(decision, classes)))
                 && (!filter.truncated || self.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]))
                 && filter.metadata.iter().all(|(column, allowed)| {

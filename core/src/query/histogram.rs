@@ -1,7 +1,10 @@
 //! Outcomes by confidence.
 
 use super::{OutcomeCounts, Selection};
-use crate::metrics::{BINS, bin_of};
+use crate::{
+    decisions::Decision,
+    metrics::{BINS, bin_of},
+};
 
 /// The decisions in one range of confidence.
 #[derive(Clone, Copy, Debug, Default)]
@@ -60,8 +63,19 @@ impl Histogram {
 impl Selection<'_> {
     /// The histogram of every decision that has a confidence.
     pub fn histogram(&self) -> Histogram {
+        self.bin(self.decisions().copied())
+    }
+
+    /// The same with each row's best class in place of its prediction, which is what its confidence is about.
+    pub fn reliability(&self) -> Histogram {
+        let Some(scores) = self.view.scores() else { return self.histogram() };
+        let best = |&row: &usize| Decision { prediction: Some(scores.top[row]), ..self.view.decisions().of_row(row)[0] };
+        self.bin(self.rows.iter().map(best))
+    }
+
+    fn bin(&self, decisions: impl Iterator<Item = Decision>) -> Histogram {
         let mut bins = [Bin::default(); BINS];
-        for (decision, confidence) in self.decisions().filter_map(|decision| Some((decision, decision.confidence?))) {
+        for (decision, confidence) in decisions.filter_map(|decision| Some((decision, decision.confidence?))) {
             let bin = &mut bins[bin_of(confidence)];
             bin.count += 1;
             bin.confidence_sum += f64::from(confidence);

@@ -1,6 +1,7 @@
 //! One filter gives one set of rows, and every number on a page or in an answer comes from that set.
 
 mod breakdown;
+mod comparison;
 mod confusion;
 mod facets;
 mod filter;
@@ -15,9 +16,10 @@ use std::sync::{Arc, OnceLock};
 
 use azimuth_postprocessing::{Outcome, PostProcessingIO};
 pub use breakdown::{Dimension, Part};
+pub use comparison::Shift;
 pub use confusion::Confusion;
 pub use facets::{FacetValue, Group};
-pub use filter::Filter;
+pub use filter::{Filter, RowMask};
 pub use histogram::{Bin, Histogram};
 pub use rows::SortBy;
 pub use sweep::SweepPoint;
@@ -89,6 +91,11 @@ impl<'a> View<'a> {
     /// Every row's labels and predictions.
     pub fn decisions(&self) -> &Decisions {
         self.evaluation.as_ref().map_or(&self.split.decisions, |evaluation| evaluation.decisions(self.raw))
+    }
+
+    /// The classes' scores at this view's stage, if the pipeline gives any.
+    pub fn scores(&self) -> Option<&PostProcessingIO> {
+        self.evaluation.as_ref()?.scores(self.raw)
     }
 
     /// Whether there are both labels and predictions.
@@ -196,7 +203,7 @@ impl Selection<'_> {
     }
 
     pub(crate) fn compute_metrics(&self, intervals: Intervals) -> Option<Metrics> {
-        self.metrics_with(self.view.evaluation.as_ref()?.scores(self.view.raw), intervals)
+        self.metrics_with(self.view.scores(), intervals)
     }
 
     /// The share of the rows that have no error.

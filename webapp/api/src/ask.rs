@@ -17,7 +17,8 @@ use serde::de::DeserializeOwned;
 
 use crate::{Failure, Location};
 
-const MOST_BODY_MEBIBYTES: usize = 64;
+/// The limit of a request's body.
+pub const MOST_BODY_MEBIBYTES: usize = 64;
 /// The limits of texts that are not rows, as each costs the model a run.
 const MOST_TEXTS: usize = 256;
 

@@ -4,12 +4,13 @@ mod answers;
 mod ask;
 mod failure;
 mod location;
+mod masks;
 mod openapi;
 mod params;
 mod route;
 mod routes;
 
-pub use ask::{blocking, read_body};
+pub use ask::{MOST_BODY_MEBIBYTES, blocking, read_body};
 pub use failure::Failure;
 pub use location::Location;
 pub use openapi::document;

@@ -2,8 +2,9 @@
 
 use azimuth_core::{
     Outcome, SplitName,
+    analyses::behavioral::Test,
     annotations::Action,
-    query::SortBy,
+    query::{Shift, SortBy},
     tags::{Family, NO_TAG},
 };
 use serde_json::{Map, Value, json};
@@ -37,7 +38,14 @@ fn describe(name: &str) -> (Value, &'static str) {
     if let Some(family) = Family::parse(name) {
         return (list(one_of(family.tags().iter().map(|tag| tag.name()).chain([NO_TAG]))), family.meaning());
     }
+    if let Some(shift) = Shift::parse(name) {
+        return (count, shift.meaning());
+    }
     match name {
+        "words_min" => (count, "Keep rows with at least this many words."),
+        "words_max" => (count, "Keep rows with at most this many words."),
+        "map_area" => (text, "Keep rows in this box of the map: left, top, right and bottom, in percent."),
+        "failed_test" => (one_of(Test::ALL.map(Test::name)), "Keep rows that fail this behavioural test."),
         "dataset_split_name" => (split, "The split."),
         "index" => (count, "The row's index, from 0."),
         "pipeline_index" => (count, "The pipeline's index, from 0."),

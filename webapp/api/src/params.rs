@@ -139,6 +139,7 @@ impl Location {
             metadata,
             truncated: self.switch("truncated", false)?,
             indices: self.all("indices").map(index).collect::<Result<_, _>>()?,
+            masks: self.masks(view)?,
         };
         view.check(&filter)?;
         Ok(filter)

@@ -9,7 +9,7 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::words;
+use super::{Card, header, name_cell, number_cell, table, words};
 
 /// A matrix of up to this many classes fits in a card.
 pub const MOST_IN_CARD: usize = 10;
@@ -19,7 +19,7 @@ const MOST_DRAWN: usize = 200;
 const CHARACTER_WIDTH: f64 = 6.2;
 
 fn pair_rows(view: &View, rows: &Location, label: u32, prediction: u32) -> Location {
-    rows.with("label", view.classes().name(label)).with("prediction", view.classes().name(prediction)).without("tab")
+    rows.with("label", view.classes().name(label)).with("prediction", view.classes().name(prediction))
 }
 
 /// The classes that occur, confused ones side by side when there are many.
@@ -38,101 +38,124 @@ pub fn classes_to_draw(confusion: &Confusion) -> Vec<u32> {
     order
 }
 
+/// How a matrix is drawn.
+#[derive(Clone, Copy, Default)]
+pub struct Drawing {
+    /// Cells hold percentages of their label's row instead of counts.
+    pub shares: bool,
+    /// Confused classes stand side by side.
+    pub is_grouped: bool,
+    /// It has the whole page.
+    pub is_alone: bool,
+}
+
+/// The matrix if it is small, and otherwise the `most` most confused pairs.
+pub fn card(view: &View, confusion: &Confusion, rows: &Location, most: usize) -> AnyView {
+    let mistakes = confusion.mistakes();
+    if classes_to_draw(confusion).len() <= MOST_IN_CARD / 2 {
+        let hint = if words::is_ner(view) { "A wrong boundary counts as one missed and one wrongly found." } else { "" };
+        return Card::new("Confusion").hint(hint).holding(matrix(view, confusion, rows, Drawing::default()));
+    }
+    let pairs = confused_pairs(view, confusion, &mistakes[..most.min(mistakes.len())], rows);
+    Card::new("Most confused").more("Full matrix", &rows.with("tab", "confusion")).holding(pairs)
+}
+
 /// Labels down, predictions across, each cell shaded by its share of the label's row.
-pub fn matrix(view: &View, confusion: &Confusion, rows: &Location) -> AnyView {
-    let order = classes_to_draw(confusion);
+pub fn matrix(view: &View, confusion: &Confusion, rows: &Location, drawing: Drawing) -> AnyView {
+    let mut order = classes_to_draw(confusion);
+    if !drawing.is_grouped {
+        order.sort_unstable();
+    }
     if order.is_empty() {
         return super::empty("Nothing to compare.");
     }
     let (width, height, most_characters) = match order.len() {
+        ..=4 if drawing.is_alone => (130.0, 72.0, 20),
+        5..=MOST_IN_CARD if drawing.is_alone => (60.0, 38.0, 28),
         ..=4 => (76.0, 40.0, 11),
         5..=MOST_IN_CARD => (36.0, 24.0, 18),
         11..=30 => (30.0, 24.0, 32),
-        _ => (16.0, 16.0, 32),
+        _ => (20.0, 17.0, 26),
     };
     let name = |class: u32| words::shortened(&words::class_name(view, class), most_characters);
     let longest = order.iter().map(|&class| name(class).chars().count()).max().unwrap_or(0) as f64 * CHARACTER_WIDTH;
-    let is_slanted = longest > width - 4.0;
+    let (is_slanted, is_large) = (longest > width - 4.0, order.len() > MOST_IN_CARD);
     let (left, top) = (longest + 30.0, if is_slanted { longest * 0.72 + 32.0 } else { 38.0 });
     let (full_width, full_height) = (width * order.len() as f64, height * order.len() as f64);
     let place: HashMap<u32, f64> = order.iter().enumerate().map(|(index, &class)| (class, index as f64)).collect();
 
     let cell = |(label, prediction, count): (u32, u32, usize)| {
-        let (x, y) = (left + place.get(&prediction)? * width, top + place.get(&label)? * height);
+        let (x, y) = (place.get(&prediction)? * width, place.get(&label)? * height);
         let share = confusion.share(label, prediction);
         let tip = format!(
             "{} predicted as {}: {}, {} of that label",
-            words::class_name(view, label),
-            words::class_name(view, prediction),
+            words::shortened(&words::class_name(view, label), 80),
+            words::shortened(&words::class_name(view, prediction), 80),
             words::decisions(view, count),
             words::percent(share)
         );
         let style = words::outcome_style(Some(Outcome::of(label, prediction, view.classes().rejection())));
-        let fits = (count.to_string().len() as f64) * CHARACTER_WIDTH < width;
+        let text = match drawing.shares {
+            true if is_large => if share < 0.005 { "<1".into() } else { format!("{:.0}", share * 100.0) },
+            true => words::percent(share),
+            false => count.to_string(),
+        };
+        let fits = (text.len() as f64) * CHARACTER_WIDTH < width;
         Some(view! {
             <a href=pair_rows(view, rows, label, prediction).to_string() aria-label=tip.clone() data-tip=tip>
                 <rect class=style x=format!("{:.0}", x + 1.0) y=format!("{:.0}", y + 1.0) width=width - 2.0 height=height - 2.0 rx="2" fill-opacity=format!("{:.2}", 0.14 + 0.5 * share.sqrt())></rect>
-                {fits.then(|| view! { <text class="cell" x=format!("{:.0}", x + width / 2.0) y=format!("{:.0}", y + height / 2.0 + 4.0)>{count.to_string()}</text> })}
+                {fits.then(|| view! { <text class="cell" x=format!("{:.0}", x + width / 2.0) y=format!("{:.0}", y + height / 2.0 + 4.0)>{text}</text> })}
             </a>
         })
     };
-    let headers = |&class: &u32| {
-        let (x, y) = (left + (place[&class] + 0.5) * width, top + (place[&class] + 0.5) * height);
-        let target = |key: &str| rows.with(key, view.classes().name(class)).without("tab").to_string();
-        let turn = format!("translate({x:.0} {:.0}){}", top - 6.0, if is_slanted { " rotate(-45)" } else { "" });
-        view! {
-            <a href=target("label") data-tip=words::class_name(view, class)><text x=format!("{:.0}", left - 6.0) y=format!("{:.0}", y + 4.0) text-anchor="end">{name(class)}</text></a>
-            <a href=target("prediction") data-tip=words::class_name(view, class)><text transform=turn text-anchor=if is_slanted { "start" } else { "middle" }>{name(class)}</text></a>
-        }
+    let target = |key: &str, class: u32| rows.with(key, view.classes().name(class)).to_string();
+    let tip = |class: u32| words::tip_for(&words::class_name(view, class));
+    let label = |&class: &u32| {
+        let y = format!("{:.0}", (place[&class] + 0.5) * height + 4.0);
+        view! { <a href=target("label", class) data-tip=tip(class)><text x=format!("{:.0}", left - 6.0) y=y text-anchor="end">{name(class)}</text></a> }
     };
-    let grid: String = (0..=order.len())
-        .map(|line| {
-            format!(
-                "M{left:.0} {:.0}h{full_width}M{:.0} {top:.0}v{full_height}",
-                top + line as f64 * height,
-                left + line as f64 * width
-            )
-        })
-        .collect();
-    let size = (left + full_width + if is_slanted { longest * 0.7 } else { 2.0 }, top + full_height + 2.0);
+    let prediction = |&class: &u32| {
+        let turn = format!("translate({:.0} {:.0}){}", (place[&class] + 0.5) * width, top - 6.0, if is_slanted { " rotate(-45)" } else { "" });
+        view! { <a href=target("prediction", class) data-tip=tip(class)><text transform=turn text-anchor=if is_slanted { "start" } else { "middle" }>{name(class)}</text></a> }
+    };
+    let grid: String = (0..=order.len()).map(|line| format!("M0 {}h{full_width}M{} 0v{full_height}", line as f64 * height, line as f64 * width)).collect();
+    // The names are drawings of their own, so that they stay in sight while the cells scroll.
+    let part = |style: &'static str, name: &'static str, size: (f64, f64), marks: AnyView| {
+        view! { <svg class=format!("chart {style}") width=format!("{:.0}", size.0) height=format!("{:.0}", size.1) role="group" aria-label=name>{marks}</svg> }
+    };
+    let across = view! {
+        <text x=format!("{:.0}", full_width.min(400.0) / 2.0) y="11" text-anchor="middle">"Prediction"</text>
+        {order.iter().map(prediction).collect_view()}
+    };
+    let down = view! {
+        <text transform=format!("translate(11 {:.0}) rotate(-90)", full_height.min(400.0) / 2.0) text-anchor="middle">"Label"</text>
+        {order.iter().map(label).collect_view()}
+    };
+    let cells = view! { <path class="grid" d=grid></path>{confusion.cells().filter_map(cell).collect_view()} };
     let is_cut = order.len() == MOST_DRAWN;
     view! {
-        {is_cut.then(|| view! { <p class="hint">{format!("Only the {MOST_DRAWN} classes in the largest confusions are drawn.")}</p> })}
-        <div class=if order.len() <= MOST_IN_CARD { "matrix fitted" } else { "matrix" }>
-            <svg class="chart" width=format!("{:.0}", size.0) viewBox=format!("0 0 {:.0} {:.0}", size.0, size.1) role="group" aria-label="Confusion matrix">
-                <text x=format!("{:.0}", left + full_width.min(400.0) / 2.0) y="11" text-anchor="middle">"Prediction"</text>
-                <text transform=format!("translate(11 {:.0}) rotate(-90)", top + full_height.min(400.0) / 2.0) text-anchor="middle">"Label"</text>
-                <path class="grid" d=grid></path>
-                {order.iter().map(headers).collect_view()}
-                {confusion.cells().filter_map(cell).collect_view()}
-            </svg>
+        {is_cut.then(|| super::hint(format!("Only the {MOST_DRAWN} classes in the largest confusions are drawn.")))}
+        <div class="matrix" role="group" aria-label="Confusion matrix">
+            <div class="origin"></div>
+            {part("across", "Predictions", (full_width + if is_slanted { longest * 0.7 } else { 1.0 }, top), across.into_any())}
+            {part("down", "Labels", (left, full_height + 1.0), down.into_any())}
+            {part("cells", "Cells", (full_width + 1.0, full_height + 1.0), cells.into_any())}
         </div>
     }
     .into_any()
 }
 
-/// The most frequent mistakes.
-pub fn confused_pairs(view: &View, confusion: &Confusion, rows: &Location, most: usize) -> AnyView {
-    let mistakes = confusion.mistakes();
+/// Some of [`Confusion::mistakes`].
+pub fn confused_pairs(view: &View, confusion: &Confusion, mistakes: &[(u32, u32, usize)], rows: &Location) -> AnyView {
     if mistakes.is_empty() {
         return super::empty("No errors in these rows.");
     }
-    let row = |(label, prediction, count): (u32, u32, usize)| {
-        let target = pair_rows(view, rows, label, prediction).to_string();
-        let name = |class| view! { <td class="name"><a href=target.clone() dir="auto" data-tip=words::class_name(view, class)>{words::class_name(view, class)}</a></td> };
-        view! {
-            <tr>
-                {name(label)}
-                {name(prediction)}
-                <td class="number"><a href=target.clone()>{words::count(count)}</a></td>
-            </tr>
-        }
+    let line = |&(label, prediction, count): &(u32, u32, usize)| {
+        let target = pair_rows(view, rows, label, prediction);
+        let name = |class| name_cell(&words::class_name(view, class), &target);
+        let share = words::percent(confusion.share(label, prediction));
+        vec![name(label), name(prediction), number_cell(words::count(count), &target), super::cell("number muted", share)]
     };
-    view! {
-        <table class="compact">
-            <thead><tr><th>"Label"</th><th>"Predicted as"</th><th class="number">"Count"</th></tr></thead>
-            <tbody>{mistakes.into_iter().take(most).map(row).collect_view()}</tbody>
-        </table>
-    }
-    .into_any()
+    let headers = vec![header("", "Label"), header("", "Predicted as"), header("number", "Count"), header("number", "Of label")];
+    table("compact", headers, mistakes.iter().map(line))
 }

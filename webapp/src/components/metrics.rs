@@ -7,7 +7,7 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::words::{percent, shortened};
+use super::words::{self, percent, shortened};
 
 /// Each metric's key, its name on screen, whether it is a share, and what it means.
 const METRICS: [(&str, &str, bool, &str); 15] = [
@@ -69,16 +69,17 @@ const METRICS: [(&str, &str, bool, &str); 15] = [
 ];
 
 /// A metric ready to be shown.
-struct Shown {
-    key: &'static str,
-    name: &'static str,
-    meaning: &'static str,
+pub struct Shown {
+    pub key: &'static str,
+    pub name: &'static str,
+    pub meaning: &'static str,
+    pub is_share: bool,
+    pub value: String,
     estimate: Estimate,
-    value: String,
     interval: String,
 }
 
-fn shown(metrics: &Metrics) -> impl Iterator<Item = Shown> {
+pub fn shown(metrics: &Metrics) -> impl Iterator<Item = Shown> {
     METRICS.into_iter().filter_map(|(key, name, is_share, meaning)| {
         let estimate = *metrics.overall.get(key)?;
         let write = |number: f64| if is_share { percent(number) } else { format!("{number:.3}") };
@@ -86,6 +87,7 @@ fn shown(metrics: &Metrics) -> impl Iterator<Item = Shown> {
             key,
             name,
             meaning,
+            is_share,
             estimate,
             value: write(estimate.value),
             interval: format!("{} to {}", write(estimate.low), write(estimate.high)),
@@ -115,21 +117,41 @@ pub fn share_cells(estimate: Estimate, target: &Location) -> AnyView {
     .into_any()
 }
 
+/// A difference of shares on a track from `-reach` to `reach`, and its interval, as two cells of a table.
+pub fn difference_cells(difference: Estimate, reach: f64) -> AnyView {
+    let [value, low, high] = [difference.value, difference.low, difference.high].map(|number| 0.5 + number / reach / 2.0);
+    view! {
+        <td class="plot centred">{interval_track(Estimate { value, low, high })}</td>
+        <td class="number muted">{format!("{} to {}", words::points(difference.low), words::points(difference.high))}</td>
+    }
+    .into_any()
+}
+
+fn tile(metric: Shown, target: &Location) -> AnyView {
+    // These two have no upper end that a track could stand for.
+    let track = (!["brier", "nll"].contains(&metric.key)).then(|| interval_track(metric.estimate));
+    view! {
+        <a class="tile" href=target.to_string() data-tip=metric.meaning data-metric=metric.key>
+            <span class="name">{metric.name}</span>
+            <span class="value">{metric.value}</span>
+            {track}
+            <span class="muted"><span class="level">"95% interval "</span>{metric.interval}</span>
+        </a>
+    }
+    .into_any()
+}
+
+/// A tile for any share.
+pub fn share_tile(name: &'static str, meaning: &'static str, estimate: Estimate, target: &Location) -> AnyView {
+    let (value, interval) = (percent(estimate.value), words::interval(estimate));
+    tile(Shown { key: name, name, meaning, is_share: true, value, estimate, interval }, target)
+}
+
 /// The headline metrics among `keys`, at most four, each leading to `target`.
 pub fn tiles(metrics: &Metrics, keys: &[&str], target: &Location) -> AnyView {
     let is_redundant = |metric: &Shown| metric.key == "mcc" && metrics.overall.contains_key("auroc");
-    let tile = |metric: Shown| {
-        view! {
-            <a class="tile" href=target.to_string() data-tip=metric.meaning data-metric=metric.key>
-                <span class="name">{metric.name}</span>
-                <span class="value">{metric.value}</span>
-                {interval_track(metric.estimate)}
-                <span class="muted"><span class="level">"95% interval "</span>{metric.interval}</span>
-            </a>
-        }
-    };
     let chosen = shown(metrics).filter(|metric| keys.contains(&metric.key) && !is_redundant(metric));
-    view! { <div class="tiles">{chosen.take(4).map(tile).collect_view()}</div> }.into_any()
+    super::block("tiles", chosen.take(4).map(|metric| tile(metric, target)).collect())
 }
 
 /// The keys of the metrics that lead a page.

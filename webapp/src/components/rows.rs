@@ -1,22 +1,24 @@
 //! The table of rows.
 
 use azimuth_api::Location;
-use azimuth_core::{analyses::evaluation::Predicted, dataset::Gold, query::View};
+use azimuth_core::{annotations::Action, dataset::Gold, query::View, tags::Family};
 use leptos::prelude::*;
 
-use super::{entities::marked_text, words};
+use super::{answer, entities::marked_text, words};
 
 /// How many metadata values stand under a text, and how long each may be.
 const MOST_METADATA: usize = 6;
 const MOST_METADATA_CHARACTERS: usize = 40;
 
-/// These rows, in this order. With `sortable`, the headers are links that sort the page at that location.
-pub fn row_table(view: &View, rows: &[usize], sortable: Option<&Location>) -> AnyView {
+/// These rows, in this order. Each opens at `location`, which the headers sort if `is_sortable`.
+pub fn row_table(view: &View, rows: &[usize], location: &Location, is_sortable: bool, open: Option<usize>) -> AnyView {
     let is_classified = !words::is_ner(view);
     let shows =
         (is_classified && view.split.is_labelled(), is_classified && view.evaluation.is_some(), view.has_confidences());
     let header = |key: &'static str, title: &'static str, style: &'static str| {
-        let Some(location) = sortable else { return view! { <th class=style>{title}</th> }.into_any() };
+        if !is_sortable {
+            return super::header(style, title);
+        }
         let is_current = location.get("sort").unwrap_or("index") == key;
         let is_descending = is_current && location.switch("descending", false).unwrap_or(false);
         let target = location.with("sort", key).with("descending", is_current && !is_descending);
@@ -34,7 +36,7 @@ pub fn row_table(view: &View, rows: &[usize], sortable: Option<&Location>) -> An
                     {shows.2.then(|| header("confidence", if is_classified { "Confidence" } else { "Least sure" }, "number confidence"))}
                 </tr>
             </thead>
-            <tbody>{rows.iter().map(|&row| table_row(view, row, shows)).collect_view()}</tbody>
+            <tbody>{rows.iter().map(|&row| table_row(view, row, shows, location, open == Some(row))).collect_view()}</tbody>
         </table>
     }
     .into_any()
@@ -44,31 +46,25 @@ fn table_row(
     view: &View,
     row: usize,
     (shows_label, shows_prediction, shows_confidence): (bool, bool, bool),
+    location: &Location,
+    is_open: bool,
 ) -> AnyView {
     let decision = view.decisions().of_row(row).first();
+    let name = |class| words::shortened(&words::class_name(view, class), 80);
     let label = decision
         .and_then(|decision| decision.label)
         .filter(|_| shows_label)
-        .map(|label| view! { <td class="class" dir="auto">{words::class_name(view, label)}</td> });
-    let prediction = decision.filter(|_| shows_prediction).and_then(|decision| {
-        let (prediction, outcome) = (decision.prediction?, decision.outcome(view.classes()));
-        let top = view.evaluation.as_ref()?.scores(view.raw).map(|scores| scores.top[row]).filter(|&top| top != prediction);
-        Some(view! {
-            <td class="class" dir="auto">
-                {outcome.map(|outcome| {
-                    let (name, sign) = (words::outcome_name(view, outcome), if outcome.is_correct() { "✓" } else { "✕" });
-                    view! { <span class=format!("sign {}", words::outcome_style(Some(outcome))) role="img" aria-label=name data-tip=name>{sign}</span> }
-                })}
-                {words::class_name(view, prediction)}
-                {top.map(|top| view! { <div class="muted">{format!("best: {}", words::class_name(view, top))}</div> })}
-            </td>
-        })
+        .map(|label| view! { <td class="class"><bdi>{name(label)}</bdi></td> });
+    let prediction = decision.filter(|_| shows_prediction).map(|decision| {
+        let top = view.scores().map(|scores| scores.top[row]).filter(|&top| Some(top) != decision.prediction);
+        let best = top.map(|top| view! { <div class="muted">"best: "<bdi>{name(top)}</bdi></div> });
+        view! { <td class="class">{answer::prediction(view, row)}{best}</td> }
     });
     let confidence = shows_confidence.then(|| view! { <td class="number">{view.confidence(row).map_or("–".into(), |confidence| words::percent(confidence.into()))}</td> });
     view! {
-        <tr data-row=row>
-            <td class="number muted">{row}</td>
-            <td>{text(view, row)}{details(view, row)}</td>
+        <tr data-row=row aria-current=is_open.then_some("true")>
+            <td class="number muted"><a href=location.with("row", row).to_string() aria-label=format!("Open row {row}")>{row}</a></td>
+            <td>{row_text(view, row)}{details(view, row)}</td>
             {label}
             {prediction}
             {confidence}
@@ -77,12 +73,11 @@ fn table_row(
     .into_any()
 }
 
-fn text(view: &View, row: usize) -> AnyView {
+/// A row's text, with its entities marked if it has any.
+pub fn row_text(view: &View, row: usize) -> AnyView {
     let text = view.split.texts.get(row);
     let gold = if let Gold::Entities(spans) = &view.split.gold { Some(&spans[row][..]) } else { None };
-    let predicted = view.evaluation.as_ref().and_then(|evaluation| {
-        if let Predicted::Entities(spans) = &evaluation.predicted { Some(&spans[row][..]) } else { None }
-    });
+    let predicted = view.evaluation.as_ref().and_then(|evaluation| evaluation.predicted.entities(row));
     match text.trim() {
         "" => view! { <span class="muted">"(empty)"</span> }.into_any(),
         _ if words::is_ner(view) => marked_text(text, gold, predicted),
@@ -97,8 +92,17 @@ fn details(view: &View, row: usize) -> AnyView {
         id.into_iter().chain(split.metadata.iter().map(|column| (column.name.as_str(), column.values.get(row))));
     let entry = |(name, value): (&str, &str)| view! { <span>{format!("{}: ", words::shortened(name, MOST_METADATA_CHARACTERS))}<bdi>{words::shortened(value, MOST_METADATA_CHARACTERS)}</bdi></span> };
     let is_truncated = view.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]);
+    let (action, marks) = (Some(view.marks.action(row)).filter(|&action| action != Action::None), &view.marks);
+    let family = |family: Family| {
+        let tags: Vec<&str> = view.tags_of_row(row, family).map(|tag| tag.title()).collect();
+        (!tags.is_empty()).then(|| view! { <span class="tag" data-tip=(tags.len() > 1).then(|| tags.join(", "))>{if tags.len() > 1 { format!("{} +{}", tags[0], tags.len() - 1) } else { tags[0].into() }}</span> })
+    };
     view! {
         <div class="details">
+            {action.map(|action| view! { <span class="badge neutral proposal">{action.title()}</span> })}
+            {marks.label(row).map(|label| view! { <span class="badge neutral">"→ "<bdi>{words::shortened(label, MOST_METADATA_CHARACTERS)}</bdi></span> })}
+            {marks.note(row).map(|note| view! { <span class="badge neutral" data-tip=words::shortened(note, 400)>"note"</span> })}
+            {Family::ALL.into_iter().filter_map(family).collect_view()}
             {is_truncated.then(|| view! { <span class="badge" data-tip="The text is longer than the model can read.">"truncated"</span> })}
             {values.filter(|(_, value)| !value.is_empty()).take(MOST_METADATA).map(entry).collect_view()}
         </div>

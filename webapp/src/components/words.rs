@@ -1,7 +1,9 @@
 //! How numbers and names are written.
 
 use azimuth_core::{
-    Outcome,
+    Outcome, SplitName,
+    classes::Classes,
+    metrics::Estimate,
     config::{Task, VIRTUAL_REJECTION_CLASS},
     query::View,
 };
@@ -32,12 +34,56 @@ pub fn shortened(name: &str, most: usize) -> String {
     if name.chars().count() <= most { name.into() } else { name.chars().take(most - 1).chain(['…']).collect() }
 }
 
+/// The tooltip of a name that may not fit its place.
+pub fn tip_for(name: &str) -> Option<String> {
+    (name.len() > 18).then(|| shortened(name, 400))
+}
+
+/// Any text as part of an element's id.
+pub fn as_id(text: &str) -> String {
+    text.chars().map(|c| if c.is_ascii_alphanumeric() || c == '_' { c.into() } else { format!("-{:x}-", c as u32) }).collect()
+}
+
+/// A number with its sign, unless it rounds to 0.
+pub fn signed(number: f64, places: usize) -> String {
+    let size = format!("{:.places$}", number.abs());
+    let sign = if size.chars().all(|c| "0.".contains(c)) { "" } else if number < 0.0 { "−" } else { "+" };
+    format!("{sign}{size}")
+}
+
+/// A difference of shares, in percentage points.
+pub fn points(difference: f64) -> String {
+    signed(difference * 100.0, 1)
+}
+
+/// The interval of a share.
+pub fn interval(share: Estimate) -> String {
+    format!("{} to {}", percent(share.low), percent(share.high))
+}
+
+pub fn p_value(p: f64) -> String {
+    if p < 0.001 { "p < 0.001".into() } else { format!("p = {p:.3}") }
+}
+
+pub fn split_title(split: SplitName) -> &'static str {
+    if split == SplitName::Eval { "Evaluation" } else { "Training" }
+}
+
+/// What the share of rows without an error is called.
+pub fn right_title(view: &View) -> &'static str {
+    if is_ner(view) { "No error" } else { "Accuracy" }
+}
+
 /// A class's name on screen.
-pub fn class_name(view: &View, class: u32) -> String {
-    match view.classes().name(class) {
-        VIRTUAL_REJECTION_CLASS if class as usize >= view.classes().real().len() => "(rejected)".into(),
+pub fn name_in(classes: &Classes, class: u32) -> String {
+    match classes.name(class) {
+        VIRTUAL_REJECTION_CLASS if class as usize >= classes.real().len() => "(rejected)".into(),
         name => name.into(),
     }
+}
+
+pub fn class_name(view: &View, class: u32) -> String {
+    name_in(view.classes(), class)
 }
 
 /// Whether the project is about entities.

@@ -1,31 +1,28 @@
-//! What surrounds every page, and the pages for waiting and for failure.
+//! What surrounds every page, and the pages for failure.
 
 use axum::http::StatusCode;
 use azimuth_api::{Failure, Location, METADATA_PREFIX};
 use azimuth_core::{
-    SplitName,
-    engine::{Engine, Scope, State, TaskStatus},
+    analyses::averaging::Averaging,
+    engine::{Engine, Scope},
+    query::Shift,
+    tags::Family,
 };
 use leptos::prelude::*;
 
-use super::{Content, EXPLORE, OVERVIEW};
-use crate::components::{switch, words};
+use super::{Content, EXPLORE, OVERVIEW, PAGES, Page, Subject, scope_of, status};
+use crate::components::{block, switch, toggle, words};
 
-/// A whole HTML document. While `is_working`, it reloads itself.
-pub fn document(
-    engine: &Engine,
-    location: &Location,
-    title: &'static str,
-    scope: Option<Scope>,
-    is_working: bool,
-    content: Content,
-) -> String {
-    let name = engine.project.config.name.clone();
+/// A whole HTML document. `pending` is how many tasks were unfinished before its content was made.
+pub fn document(page: Option<&Page>, engine: &Engine, location: &Location, pending: usize, content: Content) -> String {
+    let (name, title) = (engine.project.config.name.clone(), page.map_or("Not found", |page| page.title));
     let is_waiting = content.as_ref().is_err_and(Failure::is_pending);
     let content = content
-        .unwrap_or_else(|failure| if failure.is_pending() { waiting(engine) } else { failed(&failure, location) });
-    let link = |(text, path): (&'static str, &str)| view! { <a href=location.page(path).to_string() aria-current=(location.path == path).then_some("page")>{text}</a> };
-    let page = view! {
+        .unwrap_or_else(|failure| if failure.is_pending() { status::waiting(engine) } else { failed(&failure, location) });
+    let opens = |page: &&Page| !engine.project.splits.is_empty() || matches!(page.subject, Subject::Program(_));
+    let link = |page: &Page| view! { <a href=location.page(page.path).to_string() aria-current=(location.path == page.path).then_some("page")>{page.title}</a> };
+    let switches = page.zip(scope_of(engine, location).ok()).map(|(page, scope)| switches(page, engine, location, scope));
+    let document = view! {
         <html lang="en">
             <head>
                 <meta charset="utf-8" />
@@ -37,104 +34,82 @@ pub fn document(
                 {is_waiting.then(|| view! { <noscript inner_html=r#"<meta http-equiv="refresh" content="2">"#></noscript> })}
             </head>
             <body>
-                <div id="app" data-working=is_working.then_some("true")>
-                    <aside class="side">
+                <div id="app">
+                    <aside class="side" aria-label="Side bar">
+                        <a class="skip" href="#content">"Skip to content"</a>
                         <a class="brand" href=OVERVIEW><img src="/assets/icon.svg" alt="" width="22" height="22" />"azimuth"</a>
-                        <nav aria-label="Pages">{[("Overview", OVERVIEW), ("Explore", EXPLORE)].map(link).collect_view()}</nav>
-                        {side_status(engine)}
+                        <nav aria-label="Pages">{PAGES.iter().filter(opens).map(link).collect_view()}</nav>
+                        {status::side_status(engine, pending)}
                     </aside>
-                    <main>
-                        <header class="top">
-                            <h1 dir="auto">{name}</h1>
-                            {scope.map(|scope| scope_switches(engine, location, scope))}
-                        </header>
+                    <main id="content" tabindex="-1">
+                        <header class="top"><h1><bdi>{name}</bdi></h1>{switches}</header>
                         {content}
                     </main>
                 </div>
             </body>
         </html>
     };
-    format!("<!DOCTYPE html>{}", page.into_any().to_html())
+    format!("<!DOCTYPE html>{}", document.into_any().to_html())
 }
 
-fn scope_switches(engine: &Engine, location: &Location, scope: Scope) -> AnyView {
-    let project = &engine.project;
-    let pipelines = project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(scope.split));
-    let pipelines: Vec<_> = pipelines
-        .map(|(index, pipeline)| {
-            (pipeline.config.name.clone(), location.with("pipeline_index", index), scope.pipeline == Some(index))
-        })
-        .collect();
-    // The other split may have other metadata and fewer rows.
-    let portable = location.keeping(|key, _| !key.starts_with(METADATA_PREFIX) && key != "indices");
-    let split_title = |name| if name == SplitName::Eval { "Evaluation" } else { "Training" };
-    let splits = project.splits.iter().map(|split| {
-        (split_title(split.name).to_owned(), portable.with("split", split.name.name()), split.name == scope.split)
-    });
-
-    let has_steps = scope.pipeline.is_some_and(|index| project.pipelines[index].has_steps());
-    let is_raw = location.switch("without_postprocessing", false).unwrap_or(false);
-    let stages = vec![
-        ("Postprocessed".to_owned(), location.without("without_postprocessing"), !is_raw),
-        ("Raw model".to_owned(), location.with("without_postprocessing", true), is_raw),
-    ];
-    view! {
-        <div class="switches">
-            {(pipelines.len() > 1).then(|| switch("Pipeline", pipelines))}
-            {has_steps.then(|| switch("Stage", stages))}
-            {(project.splits.len() > 1).then(|| switch("Split", splits.collect()))}
-        </div>
-    }
-    .into_any()
-}
-
-fn task_line(task: TaskStatus) -> AnyView {
-    let (share, word) = match task.state {
-        State::Waiting => (0.0, "waiting".into()),
-        State::Running(_, 0) => (0.0, "running".into()),
-        State::Running(done, total) => {
-            (done as f64 / total as f64, format!("{} of {}", words::count(done), words::count(total)))
-        }
-        State::Finished => (1.0, "done".into()),
-        State::Failed(_) => (0.0, "failed".into()),
-        State::Unavailable(_) | State::Off(_) => (0.0, "unavailable".into()),
+fn switches(page: &Page, engine: &Engine, location: &Location, scope: Scope) -> AnyView {
+    let (project, mut switches) = (&engine.project, Vec::new());
+    let (has_pipeline, has_stage) = match page.subject {
+        Subject::Stage(_) => (true, true),
+        Subject::Pipeline(_) => (true, false),
+        Subject::Split(_) => (false, true),
+        Subject::Project(_) | Subject::Program(_) => return ().into_any(),
     };
-    view! {
-        <div class="task">
-            <span class="title">{task.title.clone()}</span>
-            <span class="muted">{word}</span>
-            <progress value=format!("{share:.3}") aria-label=task.title></progress>
-        </div>
+    let covering = || project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(scope.split));
+    // What one pipeline or split can be filtered by, another may lack.
+    let is_of_pipeline = |key: &str| {
+        Shift::parse(key).is_some() || ["use_bma", "failed_test", Family::Behavioral.name(), Family::Uncertain.name()].contains(&key)
+    };
+    if has_pipeline && covering().count() > 1 {
+        let portable = location.keeping(|key, _| !is_of_pipeline(key));
+        let choices = covering().map(|(index, pipeline)| {
+            (pipeline.config.name.clone(), portable.with("pipeline_index", index), scope.pipeline == Some(index))
+        });
+        switches.push(switch("Pipeline", choices.collect()));
     }
-    .into_any()
+    let is_shown = |index| !has_pipeline || scope.pipeline == Some(index);
+    if has_stage && covering().any(|(index, pipeline)| is_shown(index) && pipeline.has_steps()) {
+        switches.push(toggle("Stage", location, "without_postprocessing", false, ["Postprocessed", "Raw model"]));
+    }
+    if has_stage && (engine.result::<Averaging>(scope).is_ok() || location.get("use_bma").is_some()) {
+        switches.push(toggle("Model averaging", location, "use_bma", false, ["One pass", "Averaged"]));
+    }
+    if project.splits.len() > 1 {
+        let is_of_split = |key: &str| key.starts_with(METADATA_PREFIX) || ["indices", "row", "map_area"].contains(&key);
+        let portable = location.keeping(|key, _| !is_of_split(key) && Shift::parse(key).is_none());
+        let choices = project.splits.iter().map(|split| {
+            (words::split_title(split.name).into(), portable.with("split", split.name.name()), split.name == scope.split)
+        });
+        switches.push(switch("Split", choices.collect()));
+    }
+    block("switches", switches)
 }
 
-fn side_status(engine: &Engine) -> AnyView {
-    let running =
-        engine.statuses().into_iter().filter(|task| matches!(task.state, State::Running(..) | State::Failed(_)));
-    view! { <div class="status">{running.map(task_line).collect_view()}</div> }.into_any()
-}
-
-fn waiting(engine: &Engine) -> AnyView {
+fn message(title: &'static str, failure: &Failure, way_out: Option<(&'static str, String)>) -> AnyView {
     view! {
-        <section class="card message">
-            <h2>"Running the model"</h2>
-            <p class="hint">"This page fills in by itself. Answers are saved as they come, so a restart loses nothing."</p>
-            {engine.statuses().into_iter().map(task_line).collect_view()}
+        <section class="card message" role="alert">
+            <h2>{title}</h2>
+            <p class="reason">{failure.detail.clone()}</p>
+            {way_out.map(|(text, target)| view! { <a class="more" href=target>{text}</a> })}
         </section>
     }
     .into_any()
 }
 
 fn failed(failure: &Failure, location: &Location) -> AnyView {
-    let is_analysis = failure.status == StatusCode::FAILED_DEPENDENCY;
     let start = if location.path == EXPLORE { EXPLORE } else { OVERVIEW };
-    view! {
-        <section class="card message" role="alert">
-            <h2>{if is_analysis { "This analysis failed" } else { "This address does not lead anywhere" }}</h2>
-            <pre>{failure.detail.clone()}</pre>
-            {(!is_analysis).then(|| view! { <a class="more" href=start>"Start again"</a> })}
-        </section>
+    match failure.status {
+        StatusCode::FAILED_DEPENDENCY => message("This analysis failed", failure, None),
+        _ => message("This address does not lead anywhere", failure, Some(("Start again", start.into()))),
     }
-    .into_any()
+}
+
+/// The answer to a form that was not acted on.
+pub fn refused(failure: &Failure, location: &Location) -> AnyView {
+    message("Nothing was changed", failure, Some(("Go back", location.to_string())))
 }

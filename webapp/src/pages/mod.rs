@@ -1,57 +1,107 @@
 //! The dashboard's pages, rendered on the server from the URL alone.
 
+mod calibration;
+mod compare;
+mod data;
 mod explore;
-mod facets;
+mod form;
 mod layout;
+mod model;
+mod overlap;
 mod overview;
+mod playground;
+mod redirects;
+mod reference;
+mod robustness;
+mod serving;
+mod settings;
+mod status;
 
-use azimuth_api::{Failure, Location, blocking};
-use std::sync::Arc;
-
-use axum::{
-    Router,
-    extract::State,
-    http::{HeaderMap, StatusCode, Uri, header},
-    response::{Html, IntoResponse, Response},
-    routing::{MethodRouter, get},
-};
+use azimuth_api::{Failure, Location};
 use azimuth_core::{
     SplitName, Workbench,
     engine::{Engine, Scope},
     query::View,
 };
 use leptos::prelude::AnyView;
+pub use serving::{not_found, routes};
 
 const OVERVIEW: &str = "/";
 const EXPLORE: &str = "/explore";
+const COMPARE: &str = "/compare";
+const CALIBRATION: &str = "/calibration";
+const ROBUSTNESS: &str = "/robustness";
+const DATA: &str = "/data";
+const PLAYGROUND: &str = "/playground";
+const MODEL: &str = "/model";
+const SETTINGS: &str = "/settings";
+const REFERENCE: &str = "/docs";
 
 type Content = Result<AnyView, Failure>;
 
-pub fn routes() -> Router<Arc<Workbench>> {
-    Router::new()
-        .route(OVERVIEW, page("Overview", overview::overview))
-        .route(EXPLORE, page("Explore", explore::explore))
+/// What a page is about, which decides the switches above it.
+#[derive(Clone, Copy)]
+enum Subject {
+    /// One split as one pipeline sees it, before or after its steps.
+    Stage(fn(&View, &Location) -> Content),
+    /// One split and one pipeline's final answers.
+    Pipeline(fn(&View, &Location) -> Content),
+    /// One split, with pipelines that the page picks.
+    Split(fn(&View, &Location) -> Content),
+    /// The project's rows and models together.
+    Project(fn(&Engine, &Location) -> Content),
+    /// Something that is there even without a dataset.
+    Program(fn(&Engine, &Location) -> Content),
 }
 
-fn page(title: &'static str, content: fn(&View, &Location) -> Content) -> MethodRouter<Arc<Workbench>> {
-    get(move |State(workbench): State<Arc<Workbench>>, uri: Uri| {
-        blocking(move || {
-            let (engine, location) = (workbench.engine(), Location::of(&uri));
-            // Read first, so that a page which misses a result is always one that will reload.
-            let is_working = !engine.is_done();
-            let scope = scope_of(&engine, &location);
-            let shown = scope.as_ref().ok().copied();
-            let content = scope.and_then(|scope| content(&location.view(&engine, scope)?, &location));
-            let status = content
-                .as_ref()
-                .err()
-                .filter(|failure| failure.status != StatusCode::FAILED_DEPENDENCY && !failure.is_pending());
-            (
-                status.map_or(StatusCode::OK, |failure| failure.status),
-                Html(layout::document(&engine, &location, title, shown, is_working, content)),
-            )
-        })
-    })
+/// What a form leads to.
+enum Reply {
+    Go(Location),
+    Show(AnyView),
+}
+
+type Receiver = fn(&Workbench, &Location, &form::Form) -> Result<Reply, Failure>;
+
+#[derive(Clone, Copy)]
+struct Page {
+    path: &'static str,
+    title: &'static str,
+    subject: Subject,
+    /// Acts on the forms that are posted to it.
+    receiver: Option<Receiver>,
+}
+
+const fn page(path: &'static str, title: &'static str, subject: Subject, receiver: Option<Receiver>) -> Page {
+    Page { path, title, subject, receiver }
+}
+
+/// In the order of the side bar.
+const PAGES: [Page; 10] = [
+    page(OVERVIEW, "Overview", Subject::Stage(overview::overview), None),
+    page(EXPLORE, "Explore", Subject::Stage(explore::explore), Some(explore::receive)),
+    page(COMPARE, "Compare", Subject::Split(compare::compare), None),
+    page(CALIBRATION, "Calibration", Subject::Stage(calibration::calibration), Some(calibration::receive)),
+    page(ROBUSTNESS, "Robustness", Subject::Pipeline(robustness::robustness), None),
+    page(DATA, "Data", Subject::Project(data::data), None),
+    page(PLAYGROUND, "Playground", Subject::Project(playground::playground), None),
+    page(MODEL, "Model", Subject::Project(model::model), None),
+    page(SETTINGS, "Settings", Subject::Program(settings::settings), Some(settings::receive)),
+    page(REFERENCE, "API", Subject::Program(reference::reference), None),
+];
+
+impl Page {
+    fn content(&self, engine: &Engine, location: &Location) -> Content {
+        match self.subject {
+            Subject::Stage(render) | Subject::Split(render) => {
+                render(&location.view(engine, scope_of(engine, location)?)?, location)
+            }
+            Subject::Pipeline(render) => {
+                let location = location.without("without_postprocessing").without("use_bma");
+                render(&View::new(engine, scope_of(engine, &location)?, false)?, &location)
+            }
+            Subject::Project(render) | Subject::Program(render) => render(engine, location),
+        }
+    }
 }
 
 /// The split and pipeline in the URL; by default the first of each that go together.
@@ -70,15 +120,9 @@ fn scope_of(engine: &Engine, location: &Location) -> Result<Scope, Failure> {
     })
 }
 
-/// A page for a browser, and Azimuth's answer for a program.
-pub async fn not_found(State(workbench): State<Arc<Workbench>>, uri: Uri, headers: HeaderMap) -> Response {
-    let (engine, failure) = (workbench.engine(), Failure::not_found("Not Found"));
-    match headers.get(header::ACCEPT).is_some_and(|accepted| accepted.as_bytes().starts_with(b"text/html")) {
-        true => (
-            failure.status,
-            Html(layout::document(&engine, &Location::of(&uri), "Not found", None, false, Err(failure))),
-        )
-            .into_response(),
-        false => failure.into_response(),
-    }
+/// The address of one of the API's exports, for a view's split and pipeline.
+fn export(view: &View, name: &str) -> Location {
+    let path = format!("/export/dataset_splits/{}/{name}", view.scope.split.name());
+    let pipeline = view.scope.pipeline.map(|index| ("pipeline_index".to_owned(), index.to_string()));
+    Location { path, pairs: pipeline.into_iter().collect() }
 }

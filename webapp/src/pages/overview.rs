@@ -10,10 +10,10 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::{Content, EXPLORE};
+use super::{Content, EXPLORE, MODEL, model};
 use crate::components::{
     Card,
-    confusion::{self, MOST_IN_CARD},
+    confusion,
     histogram::histogram,
     metrics::{HEADLINE, metric_table, share_cells, tiles},
     outcomes::{errors_of, outcome_bar, small_bar},
@@ -31,7 +31,7 @@ pub fn overview(view: &View, location: &Location) -> Content {
     let mut cards: Vec<AnyView> = Vec::new();
     if let Some(metrics) = &metrics {
         cards.extend(
-            [Some(weakest_classes(view, metrics, &rows)), Some(confusion_card(view, &rows)), by_metadata(view, &rows)]
+            [Some(weakest_classes(view, metrics, &rows)), Some(confusion::card(view, &all.confusion(), &rows, LISTED)), by_metadata(view, &rows)]
                 .into_iter()
                 .flatten(),
         );
@@ -42,10 +42,10 @@ pub fn overview(view: &View, location: &Location) -> Content {
     }
     if view.has_confidences() {
         let hint = if view.has_outcomes() { "Errors hang below the line." } else { "How sure the model is." };
-        cards.push(view! { <Card title="Confidence" hint=hint body=histogram(&all, &rows) /> }.into_any());
+        cards.push(Card::new("Confidence").hint(hint).holding(histogram(&all, &rows)));
     }
     // The page has two columns; this card goes where it fills a row.
-    let mut about = Some(about(view));
+    let mut about = Some(about(view, &rows));
     cards.extend(about.take_if(|_| cards.len() % 2 == 1));
     let headline = metrics.as_ref().map(|metrics| {
         view! {
@@ -56,7 +56,7 @@ pub fn overview(view: &View, location: &Location) -> Content {
     let of_user = view.engine.result::<UserMetrics>(view.scope).ok().filter(|_| !view.raw).unwrap_or_default();
     let every_metric = metrics
         .as_ref()
-        .map(|metrics| view! { <Card title="All metrics" body=metric_table(metrics, &of_user, &rows) /> });
+        .map(|metrics| Card::new("All metrics").holding(metric_table(metrics, &of_user, &rows)));
     Ok(view! {
         <div class="stack">
             {summary(view, &rows)}
@@ -156,20 +156,7 @@ fn weakest_classes(view: &View, metrics: &Metrics, rows: &Location) -> AnyView {
         ..=LISTED => (if words::is_ner(view) { "By type" } else { "By class" }, "Weakest first.".to_owned()),
         all => ("Weakest classes", format!("{LISTED} of {all}, by the top of the interval.")),
     };
-    view! { <Card title=title hint=hint body=body.into_any() /> }.into_any()
-}
-
-fn confusion_card(view: &View, rows: &Location) -> AnyView {
-    let confusion = view.all().confusion();
-    if confusion::classes_to_draw(&confusion).len() <= MOST_IN_CARD / 2 {
-        let hint =
-            if words::is_ner(view) { "A wrong boundary counts as one missed and one wrongly found." } else { "" };
-        return view! { <Card title="Confusion" hint=hint body=confusion::matrix(view, &confusion, rows) /> }
-            .into_any();
-    }
-    let more = Some(("Full matrix".to_owned(), rows.with("tab", "confusion")));
-    view! { <Card title="Most confused" more=more body=confusion::confused_pairs(view, &confusion, rows, LISTED) /> }
-        .into_any()
+    Card::new(title).hint(hint).holding(body)
 }
 
 fn by_metadata(view: &View, rows: &Location) -> Option<AnyView> {
@@ -186,12 +173,12 @@ fn by_metadata(view: &View, rows: &Location) -> Option<AnyView> {
     };
     let body = view! {
         <table class="compact">
-            <thead><tr><th>"Group"</th><th class="number">"Rows"</th><th class="number">{if words::is_ner(view) { "No error" } else { "Accuracy" }}</th><th class="number" colspan="2">"95% interval"</th></tr></thead>
+            <thead><tr><th>"Group"</th><th class="number">"Rows"</th><th class="number">{words::right_title(view)}</th><th class="number" colspan="2">"95% interval"</th></tr></thead>
             <tbody>{groups.iter().take(LISTED).map(row).collect_view()}</tbody>
         </table>
     };
     let hint = format!("Weakest of {} groups. Some will look weak by chance.", groups.len());
-    (!groups.is_empty()).then(|| view! { <Card title="By metadata" hint=hint body=body.into_any() /> }.into_any())
+    (!groups.is_empty()).then(|| Card::new("By metadata").hint(hint).holding(body))
 }
 
 fn distribution(
@@ -219,7 +206,7 @@ fn distribution(
     } else {
         "Rows of each.".into()
     };
-    view! { <Card title=title hint=hint body=body.into_any() /> }.into_any()
+    Card::new(title).hint(hint).holding(body)
 }
 
 /// A few rows worth reading: the surest errors, else the least sure predictions, else the first.
@@ -240,15 +227,15 @@ fn sample(view: &View, rows: &Location) -> AnyView {
         (false, false) => ("First rows", Filter::default(), (SortBy::Index, false), rows.clone()),
     };
     let found = view.select(&filter).sorted(by.0, by.1);
-    let body = if found.is_empty() {
-        crate::components::empty("There are none.")
-    } else {
-        row_table(view, &found[..found.len().min(SAMPLE_ROWS)], None)
-    };
-    view! { <Card title=title more=(!found.is_empty()).then(|| (format!("See all {}", words::count(found.len())), target)) body=body /> }.into_any()
+    match found.len() {
+        0 => Card::new(title).holding(crate::components::empty("There are none.")),
+        all => Card::new(title)
+            .more(format!("See all {}", words::count(all)), &target)
+            .holding(row_table(view, &found[..all.min(SAMPLE_ROWS)], &target, false, None)),
+    }
 }
 
-fn about(view: &View) -> AnyView {
+fn about(view: &View, rows: &Location) -> AnyView {
     let project = &view.engine.project;
     let pipeline = view.scope.pipeline.map(|index| &project.pipelines[index]);
     let mut facts = vec![("Data", view.split.source.clone())];
@@ -259,6 +246,6 @@ fn about(view: &View) -> AnyView {
         notices
             .map(|notice| (if notice.kind == NoticeKind::Note { "Note" } else { "Unavailable" }, notice.text.clone())),
     );
-    let fact = |(name, text): (&'static str, String)| view! { <dt>{name}</dt><dd>{text}</dd> };
-    view! { <Card title="About this analysis" body=view! { <dl>{facts.into_iter().map(fact).collect_view()}</dl> }.into_any() /> }.into_any()
+    let facts = facts.into_iter().map(|(name, text)| (name.into(), text)).collect();
+    Card::new("About this analysis").more("Details", &rows.page(MODEL)).holding(model::facts(facts))
 }

@@ -1,10 +1,12 @@
 //! Sentence embeddings, each row's nearest neighbours, and the classes that those mix.
 
 mod embeddings;
+mod map;
 mod neighbours;
 mod overlap;
 
 pub use embeddings::{Embedding, Embeddings};
+pub use map::{Layout, Point};
 pub use neighbours::{NEIGHBOURS, Neighbour, NeighbourSearch, Neighbours};
 pub use overlap::{ClassOverlap, OverlapPair};
 

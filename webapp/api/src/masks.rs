@@ -1,0 +1,60 @@
+//! The filters that rest on an analysis's result: length, place on the map, failed test, and change from a baseline.
+
+use azimuth_core::{
+    analyses::{
+        behavioral::{BehavioralTests, Test},
+        lengths::WordCounts,
+        similarity::Layout,
+    },
+    engine::Scope,
+    query::{RowMask, Shift, View},
+};
+use azimuth_formats::list_names;
+
+use crate::{Failure, Location, params::invalid};
+
+impl Location {
+    /// The box in `map_area`: left, top, right and bottom, each from 0 to 100.
+    pub fn map_area(&self) -> Result<Option<[f32; 4]>, Failure> {
+        let read = |value: &str| {
+            let edge = |part: &str| part.trim().parse().ok().filter(|edge| (0.0..=100.0).contains(edge));
+            let edges = value.split(',').map(edge).collect::<Option<Vec<f32>>>().and_then(|all| all.try_into().ok());
+            let edges = edges.filter(|[left, top, right, bottom]: &[f32; 4]| left <= right && top <= bottom);
+            edges.ok_or_else(|| invalid("map_area", value, "left, top, right and bottom from 0 to 100, as in 0,0,50,50"))
+        };
+        self.get("map_area").map(read).transpose()
+    }
+
+    pub(crate) fn masks(&self, view: &View) -> Result<Vec<RowMask>, Failure> {
+        let (engine, data, mut masks) = (view.engine, Scope::of_data(view.scope.split), Vec::new());
+        let (least, most) = (self.count("words_min")?, self.count("words_max")?);
+        if least.or(most).is_some() {
+            let (words, allowed) = (engine.result::<WordCounts>(data)?, least.unwrap_or(0)..=most.unwrap_or(usize::MAX));
+            masks.push(view.mask(|row| allowed.contains(&(words.counts[row] as usize))));
+        }
+        if let Some([left, top, right, bottom]) = self.map_area()? {
+            let points = engine.result::<Layout>(data)?;
+            masks.push(view.mask(|row| {
+                let [x, y] = points[row].map(|share| share * 100.0);
+                (left..=right).contains(&x) && (top..=bottom).contains(&y)
+            }));
+        }
+        if let Some(name) = self.get("failed_test") {
+            let known = || format!("one of {}", list_names(Test::ALL.map(Test::name)));
+            let test = Test::parse(name).ok_or_else(|| invalid("failed_test", name, known()))?;
+            let behavior = engine.result::<BehavioralTests>(view.scope)?;
+            masks.push(view.mask(|row| behavior.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())));
+        }
+        for shift in Shift::ALL {
+            let Some(index) = self.count(shift.name())? else { continue };
+            let is_by_outcome = shift != Shift::Differs;
+            if view.evaluation.is_none() || (is_by_outcome && !view.has_outcomes()) {
+                let needs = if is_by_outcome { "pipeline_index and labels" } else { "pipeline_index" };
+                return Err(Failure::bad_request(format!("query parameter {} needs {needs}", shift.name())));
+            }
+            let baseline = view.of_pipeline(index)?;
+            masks.push(RowMask { is_by_outcome, ..view.mask(|row| view.has_shifted(&baseline, shift, row)) });
+        }
+        Ok(masks)
+    }
+}

@@ -1,0 +1,75 @@
+//! The ways to divide rows into groups, with their names in filters and on screen.
+
+use azimuth_api::{Location, METADATA_PREFIX};
+use azimuth_core::{
+    Outcome,
+    annotations::Action,
+    query::{Dimension, View},
+    tags::{Family, Tag},
+};
+
+use super::{switch, words};
+
+#[derive(Clone)]
+pub struct Grouping {
+    /// The filter parameter that picks one of its groups.
+    pub key: String,
+    pub title: String,
+    pub dimension: Dimension,
+}
+
+impl Grouping {
+    pub fn new(view: &View, dimension: Dimension) -> Self {
+        let (key, title) = match dimension {
+            Dimension::Label => ("label".into(), "Label"),
+            Dimension::Prediction => ("prediction".into(), "Prediction"),
+            Dimension::Outcome => ("outcome".into(), "Outcome"),
+            Dimension::Action => ("data_action".into(), "Proposed action"),
+            Dimension::Tags(family) => (family.name().into(), family.title()),
+            Dimension::Metadata(column) => {
+                let name = view.split.metadata[column].name.as_str();
+                (format!("{METADATA_PREFIX}{name}"), name)
+            }
+        };
+        Self { key, title: title.into(), dimension }
+    }
+
+    /// Every grouping that this view has the values for.
+    pub fn all(view: &View) -> Vec<Self> {
+        let of_decisions = [
+            (Dimension::Label, view.split.is_labelled()),
+            (Dimension::Prediction, view.evaluation.is_some()),
+            (Dimension::Outcome, view.has_outcomes()),
+        ];
+        let of_decisions = of_decisions.into_iter().filter_map(|(dimension, is_known)| is_known.then_some(dimension));
+        let tags = Family::ALL.into_iter().filter(|&family| view.tags(family).is_ok()).map(Dimension::Tags);
+        let all = of_decisions.chain(view.category_columns().map(Dimension::Metadata)).chain(tags);
+        all.map(|dimension| Self::new(view, dimension)).collect()
+    }
+
+    /// The one that the parameter `by` names, else the first, with the switch between them.
+    pub fn chosen(choices: &[Self], location: &Location) -> Option<(Self, leptos::prelude::AnyView)> {
+        let chosen = choices.iter().find(|choice| location.has("by", &choice.key)).or(choices.first())?;
+        let link = |choice: &Self| {
+            (words::shortened(&choice.title, 24), location.with("by", &choice.key), choice.key == chosen.key)
+        };
+        Some((chosen.clone(), switch("Group by", choices.iter().map(link).collect())))
+    }
+
+    /// A group's name on screen.
+    pub fn name(&self, view: &View, value: &str) -> String {
+        let known = match self.dimension {
+            Dimension::Label | Dimension::Prediction => {
+                return view.classes().find(value).map_or(value.into(), |class| words::class_name(view, class));
+            }
+            Dimension::Outcome => {
+                let outcome = Outcome::ALL.into_iter().find(|outcome| outcome.name() == value);
+                outcome.map(|outcome| words::outcome_name(view, outcome))
+            }
+            Dimension::Action => Action::parse(value).map(Action::title),
+            Dimension::Tags(_) => Some(Tag::parse(value).map_or("No tag", Tag::title)),
+            Dimension::Metadata(_) => value.trim().is_empty().then_some("(empty)"),
+        };
+        known.unwrap_or(value).into()
+    }
+}

@@ -1,0 +1,175 @@
+//! Calibration: whether confidence means what it says, and what a threshold would do.
+
+use azimuth_api::{Failure, Location};
+use azimuth_core::{
+    Outcome, Workbench,
+    config::{PipelineConfig, StepKind},
+    metrics::{BINS, Estimate, Intervals},
+    query::{Bin, Histogram, SweepPoint, View},
+};
+use leptos::prelude::*;
+use serde_json::{Map, json};
+
+use super::{Content, EXPLORE, Reply, form::Form, scope_of};
+use crate::components::{
+    Card, cell,
+    chart::{Axis, Chart, legend},
+    empty, header,
+    histogram::histogram,
+    hint, interval_header, lacking,
+    metrics::{share_cells, tiles},
+    number_cell,
+    outcomes::errors_of,
+    pair, scrolling, stack, table, why_not, words,
+};
+
+pub fn calibration(view: &View, location: &Location) -> Content {
+    if !view.has_confidences() {
+        let reason = "It needs predictions with scores. Add a model, or a file of probabilities, in Settings or with --model or --predictions.";
+        return Ok(lacking("There is no confidence to check", reason));
+    }
+    let (all, rows) = (view.all(), location.page(EXPLORE));
+    let spread = Card::new("Confidence");
+    let Some(metrics) = all.metrics(Intervals::With) else {
+        let reason = "These rows have no labels, so confidence cannot be set against accuracy.";
+        let cards = [spread.holding(histogram(&all, &rows)), Card::new("Reliability").holding(empty(reason))];
+        return Ok(stack(steps_form(view, location).into_iter().chain([pair(cards)])));
+    };
+    let keys = ["accuracy", "ece", "brier", "nll"];
+    let mut cards = vec![
+        Card::new("Reliability")
+            .hint("Below the diagonal, the model is overconfident. Lines are 95% intervals.")
+            .holding(reliability(view, &all.reliability(), &rows)),
+        spread.hint("Errors hang below the line.").holding(histogram(&all, &rows)),
+    ];
+    let sweep = Card::new("Threshold sweep");
+    match view.sweep() {
+        Ok(points) => cards.extend([
+            sweep.hint("How the rows would turn out after postprocessing.").holding(sweep_chart(view, &points, &rows)),
+            Card::new("By threshold").holding(scrolling("By threshold", sweep_table(view, &points, &rows))),
+        ]),
+        Err(unready) => cards.push(sweep.holding(empty(why_not(&unready)))),
+    }
+    let headline = (!words::is_ner(view)).then(|| tiles(&metrics, &keys, &errors_of(&rows)));
+    Ok(stack(headline.into_iter().chain(steps_form(view, location)).chain([pair(cards)])))
+}
+
+fn reliability(view: &View, histogram: &Histogram, rows: &Location) -> AnyView {
+    let chart = Chart { across: Axis::shares("Confidence", 1.0), up: Axis::shares("Best class is right", 1.0) };
+    let largest = histogram.bins.iter().map(|bin| bin.count).max().unwrap_or(0).max(1);
+    let point = |(index, bin): (usize, &Bin)| {
+        let (right, at) = (Estimate::proportion(bin.outcomes.correct() as u64, bin.count as u64), bin.mean_confidence());
+        let tip = format!(
+            "{} at {} confidence: {} right ({})",
+            words::decisions(view, bin.count),
+            words::percent(at),
+            words::percent(right.value),
+            words::interval(right)
+        );
+        let (least, most) = Histogram::bounds(index);
+        let marks = vec![
+            chart.line("interval", (at, right.low), (at, right.high)),
+            chart.dot((at, right.value), 2.5 + 4.5 * (bin.count as f64 / largest as f64).sqrt()),
+        ];
+        let across = (index as f64 / BINS as f64, (index + 1) as f64 / BINS as f64);
+        chart.column(across, &rows.with("confidence_min", least).and("confidence_max", most), tip, marks)
+    };
+    let points = histogram.bins.iter().enumerate().filter(|(_, bin)| bin.count > 0).map(point);
+    chart.draw("Reliability diagram", points.chain([chart.line("diagonal", (0.0, 0.0), (1.0, 1.0))]).collect())
+}
+
+/// The rows that a threshold would reject. The sweep is of the final scores, whichever stage is shown.
+fn at_most(rows: &Location, threshold: f64) -> Location {
+    rows.without("without_postprocessing").with("confidence_max", threshold)
+}
+
+fn sweep_chart(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
+    let width = 1.0 / (points.len() - 1) as f64;
+    let across = Axis::up_to("Threshold", 1.0, 0.1, |at| format!("{at:.1}")).for_bars(width);
+    let chart = Chart { across, up: Axis::shares("Rows", 1.0) };
+    let present = || Outcome::ALL.into_iter().filter(|&outcome| points.iter().any(|point| point.outcomes.of(outcome) > 0));
+    let column = |point: &SweepPoint| {
+        let (share, mut top) = (|outcome| point.outcomes.of(outcome) as f64 / point.outcomes.total() as f64, 0.0);
+        let reach = |part: f64| (point.threshold - width * part, point.threshold + width * part);
+        let bar = |outcome| {
+            top += share(outcome);
+            chart.bar(words::outcome_style(Some(outcome)), reach(0.44), (top - share(outcome), top))
+        };
+        let told = |outcome| format!("{} {}", words::percent(share(outcome)), words::outcome_name(view, outcome).to_lowercase());
+        let tip = format!("Threshold {}: {}", point.threshold, present().map(told).collect::<Vec<_>>().join(", "));
+        chart.column(reach(0.5), &at_most(rows, point.threshold), tip, present().map(bar).collect())
+    };
+    let current = view.threshold().map(|threshold| chart.marker(threshold, format!("now {threshold}")));
+    let names = present().map(|outcome| (words::outcome_style(Some(outcome)), words::outcome_name(view, outcome)));
+    (chart.draw("Outcomes by threshold", points.iter().map(column).chain(current).collect()), legend(names.collect())).into_any()
+}
+
+fn sweep_table(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
+    let line = |point: &SweepPoint| {
+        let (counts, rejected) = (point.outcomes, at_most(rows, point.threshold));
+        let right = counts.of(Outcome::CorrectAndPredicted) as u64;
+        let answered = right + counts.of(Outcome::IncorrectAndPredicted) as u64;
+        let kept = rows.without("without_postprocessing").with("confidence_min", (point.threshold as f32).next_up().min(1.0));
+        let is_current = view.threshold() == Some(point.threshold);
+        vec![
+            cell("", view! { {format!("{:.2}", point.threshold)}{is_current.then(|| view! { " "<span class="badge neutral">"now"</span> })} }),
+            number_cell(words::percent(counts.correct() as f64 / counts.total() as f64), &rejected),
+            number_cell(words::percent(answered as f64 / counts.total() as f64), &kept),
+            match answered {
+                0 => view! { <td class="number muted">"–"</td><td colspan="2"></td> }.into_any(),
+                _ => share_cells(Estimate::proportion(right, answered), &kept),
+            },
+        ]
+    };
+    let mut headers = vec![header("", "Threshold")];
+    headers.extend(["Accuracy", "Answered", "Right if so"].map(|title| header("number", title)));
+    headers.push(interval_header());
+    table("compact", headers, points.iter().map(line))
+}
+
+fn temperature(pipeline: &PipelineConfig) -> Option<f64> {
+    pipeline.steps().iter().find_map(|step| if let StepKind::Temperature(value) = step.kind() { Some(value) } else { None })
+}
+
+fn steps_form(view: &View, location: &Location) -> Option<AnyView> {
+    let is_open = view.scores().is_some() && !view.engine.project.config.read_only_config;
+    let pipeline = &view.pipeline().filter(|pipeline| is_open && pipeline.takes_threshold())?.config;
+    let field = |name: &'static str, title: &'static str, value: Option<f64>, most: Option<u32>| {
+        view! { <label>{title}<input type="number" id=name name=name min="0" max=most step="any" placeholder="none" value=value.map(|value| value.to_string()).unwrap_or_default() /></label> }
+    };
+    let form = view! {
+        <form class="card inline" method="post" action=location.to_string()>
+            <h2>"Postprocessing"</h2>
+            {field("temperature", "Temperature", temperature(pipeline), None)}
+            {field("threshold", "Threshold", pipeline.threshold(), Some(1))}
+            <button class="primary">"Apply"</button>
+            {hint("This changes the config and runs no model. A value picked on these rows looks better here than it will on new ones.")}
+        </form>
+    };
+    Some(form.into_any())
+}
+
+/// Sets the pipeline's temperature and threshold. An empty field removes its step.
+pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Result<Reply, Failure> {
+    let engine = workbench.engine();
+    let index = scope_of(&engine, location)?.pipeline.ok_or(Failure::bad_request("there is no pipeline"))?;
+    let number = |name: &str| {
+        let text = form.text(name).filter(|text| !text.trim().is_empty());
+        let parse = |text: String| text.trim().parse().ok().filter(|value: &f64| value.is_finite());
+        text.map(|text| parse(text).ok_or_else(|| Failure::bad_request(format!("the {name} is not a number")))).transpose()
+    };
+    let (new_temperature, new_threshold) = (number("temperature")?, number("threshold")?);
+    let mut pipelines = engine.project.config.pipelines.clone().unwrap_or_default();
+    let pipeline = &mut pipelines[index];
+    let (old_temperature, old_threshold) = (temperature(pipeline), pipeline.threshold());
+    pipeline.set_steps(new_temperature.filter(|_| new_temperature != old_temperature), new_threshold.filter(|_| new_threshold != old_threshold));
+    pipeline.postprocessors.iter_mut().flatten().for_each(|steps| {
+        steps.retain(|step| match step.kind() {
+            StepKind::Temperature(_) => new_temperature.is_some(),
+            StepKind::Threshold(_) => new_threshold.is_some(),
+            StepKind::Object(_) => true,
+        });
+    });
+    workbench.edit(&Map::from_iter([("pipelines".into(), json!(pipelines))]))?;
+    Ok(Reply::Go(location.without("without_postprocessing")))
+}

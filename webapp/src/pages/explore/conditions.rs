@@ -1,0 +1,104 @@
+//! The active conditions as chips, and filters that are saved under a name.
+
+use azimuth_api::{Location, METADATA_PREFIX};
+use azimuth_core::{
+    Outcome,
+    analyses::behavioral::Test,
+    annotations::Action,
+    query::{Shift, View},
+    tags::{Family, Tag},
+};
+use leptos::prelude::*;
+
+use super::Shown;
+use crate::components::{
+    forms::{hidden, menu},
+    words,
+};
+
+pub const MOST_NAME_CHARACTERS: usize = 80;
+
+/// A condition in words; `None` for a parameter that is no condition.
+fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<String> {
+    let class = || view.classes().find(value).map(|class| words::class_name(view, class));
+    let share = || value.parse().ok().map(words::percent);
+    if let Some(family) = Family::parse(key) {
+        return Some(Tag::parse(value).map_or_else(|| format!("{}: no tag", family.title()), |tag| tag.title().into()));
+    }
+    if let Some(shift) = Shift::parse(key) {
+        return Some(format!("{} {}", shift.title(), view.engine.project.pipelines.get(value.parse::<usize>().ok()?)?.config.name));
+    }
+    Some(match key {
+        "label" => format!("Label: {}", class()?),
+        "prediction" => format!("Prediction: {}", class()?),
+        "outcome" => words::outcome_name(view, Outcome::ALL.into_iter().find(|outcome| outcome.name() == value)?).into(),
+        "data_action" => format!("Proposed: {}", Action::parse(value)?.title()),
+        "failed_test" => format!("Fails: {}", Test::parse(value)?.title()),
+        "confidence_min" => format!("Confidence ≥ {}", share()?),
+        "confidence_max" => format!("Confidence ≤ {}", share()?),
+        "truncated" if location.switch(key, false).ok()? => "Truncated".into(),
+        _ if key.starts_with(METADATA_PREFIX) => {
+            format!("{}: {}", &key[METADATA_PREFIX.len()..], if value.is_empty() { "(empty)" } else { value })
+        }
+        _ if value.is_empty() => return None,
+        "utterance" => format!("Text: {value}"),
+        "regex" => format!("Pattern: {value}"),
+        "words_min" => format!("Words ≥ {value}"),
+        "words_max" => format!("Words ≤ {value}"),
+        "map_area" => "Area of the map".into(),
+        "indices" => format!("Row {value}"),
+        _ => return None,
+    })
+}
+
+/// The address with only its conditions, or with everything else.
+fn keeping_conditions(view: &View, location: &Location, keeps_them: bool) -> Location {
+    location.keeping(|key, value| describe(view, location, key, value).is_some() == keeps_them)
+}
+
+/// The conditions alone, as a query that is the same in whatever order they were chosen.
+pub fn query(view: &View, location: &Location) -> String {
+    let mut pairs = keeping_conditions(view, location, true).pairs;
+    pairs.sort();
+    form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
+}
+
+/// Each active condition as a link that removes it.
+pub fn chips(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
+    let chip = |(key, value): &(String, String)| {
+        let text = words::shortened(&describe(view, location, key, value)?, 60);
+        Some(view! { <a class="chip" href=location.toggled(key, value).to_string() aria-label=format!("Remove {text}")><bdi>{text.clone()}</bdi><span>"×"</span></a> })
+    };
+    let chips: Vec<_> = location.pairs.iter().filter_map(chip).collect();
+    let cleared = keeping_conditions(view, location, false).to_string();
+    let clear = (chips.len() > 1).then(|| view! { <a class="more" href=cleared>"Clear all"</a> });
+    let saving = view! {
+        <form class="stack" method="post" action=location.to_string()>
+            <label>"Name"<input id="slice-name" name="save_slice" required="" maxlength=MOST_NAME_CHARACTERS autocomplete="off" /></label>
+            <button class="primary">"Save"</button>
+        </form>
+    };
+    (!chips.is_empty()).then(|| view! { <div class="chips">{chips}{clear}{menu("Save as slice", saving.into_any())}</div> }.into_any())
+}
+
+/// The saved slices that make sense in this view.
+pub fn slices(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
+    let (current, cleared) = (query(view, location), keeping_conditions(view, location, false));
+    let line = |(name, query): (String, String)| {
+        let mut target = cleared.clone();
+        target.pairs.extend(form_urlencoded::parse(query.as_bytes()).into_owned());
+        let rows = view.select(&target.filter(view).ok()?).rows.len();
+        let (is_current, removal) = (query == current, format!("Delete the slice {name}"));
+        Some(view! {
+            <form method="post" action=location.to_string()>
+                <a href=if is_current { &cleared } else { &target }.to_string() aria-current=is_current.then_some("true") data-tip=words::tip_for(&name)>
+                    <span class="name" dir="auto">{name.clone()}</span><span class="count">{words::count(rows)}</span>
+                </a>
+                {hidden("delete_slice", &name)}
+                <button class="quiet" aria-label=removal data-tip="Delete this slice">"×"</button>
+            </form>
+        })
+    };
+    let lines: Vec<_> = view.engine.project.annotations.slices().ok()?.into_iter().filter_map(line).collect();
+    (!lines.is_empty()).then(|| view! { <section class="facet" id="slices"><h2>"Saved slices"</h2><div class="choices">{lines}</div></section> }.into_any())
+}

@@ -1,0 +1,141 @@
+//! Everything about one row, beside the table.
+
+use azimuth_api::{Failure, Location};
+use azimuth_core::{
+    analyses::{averaging::Averaging, evaluation::Predicted},
+    engine::Unready,
+    query::View,
+    tags::Family,
+};
+use leptos::prelude::*;
+
+use super::{Shown, evidence, review::row_form};
+use crate::{
+    components::{answer, cell, header, hint, link, rows::row_text, shading::shaded_text, table, words},
+    pages::{EXPLORE, PLAYGROUND, model::facts},
+};
+
+const TOP_CLASSES: usize = 3;
+
+/// The row that the address opens.
+pub fn open_row(view: &View, location: &Location) -> Result<Option<usize>, Failure> {
+    match location.count("row")? {
+        Some(row) if row >= view.split.rows() => {
+            Err(Failure::not_found(format!("there is no row {row}; the split has {}", view.split.rows())))
+        }
+        row => Ok(row),
+    }
+}
+
+pub fn section(title: &'static str, body: impl IntoAny) -> AnyView {
+    view! { <section><h3>{title}</h3>{body.into_any()}</section> }.into_any()
+}
+
+/// `rows` are the filter's, in the table's order.
+pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
+    let Shown { view, location, .. } = shown;
+    let place = rows.iter().position(|&other| other == row);
+    let previous = place.and_then(|place| Some(rows[place.checked_sub(1)?]));
+    let next = rows.get(place.map_or(0, |place| place + 1)).copied();
+    let step = |to: Option<usize>, sign: &'static str, name: &'static str, keys: &'static str| {
+        let tip = format!("{name} ({})", &keys[..1]);
+        to.map(|to| view! { <a class="button" href=location.with("row", to).to_string() aria-label=name data-tip=tip data-key=keys data-replace="">{sign}</a> })
+    };
+    let closed = place.map_or(location.clone(), |place| location.with("page", super::table::page_of(place)));
+    let takes_text = view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text);
+    let text = match words::is_ner(view) || view.split.texts.get(row).trim().is_empty() {
+        true => row_text(view, row),
+        false => shaded_text(view.split.texts.get(row), view.explain(row).map_err(quiet_without_model(takes_text))),
+    };
+    let sections = [
+        scores(view, row),
+        tags(view, row, location),
+        steps(view, row),
+        pipelines(view, row, location),
+        evidence::neighbours(view, row, location),
+        evidence::variants(view, row),
+        metadata(view, row),
+    ];
+    view! {
+        <aside class="card row-details" id="details" aria-label="Row details" data-subject=row tabindex="0">
+            <header>
+                <h2>{format!("Row {row}")}</h2>
+                {hint(place.map_or("outside this filter".into(), |place| format!("{} of {}", words::count(place + 1), words::count(rows.len()))))}
+                <div class="corner">
+                    {takes_text.then(|| view! { <a class="more" href=location.page(PLAYGROUND).with("row", row).to_string()>"Edit in playground"</a> })}
+                    {step(previous, "↑", "Previous row", "k ArrowUp ArrowLeft")}
+                    {step(next, "↓", "Next row", "j ArrowDown ArrowRight")}
+                    <a class="button" href=closed.to_string() aria-label="Close" data-tip="Close (Esc)" data-key="Escape">"×"</a>
+                </div>
+            </header>
+            <div>{text}</div>
+            {verdict(view, row)}
+            {row_form(shown, row, next)}
+            {sections.into_iter().flatten().collect_view()}
+        </aside>
+    }
+    .into_any()
+}
+
+/// That saved predictions have no saliency is said once, on the Model page, and not under every row.
+fn quiet_without_model(has_model: bool) -> impl Fn(Unready) -> Unready {
+    move |unready| if has_model { unready } else { Unready::Off(unready.reason()) }
+}
+
+fn verdict(view: &View, row: usize) -> Option<AnyView> {
+    let decision = view.decisions().of_row(row).first().filter(|_| !words::is_ner(view))?;
+    let fact = |name: &'static str, value: AnyView| view! { <div><span class="hint">{name}</span><p>{value}</p></div> };
+    let facts = [
+        decision.label.map(|label| fact("Label", view! { <bdi>{words::shortened(&words::class_name(view, label), 80)}</bdi> }.into_any())),
+        decision.prediction.map(|_| fact("Prediction", answer::prediction(view, row))),
+        decision.confidence.map(|confidence| fact("Confidence", words::percent(confidence.into()).into_any())),
+    ];
+    Some(view! { <div class="facts">{facts.into_iter().flatten().collect_view()}</div> }.into_any())
+}
+
+fn scores(view: &View, row: usize) -> Option<AnyView> {
+    let label = view.split.labels().map(|labels| labels[row]);
+    let averaged = view.engine.result::<Averaging>(view.scope).ok();
+    let uncertainty = averaged.map(|averaged| hint(format!("Epistemic uncertainty: {:.3} nats.", averaged.epistemic[row])));
+    Some(section("Top classes", (answer::top_classes(view.classes(), view.scores()?, row, TOP_CLASSES, label), uncertainty)))
+}
+
+fn tags(view: &View, row: usize, location: &Location) -> Option<AnyView> {
+    let of_family = |family: Family| view.tags_of_row(row, family).map(move |tag| (family, tag));
+    let chip = |(family, tag): (Family, azimuth_core::tags::Tag)| {
+        view! { <a class="chip" href=location.page(EXPLORE).with(family.name(), tag.name()).to_string() data-tip=tag.meaning()>{tag.title()}</a> }
+    };
+    let chips: Vec<_> = Family::ALL.into_iter().flat_map(of_family).map(chip).collect();
+    (!chips.is_empty()).then(|| section("Tags", view! { <div class="chips">{chips}</div> }))
+}
+
+fn steps(view: &View, row: usize) -> Option<AnyView> {
+    let evaluation = view.evaluation.as_ref()?;
+    let before = evaluation.preprocessing.get(row).filter(|steps| !steps.is_empty()).map(|steps| facts(steps.clone()));
+    let after = match &evaluation.predicted {
+        Predicted::Scores(trace) if !trace.steps.is_empty() => Some(answer::steps(view.classes(), trace, row)),
+        _ => None,
+    };
+    (before.is_some() || after.is_some()).then(|| section("Steps", (before, after)))
+}
+
+fn pipelines(view: &View, row: usize, location: &Location) -> Option<AnyView> {
+    let all = view.engine.project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(view.scope.split));
+    let line = |(index, pipeline): (usize, &azimuth_core::pipeline::Pipeline)| {
+        let target = location.page(EXPLORE).with("pipeline_index", index).and("row", row);
+        let name = cell("name", link(&target, words::shortened(&pipeline.config.name, 60)));
+        let Ok(other) = view.of_pipeline(index) else { return vec![name, cell("muted", "not ready"), cell("", ())] };
+        let confidence = other.confidence(row).map_or("–".into(), |confidence| words::percent(confidence.into()));
+        let answer = if words::is_ner(view) { cell("", row_text(&other, row)) } else { cell("name", answer::prediction(&other, row)) };
+        vec![name, answer, cell("number", confidence)]
+    };
+    let headers = vec![header("", "Pipeline"), header("", "Prediction"), header("number", "Confidence")];
+    (all.clone().count() > 1).then(|| section("Every pipeline", table("compact", headers, all.map(line))))
+}
+
+fn metadata(view: &View, row: usize) -> Option<AnyView> {
+    let id = view.split.ids.as_ref().map(|ids| (view.engine.project.config.columns.persistent_id.clone(), ids.values.get(row).into()));
+    let columns = view.split.metadata.iter().map(|column| (column.name.clone(), column.values.get(row).to_owned()));
+    let all: Vec<(String, String)> = id.into_iter().chain(columns).filter(|(_, value)| !value.is_empty()).collect();
+    (!all.is_empty()).then(|| section("Metadata", facts(all)))
+}

@@ -1,0 +1,99 @@
+//! The texts that a row's details set it against: its neighbours, and its edited variants.
+
+use azimuth_api::Location;
+use azimuth_core::{
+    analyses::{
+        behavioral::{BehavioralTests, Failure, Variant, Verdict},
+        similarity::{Neighbour, NeighbourSearch},
+    },
+    dataset::Split,
+    engine::{Scope, Unready},
+    query::View,
+};
+use leptos::prelude::*;
+
+use super::details::section;
+use crate::{
+    components::{block, edits::marked_edit, folded, hint, why_not, words},
+    pages::EXPLORE,
+};
+
+const NEIGHBOURS_SHOWN: usize = 4;
+const VARIANTS_SHOWN: usize = 5;
+const MOST_VARIANTS: usize = 200;
+
+/// The first `shown` lines, and the rest behind a click.
+fn list(mut lines: Vec<AnyView>, shown: usize) -> AnyView {
+    let rest = lines.split_off(shown.min(lines.len()));
+    let summary = format!("{} {}", rest.len(), if lines.is_empty() { "that pass" } else { "more" });
+    lines.extend((!rest.is_empty()).then(|| folded(summary, block("examples", rest))));
+    block("examples", lines)
+}
+
+fn missing(title: &'static str, unready: &Unready) -> Option<AnyView> {
+    (!matches!(unready, Unready::Off(_))).then(|| section(title, hint(why_not(unready))))
+}
+
+pub fn neighbours(view: &View, row: usize, location: &Location) -> Option<AnyView> {
+    let found = match view.engine.result::<NeighbourSearch>(Scope::of_data(view.scope.split)) {
+        Ok(found) => found,
+        Err(unready) => return missing("Neighbours", &unready),
+    };
+    let own = view.split.labels().map(|labels| labels[row]);
+    let of_split = |split: &Split| {
+        let label_of = |neighbour: &Neighbour| split.labels().map(|labels| labels[neighbour.row as usize]);
+        let differs = |neighbour: &Neighbour| own.zip(label_of(neighbour)).is_some_and(|(own, theirs)| own != theirs);
+        let line = |neighbour: &Neighbour| {
+            let target = location.page(EXPLORE).with("split", split.name.name()).and("row", neighbour.row);
+            let label = label_of(neighbour).map(|label| {
+                let sign = if differs(neighbour) { "≠ " } else { "" };
+                view! { <span class:badge=differs(neighbour)>{sign}<bdi>{words::shortened(&words::class_name(view, label), 40)}</bdi></span> }
+            });
+            view! {
+                <a href=target.to_string()>
+                    <div dir="auto">{words::shortened(split.texts.get(neighbour.row as usize), 200)}</div>
+                    <div class="details">{label}<span>{format!("similarity {:.2}", neighbour.similarity)}</span></div>
+                </a>
+            }
+            .into_any()
+        };
+        let all = found.of_row(row, split.name);
+        let is_tiny = own.is_some_and(|own| found.tiny_classes(split.name).contains(&own));
+        let agreement = own.and(split.labels()).map(|_| {
+            let caveat = if is_tiny { " Its class is too small there for that to mean much." } else { "" };
+            hint(format!("{} of the nearest {} have another label.{caveat}", all.iter().filter(|one| differs(one)).count(), all.len()))
+        });
+        let title = if split.name == azimuth_core::SplitName::Eval { "Neighbours in evaluation" } else { "Neighbours in training" };
+        (!all.is_empty()).then(|| section(title, (agreement, list(all.iter().map(line).collect(), NEIGHBOURS_SHOWN))))
+    };
+    Some(view.engine.project.splits.iter().rev().filter_map(of_split).collect_view().into_any())
+}
+
+pub fn variants(view: &View, row: usize) -> Option<AnyView> {
+    let title = "Behavioural tests";
+    let behavior = match view.engine.result::<BehavioralTests>(view.scope) {
+        Ok(behavior) => behavior,
+        Err(unready) => return view.evaluation.as_ref().and(missing(title, &unready)),
+    };
+    let mut all = behavior.of_row(&view.engine.project, view.split, row);
+    all.sort_by_key(|(_, verdict)| verdict.failure.is_none());
+    let failed = all.iter().filter(|(_, verdict)| verdict.failure.is_some()).count();
+    let line = |(variant, verdict): &(Variant, Verdict)| {
+        let failure = verdict.failure.map(|failure| if failure == Failure::OtherClass { "class changed" } else { "confidence moved" });
+        view! {
+            <div>
+                {marked_edit(view.split.texts.get(row), &variant.text)}
+                <div class="details">
+                    {failure.map(|failure| view! { <span class="badge wrong">{failure}</span> })}
+                    <bdi>{words::shortened(&words::class_name(view, verdict.prediction), 40)}</bdi>
+                    {verdict.confidence.map(|confidence| view! { <span>{words::percent(confidence.into())}</span> })}
+                    <span>{variant.test.title()}</span>
+                </div>
+            </div>
+        }
+        .into_any()
+    };
+    let cut = if all.len() > MOST_VARIANTS { format!(" The first {MOST_VARIANTS} are listed.") } else { String::new() };
+    let count = hint(format!("{failed} of {} edits fail.{cut}", all.len()));
+    (!all.is_empty()).then(|| section(title, (count, list(all.iter().take(MOST_VARIANTS).map(line).collect(), failed.min(VARIANTS_SHOWN)))))
+}

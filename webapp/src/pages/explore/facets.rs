@@ -1,0 +1,121 @@
+//! Explore's filter panel.
+
+use azimuth_api::Location;
+use azimuth_core::{
+    engine::Unready,
+    query::{Dimension, FacetValue, Filter, OutcomeCounts, Part, View},
+    tags::{Family, Tag},
+};
+use leptos::prelude::*;
+
+use super::{Shown, conditions::slices};
+use crate::{
+    components::{forms::kept_fields, grouping::Grouping, hint, outcomes::small_bar, why_not, words},
+    pages::EXPLORE,
+};
+
+/// A list longer than this gets a box to search it.
+const SEARCHABLE_FROM: usize = 10;
+const MOST_CHOICES: usize = 300;
+const MOST_METADATA_FACETS: usize = 8;
+const FORM_FIELDS: [&str; 4] = ["utterance", "regex", "confidence_min", "confidence_max"];
+
+pub fn filter_panel(shown: &Shown) -> AnyView {
+    let Shown { view, filter, location, .. } = shown;
+    let mut dimensions = Vec::new();
+    dimensions.extend(view.has_outcomes().then_some(Dimension::Outcome));
+    dimensions.extend(view.split.is_labelled().then_some(Dimension::Label));
+    dimensions.extend(view.evaluation.is_some().then_some(Dimension::Prediction));
+    dimensions.extend(view.category_columns().map(Dimension::Metadata).take(MOST_METADATA_FACETS));
+    dimensions.push(Dimension::Action);
+    let applies = |family: &Family| !matches!(view.tags(*family), Err(Unready::Off(_)));
+    dimensions.extend(Family::ALL.into_iter().filter(applies).map(Dimension::Tags));
+    let facets: Vec<_> = dimensions.into_iter().map(|dimension| facet(view, filter, dimension, location)).collect();
+    view! { <aside class="filters" aria-label="Filter">{search_form(view, location)}{slices(shown)}{facets}</aside> }.into_any()
+}
+
+fn search_form(view: &View, location: &Location) -> AnyView {
+    let value = |key: &str| location.get(key).unwrap_or_default().to_owned();
+    let bound = |key: &'static str, label: &'static str, example: &'static str| {
+        view! { <input type="number" id=key name=key min="0" max="1" step="any" aria-label=label placeholder=example value=value(key) /> }
+    };
+    let range = view.has_confidences().then(|| {
+        view! {
+            <span class="muted">"Confidence"</span>
+            {bound("confidence_min", "Least confidence", "0")}
+            {bound("confidence_max", "Greatest confidence", "1")}
+        }
+    });
+    view! {
+        <form action=EXPLORE role="search">
+            {kept_fields(location, &FORM_FIELDS)}
+            <input type="search" id="search" name="utterance" dir="auto" data-key="/" aria-label="Search the texts" placeholder="Search text or row  ( / )" value=value("utterance") />
+            <input type="search" id="regex" name="regex" spellcheck="false" aria-label="Regular expression" placeholder="Regular expression" value=value("regex") />
+            <div class="range">{range}<button aria-label="Apply the search" data-tip="Apply">"↵"</button></div>
+        </form>
+    }
+    .into_any()
+}
+
+/// What each choice would give under the filter's other conditions.
+fn choices<'a>(view: &'a View, filter: &Filter, dimension: Dimension) -> Vec<FacetValue<&'a str>> {
+    let named = |value, rows, outcomes: OutcomeCounts| FacetValue { value, rows, outcomes };
+    let of_class = |count: FacetValue<u32>| named(view.classes().name(count.value), count.rows, count.outcomes);
+    let of_parts = |others: Filter| {
+        let count = |part: Part<'a>| named(part.value, part.selection.rows.len(), part.selection.outcome_counts());
+        view.select(&others).parts(dimension).into_iter().map(count).collect()
+    };
+    match dimension {
+        Dimension::Label => view.label_facet(filter).into_iter().map(of_class).collect(),
+        Dimension::Prediction => view.prediction_facet(filter).into_iter().map(of_class).collect(),
+        Dimension::Outcome => {
+            view.outcome_facet(filter).into_iter().map(|count| named(count.value.name(), count.rows, count.outcomes)).collect()
+        }
+        Dimension::Metadata(column) => view.metadata_facet(filter, column).unwrap_or_default(),
+        Dimension::Action => of_parts(Filter { actions: Vec::new(), ..filter.clone() }),
+        Dimension::Tags(family) => {
+            let tags = filter.tags.iter().filter(|(other, _)| *other != family).cloned().collect();
+            of_parts(Filter { tags, ..filter.clone() })
+        }
+    }
+}
+
+fn facet(view: &View, filter: &Filter, dimension: Dimension, location: &Location) -> AnyView {
+    let (grouping, mut choices) = (Grouping::new(view, dimension), choices(view, filter, dimension));
+    let key = grouping.key.as_str();
+    choices.retain(|choice| choice.rows > 0 || location.has(key, choice.value));
+    let is_long = choices.len() > SEARCHABLE_FROM;
+    if is_long {
+        choices.sort_by_key(|choice| !location.has(key, choice.value));
+    }
+    let most = choices.iter().map(|choice| choice.rows).max().unwrap_or(0).max(1);
+    let left_out = choices.len().saturating_sub(MOST_CHOICES);
+    let line = |choice: &FacetValue<&str>| {
+        // With outcomes, the bar shows their mix, which one large class must not squeeze out of sight.
+        let share = if key != "outcome" && choice.outcomes.total() > 0 { 1.0 } else { choice.rows as f64 / most as f64 };
+        let name = grouping.name(view, choice.value);
+        let meaning = Tag::parse(choice.value).filter(|_| matches!(dimension, Dimension::Tags(_))).map(|tag| tag.meaning().to_owned());
+        view! {
+            <a href=location.toggled(key, choice.value).to_string() aria-current=location.has(key, choice.value).then_some("true") data-tip=meaning.or_else(|| words::tip_for(&name))>
+                <span class="name" dir="auto">{words::shortened(&name, 80)}</span>
+                <span class="count">{words::count(choice.rows)}</span>
+                {small_bar(choice.outcomes, share)}
+            </a>
+        }
+    };
+    let unready = if let Dimension::Tags(family) = dimension { view.tags(family).err() } else { None };
+    let is_main = !matches!(dimension, Dimension::Tags(_) | Dimension::Action);
+    let title = words::shortened(&grouping.title, 60);
+    view! {
+        <details class="facet" id=format!("facet-{}", words::as_id(key)) data-facet=key.to_owned() open=is_main || location.get(key).is_some()>
+            <summary><bdi>{title.clone()}</bdi>{unready.map(|unready| view! { <small>{if *unready == Unready::Pending { "computing" } else { "unavailable" }}</small> })}</summary>
+            {is_long.then(|| view! { <input type="search" class="narrow-list" aria-label=format!("Find in {title}") placeholder=format!("Find among {}", choices.len()) /> })}
+            <div class="choices">
+                {choices.iter().take(MOST_CHOICES).map(line).collect_view()}
+                {(left_out > 0).then(|| hint(format!("and {} rarer ones", words::count(left_out))))}
+            </div>
+            {unready.map(|unready| hint(why_not(unready)))}
+        </details>
+    }
+    .into_any()
+}

@@ -1,0 +1,93 @@
+//! The Summary and Confusion tabs.
+
+use azimuth_api::Location;
+use azimuth_core::{engine::Unready, metrics::Intervals, query::Importance};
+use leptos::prelude::*;
+
+use super::{Shown, as_rows};
+use crate::{
+    components::{
+        Card, block,
+        confusion::{self, Drawing, MOST_IN_CARD},
+        empty,
+        histogram::histogram,
+        metrics::{HEADLINE, tiles},
+        outcomes::{errors_of, outcome_bar},
+        stack, toggle, why_not, words,
+    },
+    pages::Content,
+};
+
+const LEADING_PAIRS: usize = 12;
+
+pub fn summary(shown: &Shown) -> Content {
+    let Shown { view, selection, location, .. } = shown;
+    let rows = as_rows(location);
+    let outcomes = view.has_outcomes().then(|| block("card", vec![outcome_bar(view, selection.outcome_counts(), &rows)]));
+    let hint = if view.has_outcomes() { "Errors hang below the line." } else { "" };
+    let confidence = view.has_confidences().then(|| Card::new("Confidence").hint(hint).holding(histogram(selection, location)));
+    let confusion = view.has_outcomes().then(|| confusion::card(view, &selection.confusion(), &rows, 6));
+    let charts = block("pair narrow", confidence.into_iter().chain(confusion).collect());
+    Ok(stack(metrics(shown).into_iter().chain(outcomes).chain([charts, top_words(shown, &rows)])))
+}
+
+fn metrics(Shown { view, filter, selection, location }: &Shown) -> Option<AnyView> {
+    // Scores of rows that were picked for being right or wrong would say nothing, and so would class averages
+    // over rows picked by class.
+    if filter.selects_by_outcome() {
+        return None;
+    }
+    let is_by_class = filter.labels.len() + filter.predictions.len() > 0 && !words::is_ner(view);
+    let keys: &[&str] = if is_by_class { &["accuracy"] } else { &HEADLINE };
+    Some(tiles(&*selection.metrics(Intervals::With)?, keys, &errors_of(&as_rows(location))))
+}
+
+fn top_words(Shown { view, selection, .. }: &Shown, rows: &Location) -> AnyView {
+    let found = selection.top_words().or_else(|unready| if unready == Unready::Pending { selection.frequent_words() } else { Err(unready) });
+    let found = match found {
+        Ok(found) => found,
+        Err(unready) => return Card::new("Top words").holding(empty(why_not(&unready))),
+    };
+    let card = |title: &str, tone: &'static str, counts: &[(String, usize)], rows: &Location| {
+        let most = counts.first().map_or(1, |count| count.1) as f64;
+        let line = |(word, count): &(String, usize)| {
+            view! {
+                <a href=rows.with("utterance", word).to_string()>
+                    <span class="name" dir="auto">{words::shortened(word, 40)}</span>
+                    <span class=format!("meter {tone}")><i style=format!("width:{:.1}%", *count as f64 / most * 100.0)></i></span>
+                    <span class="number">{words::count(*count)}</span>
+                </a>
+            }
+        };
+        let kind = if found.importance == Importance::Salient { "The most salient." } else { "The most frequent, without stop words." };
+        let body = view! { <div class="top-words">{counts.iter().map(line).collect_view()}</div> };
+        (!counts.is_empty()).then(|| Card::new(title).hint(kind).holding(body))
+    };
+    let right = rows.with("outcome", "CorrectAndPredicted").and("outcome", "CorrectAndRejected");
+    let cards = match view.has_outcomes() {
+        true => vec![card("Words in errors", "wrong", &found.errors, &errors_of(rows)), card("Words in right rows", "correct", &found.right, &right)],
+        false => vec![card("Top words", "neutral", &found.all, rows)],
+    };
+    block("pair narrow", cards.into_iter().flatten().collect())
+}
+
+pub fn confusion(Shown { view, selection, location, .. }: &Shown) -> Content {
+    let (confusion, rows) = (selection.confusion(), as_rows(location));
+    let is_large = confusion::classes_to_draw(&confusion).len() > MOST_IN_CARD;
+    let drawing = Drawing { shares: location.switch("normalize", false)?, is_grouped: location.switch("reorder_classes", true)?, is_alone: true };
+    let switches = (
+        toggle("Cells", location, "normalize", false, ["Counts", "Shares"]),
+        is_large.then(|| toggle("Order", location, "reorder_classes", true, ["Grouped", "As listed"])),
+    );
+    let matrix = Card::new("Confusion matrix")
+        .hint("Shaded by share of the label's row.")
+        .corner(switches)
+        .holding(confusion::matrix(view, &confusion, &rows, drawing));
+    let pairs = is_large.then(|| {
+        let mistakes = confusion.mistakes();
+        let halves = mistakes.chunks(LEADING_PAIRS / 2).take(2).map(|half| confusion::confused_pairs(view, &confusion, half, &rows));
+        let body = if mistakes.is_empty() { empty("No errors in these rows.") } else { block("pair narrow apart", halves.collect()) };
+        Card::new("Most confused").hint(format!("Of {} that occur.", words::counted(mistakes.len(), "pair", "pairs"))).holding(body)
+    });
+    Ok(stack(pairs.into_iter().chain([matrix])))
+}

@@ -1,0 +1,105 @@
+//! Model: what is being analysed, what each pipeline can do, and where every analysis stands.
+
+use azimuth_api::Location;
+use azimuth_core::{
+    NoticeKind, Project,
+    engine::{Engine, State, TaskStatus},
+    pipeline::Pipeline,
+};
+use leptos::prelude::*;
+
+use super::{Content, OVERVIEW, status};
+use crate::components::{Card, cell, empty, header, pair, stack, table, words};
+
+pub fn model(engine: &Engine, location: &Location) -> Content {
+    let project = &engine.project;
+    let card = |(index, pipeline): (usize, &Pipeline)| {
+        Card::new(words::shortened(&pipeline.config.name, 80))
+            .more("Overview", &location.page(OVERVIEW).with("pipeline_index", index))
+            .holding(pipeline_facts(project, pipeline))
+    };
+    let mut cards: Vec<AnyView> = project.pipelines.iter().enumerate().map(card).collect();
+    if cards.is_empty() {
+        let reason = "There is none. Add one in Settings, with --model, or its saved answers with --predictions.";
+        cards.push(Card::new("Model").holding(empty(reason)));
+    }
+    cards.push(Card::new("Project").holding(project_facts(project)));
+    Ok(stack([pair(cards), analyses(engine)]))
+}
+
+pub fn facts(facts: Vec<(String, String)>) -> AnyView {
+    let fact = |(name, text): (String, String)| view! { <dt><bdi>{words::shortened(&name, 40)}</bdi></dt><dd><bdi>{text}</bdi></dd> };
+    view! { <dl>{facts.into_iter().map(fact).collect_view()}</dl> }.into_any()
+}
+
+fn pipeline_facts(project: &Project, pipeline: &Pipeline) -> AnyView {
+    let abilities = pipeline.abilities();
+    let covered = project.splits.iter().filter(|split| pipeline.covers(split.name));
+    let saliency = match (abilities.gradients, abilities.new_text) {
+        _ if project.task == azimuth_core::config::Task::Ner => "not for entities",
+        (true, _) => "by gradients",
+        (_, true) => "by leaving words out, when a row is opened",
+        _ => "no: it needs the model itself",
+    };
+    let all = [
+        ("Source", pipeline.description()),
+        ("Steps", pipeline.describe_steps()),
+        ("Splits", covered.map(|split| words::split_title(split.name)).collect::<Vec<_>>().join(", ")),
+        ("New texts", if abilities.new_text { "yes" } else { "no: these are saved predictions" }.into()),
+        ("Saliency", saliency.into()),
+        ("Averaging", if abilities.dropout { "possible, with dropout" } else { "no: it needs a model with dropout" }.into()),
+    ];
+    facts(all.map(|(name, text)| (name.into(), text)).into())
+}
+
+fn project_facts(project: &Project) -> AnyView {
+    let splits = project.splits.iter().map(|split| {
+        (words::split_title(split.name), format!("{}, {}", split.source, words::counted(split.rows(), "row", "rows")))
+    });
+    let folders = [("Cache", project.config.artifact_path.clone()), ("Review", project.annotations.file())];
+    let notices = project.notices.iter().map(|notice| {
+        let kind = match notice.kind {
+            NoticeKind::Warning => "Warning",
+            NoticeKind::Unavailable => "Unavailable",
+            NoticeKind::Note => "Note",
+        };
+        (kind, notice.text.clone())
+    });
+    let all = splits.chain(folders.map(|(name, path)| (name, path.display().to_string()))).chain(notices);
+    facts(all.map(|(name, text)| (name.into(), text)).collect())
+}
+
+fn analyses(engine: &Engine) -> AnyView {
+    let tasks = engine.statuses();
+    let reason = |task: &TaskStatus| match &task.state {
+        State::Failed(error) => error.to_string(),
+        State::Unavailable(reason) => reason.clone(),
+        _ => String::new(),
+    };
+    // Tasks of one analysis that stand alike share a line.
+    let mut groups: Vec<Vec<&TaskStatus>> = Vec::new();
+    for task in &tasks {
+        match groups.iter_mut().find(|group| (group[0].analysis, &group[0].state) == (task.analysis, &task.state)) {
+            Some(group) => group.push(task),
+            None => groups.push(vec![task]),
+        }
+    }
+    let line = |group: Vec<&TaskStatus>| {
+        let scope = |task: &&TaskStatus| words::shortened(task.title[task.analysis.len()..].trim(), 60);
+        let scopes: Vec<String> = group.iter().map(scope).collect();
+        let tone = match group[0].state {
+            State::Finished => "correct",
+            State::Failed(_) => "wrong",
+            State::Waiting | State::Running(..) => "neutral",
+            State::Unavailable(_) | State::Off(_) => "wrong-rejected",
+        };
+        vec![
+            cell("", group[0].analysis),
+            cell("state", view! { <i class=format!("dot {tone}")></i>{status::progress(&group[0].state).1} }),
+            cell("", view! { <p class="muted">{scopes.join(" ")}</p><p class="reason">{reason(group[0])}</p> }),
+        ]
+    };
+    let headers = ["Analysis", "State", "Where, and why not"].map(|title| header("", title)).into();
+    let body = table("tasks", headers, groups.into_iter().map(line));
+    Card::new("Analyses").hint("In the order that they run.").holding(view! { <div data-progress="">{body}</div> })
+}

@@ -1,0 +1,106 @@
+//! Robustness: how often a harmless edit changes the answer.
+
+use azimuth_api::Location;
+use azimuth_core::{
+    analyses::behavioral::{Behavior, BehavioralTests, TestSummary},
+    engine::{Scope, Unready},
+    metrics::Estimate,
+    query::View,
+    tags::{Family, Tag},
+};
+use leptos::prelude::*;
+
+use super::{Content, EXPLORE, export};
+use crate::components::{
+    Card, block, cell, download,
+    edits::marked_edit,
+    header, interval_header, lacking,
+    metrics::{share_cells, share_tile},
+    number_cell,
+    sorting::Sorting,
+    stack, table, why_not, words,
+};
+
+pub fn robustness(view: &View, location: &Location) -> Content {
+    let title = "There are no behavioural tests";
+    if view.evaluation.is_none() {
+        return Ok(lacking(title, "They run a model on edited texts. Add one in Settings, or start with --model."));
+    }
+    let behavior = match view.engine.result::<BehavioralTests>(view.scope) {
+        Err(unready @ (Unready::Absent(_) | Unready::Off(_))) => return Ok(lacking(title, why_not(&unready))),
+        result => result?,
+    };
+    let (rows, key) = (location.page(EXPLORE), Family::Behavioral.name());
+    let failing = rows.with(key, Tag::FailedPunctuation.name()).and(key, Tag::FailedFuzzyMatching.name());
+    let tagged = behavior.tags.iter().filter(|tags| !tags.is_empty()).count();
+    let family = |name, tag: Tag, meaning| {
+        share_tile(name, meaning, behavior.failure_rate(|test| test.tag() == tag), &rows.with(key, tag.name()))
+    };
+    let tiles = vec![
+        share_tile("Edits that fail", "The share of all edited texts whose answer changes.", behavior.failure_rate(|_| true), &failing),
+        family("Punctuation", Tag::FailedPunctuation, "The same for added or removed signs."),
+        family("Small edits", Tag::FailedFuzzyMatching, "The same for typos, contractions and neutral words."),
+        share_tile(
+            "Rows with a failure",
+            "The share of rows for which at least one edit changes the answer.",
+            Estimate::proportion(tagged as u64, view.split.rows() as u64),
+            &failing,
+        ),
+    ];
+    let summary = Location { path: "/export/perturbation_testing_summary".into(), ..export(view, "") };
+    let is_complete = |split: &azimuth_core::dataset::Split| {
+        !matches!(view.engine.result::<BehavioralTests>(Scope { split: split.name, ..view.scope }), Err(Unready::Pending))
+    };
+    let exports = (
+        view.engine.project.splits.iter().all(is_complete).then(|| download("Export rates", &summary)),
+        download("Export edited texts", &export(view, "perturbed_utterances")),
+    );
+    let hint = "An edit fails when it changes the prediction, or moves the confidence past the test's tolerance.";
+    let card = Card::new("Tests").hint(hint).corner(exports);
+    Ok(stack([block("tiles", tiles), card.holding(tests(view, &behavior, location))]))
+}
+
+fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
+    let (sorting, mut tests) = (Sorting::new(location, "-rate"), behavior.summary.iter().collect::<Vec<_>>());
+    sorting.sort(&mut tests, |test| test.test.title(), &|test, key| match key {
+        "edits" => Some(test.count as f64),
+        "shift" => test.confidence_change,
+        _ => Some(test.rate.value),
+    });
+    let line = |test: &TestSummary| {
+        let rows = location.page(EXPLORE).with("failed_test", test.test.name());
+        let name = view! { <a href=rows.to_string() data-tip=test.test.meaning()>{test.test.title()}</a><div class="hint">{test.kind.title()}</div> };
+        vec![
+            cell("test", name),
+            number_cell(words::count(test.count), &location.page(EXPLORE)),
+            share_cells(test.rate, &rows),
+            cell("number muted", test.confidence_change.map_or("–".into(), words::percent)),
+            cell("example", example(view, behavior, test, &rows)),
+        ]
+    };
+    let headers = vec![
+        sorting.header("", "Test", "name", ""),
+        sorting.header("number", "Edits", "-edits", "How many edited texts the test made."),
+        sorting.header("number", "Failed", "-rate", "The share of them that fail."),
+        interval_header(),
+        sorting.header("number", "Shift", "-shift", "How far the confidence moves on average when the class stays."),
+        header("example", "Example"),
+    ];
+    table("compact", headers, tests.into_iter().map(line))
+}
+
+fn example(view: &View, behavior: &Behavior, test: &TestSummary, failing: &Location) -> Option<AnyView> {
+    let (row, index) = test.example;
+    let (variant, verdict) = behavior.of_row(&view.engine.project, view.split, row).into_iter().nth(index)?;
+    let name = |class| words::shortened(&words::class_name(view, class), 40);
+    let before = name(view.decisions().of_row(row).first()?.prediction?);
+    let (result, rows) = match verdict.failure {
+        Some(_) => (view! { <bdi>{before}</bdi>" → "<bdi>{name(verdict.prediction)}</bdi> }.into_any(), failing.clone()),
+        None => (view! { "stays "<bdi>{before}</bdi> }.into_any(), failing.page(EXPLORE)),
+    };
+    let body = view! {
+        {marked_edit(view.split.texts.get(row), &variant.text)}
+        <a class="hint" href=rows.with("row", row).to_string()>{format!("Row {row}: ")}{result}</a>
+    };
+    Some(body.into_any())
+}
