@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import pytest
 from pytest import approx
@@ -227,6 +227,19 @@ def test_a_model_that_fails_leaves_the_old_one_answering(azimuth, asked):
         asked()
         server.get("/custom_utterances/saliency", pipeline_index=0, utterances="a b")
         assert asked() == ["a", "a b", "b"]
+
+
+@pytest.mark.parametrize("is_read_only", [False, True])
+def test_the_dashboards_forms_edit_only_a_config_that_is_not_read_only(azimuth, is_read_only):
+    with serve(azimuth, read_only_config=is_read_only) as server:
+        config = server.get("/config")
+        settings = {"base": json.dumps(config), "draft": json.dumps(config | {"name": "Mine"})}
+        for page, fields in [("/settings", settings), ("/calibration", {"threshold": 1})]:
+            kind = {"Content-Type": "application/x-www-form-urlencoded"}
+            server.request(page, "POST", urlencode(fields).encode(), kind)
+            server.wait_until_ready()
+        found = server.get("/config")["name"], outcomes(server)["IncorrectAndRejected"]
+    assert found == (("Start", 0) if is_read_only else ("Mine", len(SAMPLE.texts)))
 
 
 @pytest.mark.parametrize("set_by", ["file", "variable", "edit"])
