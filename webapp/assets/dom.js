@@ -65,6 +65,7 @@ export function morph(old, next, keepsTyping) {
   while (place) place = removed(place);
 
   if (keepsTyping || old.matches(".narrow-list")) return;
+  if (old instanceof HTMLInputElement) old.setCustomValidity("");
   if (old instanceof HTMLSelectElement) old.value = chosen;
   else if (isTextField(old)) old.value = old.defaultValue;
   else if (old instanceof HTMLInputElement) old.value = "";

@@ -89,6 +89,11 @@ document.addEventListener("pointermove", async (event) => {
   if (hovered?.row === row) showTip(text, event.clientX, event.clientY);
 });
 
+document.addEventListener("pointercancel", () => {
+  drag?.box.remove();
+  drag = undefined;
+});
+
 document.addEventListener("pointerup", (event) => {
   if (!drag) return;
   const [{ map, start, box }, end] = [drag, pointOf(drag.map, event)];

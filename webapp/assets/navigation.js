@@ -21,6 +21,11 @@ function app() {
   return /** @type {HTMLElement} */ (document.getElementById("app"));
 }
 
+/** @returns {boolean} whether the reader has asked for a page that is not there yet */
+export function isLoading() {
+  return app().classList.contains("loading");
+}
+
 /** @returns {Promise<void>} the end of the load that was started last */
 export function settled() {
   return latest;
@@ -45,6 +50,7 @@ async function load(url, reason, body) {
   pending?.abort();
   const { signal } = (pending = new AbortController());
   const isQuiet = reason === "refresh" || reason === "typing";
+  if (!isQuiet) clearTimeout(typingTimer);
   app().classList.toggle("loading", !isQuiet);
   try {
     // A post is never cut off, as it may already be on its way.
@@ -88,12 +94,14 @@ function present(next, isQuiet, isNewPage) {
   document.querySelector("tr[aria-current]")?.scrollIntoView({ block: "nearest" });
   const first = document.querySelector(isNewPage ? "[autofocus]" : "[aria-invalid]");
   if (first instanceof HTMLElement) first.focus();
+  // The link that was followed may be gone, and the next Tab should not start over in the side bar.
+  else if (isNewPage && document.activeElement === document.body) app().querySelector("main")?.focus({ preventScroll: true });
 }
 
 async function poll() {
   const status = document.getElementById("status");
   if (status && status.dataset.pending !== "0" && !pending && !document.hidden) {
-    const html = await fetch("/progress").then((response) => response.text(), () => "");
+    const html = await fetch("/progress").then((response) => response.text()).catch(() => "");
     const next = new DOMParser().parseFromString(html, "text/html").getElementById("status");
     const hasNews = next?.dataset.pending !== status.dataset.pending || app().querySelector("[data-progress]");
     // A form that holds a draft must not be asked for again.
@@ -163,6 +171,6 @@ document.addEventListener("input", (event) => {
 });
 
 addEventListener("popstate", () => {
-  if (location.pathname + location.search !== shownAddress) show(location.href, "return");
+  if (isLoading() || location.pathname + location.search !== shownAddress) show(location.href, "return");
 });
 poll();
