@@ -24,3 +24,8 @@ prepare_python() {
   "$venv/bin/python" -m pip install --disable-pip-version-check --requirement requirements-dev.txt
   cp requirements-dev.txt "$venv/installed.txt"
 }
+
+# Keeps node_modules up to date.
+prepare_node() {
+  [ node_modules/.package-lock.json -nt package-lock.json ] || npm ci --no-audit --no-fund
+}
