@@ -134,6 +134,9 @@ impl Project {
             Task::Classification => resolve_classes(declared, &splits, &evidence, loaded, &mut notices)?,
             Task::Ner => resolve_entity_types(&splits, &evidence, &mut notices),
         };
+        if task == Task::Classification {
+            loaded.check_robustness_classes(&classes)?;
+        }
         let splits: Vec<Split> = splits.into_iter().map(|split| split.finish(&classes)).collect::<Result<_>>()?;
         let assemble = |tried| assemble_pipeline(tried, loaded, &objects, &classes, order_is_declared, &mut notices);
         let pipelines: Vec<Pipeline> = tried.into_iter().map(assemble).collect::<Result<_>>()?;
@@ -360,13 +363,17 @@ fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
     if loaded.config.large_dask_cluster {
         notices.unavailable("the setting \"large_dask_cluster\" has no effect: analyses run in this process");
     }
+    let names_tests = loaded.config.robustness.as_ref().is_some_and(|robustness| !robustness.tests.is_empty());
+    if names_tests && loaded.config.behavioral_testing.is_none() {
+        notices.unavailable("the setting \"robustness.tests\" has no effect: behavioral_testing is null");
+    }
     if !loaded.unused.is_empty() {
         notices.unavailable(format!("these fields of the RIME config have no effect: {}", loaded.unused.join(", ")));
     }
     for setting in loaded
         .stated
         .iter()
-        .filter(|stated| task == Task::Ner && ["metrics", "rejection_class"].contains(&stated.as_str()))
+        .filter(|stated| task == Task::Ner && ["metrics", "rejection_class", "robustness"].contains(&stated.as_str()))
     {
         notices.unavailable(format!("the setting {setting:?} has no effect: it applies to classes, not entities"));
     }

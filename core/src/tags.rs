@@ -54,7 +54,7 @@ described! {
         NoCloseTrain: "no_close_train", "Far from train", "No training row is similar.";
         NoCloseEval: "no_close_eval", "Far from eval", "No other evaluation row is similar.";
         FailedPunctuation: "failed_punctuation", "Fails on punctuation", "Changing a punctuation sign changes the answer.";
-        FailedFuzzyMatching: "failed_fuzzy_matching", "Fails on small edits", "A typo, a contraction or a neutral word changes the answer.";
+        FailedFuzzyMatching: "failed_fuzzy_matching", "Fails on small edits", "A small edit, such as a typo or a neutral word, changes the answer.";
         HighUncertainty: "high_epistemic_uncertainty", "Uncertain", "Passes with dropout disagree with each other.";
         CorrectTop3: "correct_top_3", "Label in top 3", "The prediction is wrong, but the label is the model's second or third choice.";
         CorrectLowConfidence: "correct_low_conf", "Right but rejected", "The model's first choice is the label, but postprocessing overruled it.";
@@ -117,6 +117,9 @@ pub struct TagSet(u32);
 pub type RowTags = Arc<[TagSet]>;
 
 impl TagSet {
+    /// What a row has that the analysis left out: no tag, and no sign that it deserves none.
+    pub const UNKNOWN: Self = Self(1 << 31);
+
     /// The tags whose condition holds.
     pub fn of(conditions: impl IntoIterator<Item = (Tag, bool)>) -> Self {
         Self(conditions.into_iter().fold(0, |bits, (tag, holds)| bits | u32::from(holds) << tag as u32))
@@ -129,6 +132,6 @@ impl TagSet {
 
     /// Whether it holds none.
     pub fn is_empty(self) -> bool {
-        self.0 == 0
+        self.0 == 0 || self == Self::UNKNOWN
     }
 }

@@ -29,6 +29,7 @@ pub fn all() -> Vec<Registered> {
         Registered::of::<parts_of_speech::PartsOfSpeech>(),
         Registered::of::<saliency::Gradients>(),
         Registered::of::<averaging::Averaging>(),
+        Registered::of::<behavioral::UserTests>(),
         Registered::of::<behavioral::BehavioralTests>(),
     ]
 }

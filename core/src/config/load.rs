@@ -88,6 +88,7 @@ impl ConfigRequest {
             flag_steps,
         };
         loaded.check_numbers()?;
+        loaded.check_robustness()?;
         loaded.settle_pipelines()?;
         Ok(loaded)
     }

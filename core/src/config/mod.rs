@@ -8,7 +8,9 @@ mod load;
 mod paths;
 mod pipelines;
 mod rime;
+mod robustness;
 mod sources;
+mod template;
 
 use std::path::PathBuf;
 
@@ -18,8 +20,10 @@ use indexmap::IndexMap;
 pub use load::{ConfigRequest, Loaded};
 pub use paths::Paths;
 pub use pipelines::{AggregationSetting, ModelContract, PipelineConfig, StepConfig, StepKind};
+pub use robustness::{Expectation, ExtraTest, Robustness, Template, UserEdit};
 use serde::{Deserialize, Serialize};
 pub use sources::{ClassList, CustomObject, Source, SplitFiles};
+pub(crate) use template::Filler;
 
 /// The name of the class that rejected rows get when the data has none of its own.
 pub const VIRTUAL_REJECTION_CLASS: &str = "REJECTION_CLASS";
@@ -75,6 +79,9 @@ pub struct Config {
     /// The encoding of text files that are not Unicode.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<String>,
+    /// More behavioural tests, the user's own among them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub robustness: Option<Robustness>,
     /// Short for one pipeline with this model.
     #[serde(skip_serializing)]
     model: Option<Source<String>>,
@@ -108,6 +115,7 @@ impl Default for Config {
             task: None,
             classes: None,
             encoding: None,
+            robustness: None,
             model: None,
             predictions: None,
         }

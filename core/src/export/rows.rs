@@ -31,10 +31,11 @@ fn literal_column(view: &View, name: &str, cell: impl Fn(usize) -> Value) -> Col
 }
 
 fn tag_columns(view: &View, of_pipeline: bool) -> impl Iterator<Item = Column> {
-    let column = move |tag: Tag| match view.knows(tag.family()) {
-        true => literal_column(view, tag.name(), |row| view.is_tagged(row, tag.family(), Some(tag)).into()),
-        false => text_column(tag.name(), (0..view.split.rows()).map(|_| "")),
+    let cell = move |tag: Tag, row| match view.knows_row(row, tag.family()) {
+        true => python_literal(&view.is_tagged(row, tag.family(), Some(tag)).into()),
+        false => String::new(),
     };
+    let column = move |tag: Tag| text_column(tag.name(), (0..view.split.rows()).map(|row| cell(tag, row)));
     Tag::ALL.into_iter().filter(move |tag| tag.family().needs_pipeline() == of_pipeline).map(column)
 }
 

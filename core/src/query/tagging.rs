@@ -7,7 +7,7 @@ use crate::{
         lengths::WordCounts, parts_of_speech::PartsOfSpeech, similarity::NeighbourSearch,
     },
     engine::{Scope, Unready},
-    tags::{Family, RowTags, Tag},
+    tags::{Family, RowTags, Tag, TagSet},
 };
 
 impl View<'_> {
@@ -37,11 +37,16 @@ impl View<'_> {
         matches!(self.tags(family), Ok(_) | Err(Unready::Off(_)))
     }
 
-    /// Whether a row has a tag; for `None`, whether it has no tag of the family.
+    /// The same for one row, which a sample may have left out.
+    pub fn knows_row(&self, row: usize, family: Family) -> bool {
+        self.tags(family).map_or(self.knows(family), |tags| tags[row] != TagSet::UNKNOWN)
+    }
+
+    /// Whether a row has a tag; for `None`, whether it has no tag of the family and was not left out of a sample.
     pub fn is_tagged(&self, row: usize, family: Family, tag: Option<Tag>) -> bool {
         let family = tag.filter(|tag| !family.tags().contains(tag)).map_or(family, Tag::family);
         let tags = self.tags(family).map(|tags| tags[row]).unwrap_or_default();
-        tag.map_or(tags.is_empty(), |tag| tags.has(tag))
+        tag.map_or(tags == TagSet::default(), |tag| tags.has(tag))
     }
 
     /// A row's tags of one family.

@@ -26,8 +26,8 @@ pub struct StoredAnswers {
 
 /// Calls `work` with some rows of a batch.
 fn with_part<T>(batch: Batch, part: &[usize], work: impl FnOnce(Batch) -> T) -> T {
-    let (texts, rows): (Vec<&str>, Vec<u32>) =
-        part.iter().map(|&index| (batch.texts[index], batch.rows[index])).unzip();
+    let texts: Vec<&str> = part.iter().map(|&index| batch.texts[index]).collect();
+    let rows: Vec<u32> = part.iter().filter_map(|&index| batch.rows.get(index).copied()).collect();
     work(Batch { split: batch.split, rows: &rows, texts: &texts })
 }
 
@@ -55,7 +55,7 @@ impl StoredAnswers {
         self.answer(model, "answers", batch, on_progress, &|part| model.predict(part))
     }
 
-    /// The same for texts made from rows. They are many, so they are kept apart from what a start must read.
+    /// The same for texts that tests make. They are many, so they are kept apart from what a start must read.
     pub fn variants(&self, model: &dyn Model, batch: Batch, on_progress: OnStep) -> Result<Output> {
         self.answer(model, "variants", batch, on_progress, &|part| model.predict(part))
     }
@@ -97,10 +97,11 @@ impl StoredAnswers {
         if model.fingerprint().is_none() && !by_text {
             return model.predict(batch);
         }
-        let key = |(text, row): (&&str, &u32)| {
-            if by_text { key_of(&[], text) } else { key_of(format!("{} {row} ", batch.split.name()).as_bytes(), text) }
+        let key = |(index, text): (usize, &&str)| match batch.rows.get(index).filter(|_| !by_text) {
+            Some(row) => key_of(format!("{} {row} ", batch.split.name()).as_bytes(), text),
+            None => key_of(&[], text),
         };
-        let keys: Vec<Key> = batch.texts.iter().zip(batch.rows).map(key).collect();
+        let keys: Vec<Key> = batch.texts.iter().enumerate().map(key).collect();
         let predict = |part: &[usize]| with_part(batch, part, ask).map(|output| encode(&output));
         let (chunks, steps) = (self.of_kind(model, kind), self.steps(model, on_progress));
         if model.pace().pads {

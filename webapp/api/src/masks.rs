@@ -2,7 +2,7 @@
 
 use azimuth_core::{
     analyses::{
-        behavioral::{BehavioralTests, Test},
+        behavioral::{BehavioralTests, Test, UserTests},
         lengths::WordCounts,
         similarity::Layout,
     },
@@ -44,6 +44,15 @@ impl Location {
             let test = Test::parse(name).ok_or_else(|| invalid("failed_test", name, known()))?;
             let behavior = engine.result::<BehavioralTests>(view.scope)?;
             masks.push(view.mask(|row| behavior.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())));
+        }
+        if let Some(name) = self.get("failed_edit") {
+            let edits = engine.project.config.robustness.as_ref().map_or(&[][..], |robustness| &robustness.edits);
+            if edits.iter().all(|edit| edit.name != name) {
+                return Err(invalid("failed_edit", name, "a name in the config's robustness.edits"));
+            }
+            let results = engine.result::<UserTests>(view.scope)?;
+            let failing = results.iter().find(|result| result.name == name).map_or(&[][..], |result| &result.failing_rows);
+            masks.push(view.mask(|row| failing.binary_search(&row).is_ok()));
         }
         for shift in Shift::ALL {
             let Some(index) = self.count(shift.name())? else { continue };

@@ -46,6 +46,7 @@ fn describe(name: &str) -> (Value, &'static str) {
         "words_max" => (count, "Keep rows with at most this many words."),
         "map_area" => (text, "Keep rows in this box of the map: left, top, right and bottom, in percent."),
         "failed_test" => (one_of(Test::ALL.map(Test::name)), "Keep rows that fail this behavioural test."),
+        "failed_edit" => (text, "Keep rows that fail the edit with this name in the config's robustness.edits."),
         "dataset_split_name" => (split, "The split."),
         "index" => (count, "The row's index, from 0."),
         "pipeline_index" => (count, "The pipeline's index, from 0."),

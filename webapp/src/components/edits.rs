@@ -30,10 +30,16 @@ fn runs(before: &str, after: &str) -> Vec<(DiffTag, String)> {
     runs
 }
 
+/// A text with the characters that cannot be seen written as their code points.
+fn visible(text: &str) -> String {
+    let is_hidden = |c| matches!(c, '\u{a0}' | '\u{ad}' | '\u{200b}' | '\u{2060}');
+    text.chars().map(|c| if is_hidden(c) { format!("[U+{:04X}]", c as u32) } else { c.into() }).collect()
+}
+
 pub fn marked_edit(before: &str, after: &str) -> AnyView {
     let run = |(tag, text): (DiffTag, String)| match tag {
         DiffTag::Delete => view! { <del>{text}</del> }.into_any(),
-        DiffTag::Insert => view! { <ins>{text}</ins> }.into_any(),
+        DiffTag::Insert => view! { <ins>{visible(&text)}</ins> }.into_any(),
         _ => text.into_any(),
     };
     view! { <div class="edit" dir="auto">{runs(before, after).into_iter().map(run).collect_view()}</div> }.into_any()

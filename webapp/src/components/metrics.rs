@@ -109,8 +109,12 @@ pub fn interval_track(estimate: Estimate) -> AnyView {
 
 /// A share, its track and its interval, as three cells of a table.
 pub fn share_cells(estimate: Estimate, target: &Location) -> AnyView {
+    (super::number_cell(percent(estimate.value), target), interval_cells(estimate)).into_any()
+}
+
+/// The last two of those cells.
+pub fn interval_cells(estimate: Estimate) -> AnyView {
     view! {
-        <td class="number"><a href=target.to_string()>{percent(estimate.value)}</a></td>
         <td class="plot">{interval_track(estimate)}</td>
         <td class="number muted">{format!("{:.0}–{:.0}", (estimate.low * 100.0).floor(), (estimate.high * 100.0).ceil())}</td>
     }

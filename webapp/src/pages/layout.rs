@@ -63,7 +63,7 @@ fn switches(page: &Page, engine: &Engine, location: &Location, scope: Scope) -> 
     let covering = || project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(scope.split));
     // What one pipeline or split can be filtered by, another may lack.
     let is_of_pipeline = |key: &str| {
-        Shift::parse(key).is_some() || ["use_bma", "failed_test", Family::Behavioral.name(), Family::Uncertain.name()].contains(&key)
+        Shift::parse(key).is_some() || ["use_bma", "failed_test", "failed_edit", Family::Behavioral.name(), Family::Uncertain.name()].contains(&key)
     };
     if has_pipeline && covering().count() > 1 {
         let portable = location.keeping(|key, _| !is_of_pipeline(key));

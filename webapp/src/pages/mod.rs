@@ -16,6 +16,7 @@ mod robustness;
 mod serving;
 mod settings;
 mod status;
+mod user_tests;
 
 use azimuth_api::{Failure, Location};
 use azimuth_core::{

@@ -2,7 +2,7 @@
 
 use azimuth_api::Location;
 use azimuth_core::{
-    analyses::behavioral::{Behavior, BehavioralTests, TestSummary},
+    analyses::behavioral::{Behavior, BehavioralTests, Test, TestSummary},
     engine::{Scope, Unready},
     metrics::Estimate,
     query::View,
@@ -10,11 +10,11 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::{Content, EXPLORE, export};
+use super::{Content, EXPLORE, export, user_tests};
 use crate::components::{
     Card, block, cell, download,
     edits::marked_edit,
-    header, interval_header, lacking,
+    empty, header, interval_header, lacking,
     metrics::{share_cells, share_tile},
     number_cell,
     sorting::Sorting,
@@ -26,10 +26,17 @@ pub fn robustness(view: &View, location: &Location) -> Content {
     if view.evaluation.is_none() {
         return Ok(lacking(title, "They run a model on edited texts. Add one in Settings, or start with --model."));
     }
-    let behavior = match view.engine.result::<BehavioralTests>(view.scope) {
-        Err(unready @ (Unready::Absent(_) | Unready::Off(_))) => return Ok(lacking(title, why_not(&unready))),
-        result => result?,
+    let own = user_tests::card(view, location);
+    let without = |own, reason: String| stack([own, Card::new("Built-in tests").holding(empty(reason))]);
+    let (behavior, own) = match (view.engine.result::<BehavioralTests>(view.scope), own) {
+        (Err(unready), Some(own)) => return Ok(without(own, why_not(&unready))),
+        (Err(unready @ (Unready::Absent(_) | Unready::Off(_))), None) => return Ok(lacking(title, why_not(&unready))),
+        (result, own) => (result?, own),
     };
+    let tested = behavior.tested_rows();
+    if tested == 0 {
+        return Ok(stack(own.into_iter().chain([lacking(title, "Every text is blank, so there is nothing to edit.")])));
+    }
     let (rows, key) = (location.page(EXPLORE), Family::Behavioral.name());
     let failing = rows.with(key, Tag::FailedPunctuation.name()).and(key, Tag::FailedFuzzyMatching.name());
     let tagged = behavior.tags.iter().filter(|tags| !tags.is_empty()).count();
@@ -39,11 +46,11 @@ pub fn robustness(view: &View, location: &Location) -> Content {
     let tiles = vec![
         share_tile("Edits that fail", "The share of all edited texts whose answer changes.", behavior.failure_rate(|_| true), &failing),
         family("Punctuation", Tag::FailedPunctuation, "The same for added or removed signs."),
-        family("Small edits", Tag::FailedFuzzyMatching, "The same for typos, contractions and neutral words."),
+        family("Small edits", Tag::FailedFuzzyMatching, "The same for typos, neutral words and every other edit."),
         share_tile(
             "Rows with a failure",
-            "The share of rows for which at least one edit changes the answer.",
-            Estimate::proportion(tagged as u64, view.split.rows() as u64),
+            "The share of tested rows for which at least one edit changes the answer.",
+            Estimate::proportion(tagged as u64, tested as u64),
             &failing,
         ),
     ];
@@ -56,8 +63,12 @@ pub fn robustness(view: &View, location: &Location) -> Content {
         download("Export edited texts", &export(view, "perturbed_utterances")),
     );
     let hint = "An edit fails when it changes the prediction, or moves the confidence past the test's tolerance.";
-    let card = Card::new("Tests").hint(hint).corner(exports);
-    Ok(stack([block("tiles", tiles), card.holding(tests(view, &behavior, location))]))
+    let card = Card::new("Built-in tests").hint(hint).corner(exports).holding(tests(view, &behavior, location));
+    let coverage = (tested < view.split.rows()).then(|| {
+        let counts = format!("{} of {}", words::count(tested), words::counted(view.split.rows(), "row", "rows"));
+        crate::components::hint(format!("Edits were made to {counts}. The others were not tested, and count in no rate."))
+    });
+    Ok(stack([Some(block("tiles", tiles)), coverage, own, Some(card)].into_iter().flatten()))
 }
 
 fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
@@ -86,7 +97,11 @@ fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
         sorting.header("number", "Shift", "-shift", "How far the confidence moves on average when the class stays."),
         header("example", "Example"),
     ];
-    table("compact", headers, tests.into_iter().map(line))
+    let untested = |test: &Test| {
+        let name = view! { <span data-tip=test.meaning()>{test.title()}</span> };
+        vec![cell("test", name), user_tests::not_tested("the test changes none of the texts", 4)]
+    };
+    table("compact", headers, tests.into_iter().map(line).chain(behavior.untested.iter().map(untested)))
 }
 
 fn example(view: &View, behavior: &Behavior, test: &TestSummary, failing: &Location) -> Option<AnyView> {

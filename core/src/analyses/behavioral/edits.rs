@@ -3,9 +3,9 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::{contractions, punctuation, typos};
+use super::{characters, contractions, punctuation, tokens, typos, words};
 use crate::{
-    config::{BehavioralTesting, Language},
+    config::{BehavioralTesting, ExtraTest, Language},
     tags::{Tag, described},
 };
 
@@ -19,6 +19,19 @@ described! {
         InnerPeriod: "Inner Period", "Inner period", "Puts a period in the middle of the text, or removes those there are.";
         Typos: "Typos", "Typos", "Mistypes, swaps or drops letters in a word.";
         Contractions: "Contractions", "Contractions", "Writes contractions out, or contracts what is written out.";
+        Case: "Case", "Case", "Writes the text in capitals, in small letters, or with each word capitalised.";
+        Accents: "Accents", "Accents", "Drops the accents, or puts one on a vowel.";
+        SpecialCharacters: "Special Characters", "Special characters", "Exchanges plain and typographic signs, or puts a symbol between two words.";
+        Ocr: "OCR", "OCR slips", "Misreads one shape as a scanner would, such as m for rn.";
+        Misspellings: "Misspellings", "Misspellings", "Spells words as they are often misspelled.";
+        Homoglyphs: "Homoglyphs", "Homoglyphs", "Replaces one letter by the Cyrillic one that looks the same.";
+        Invisible: "Invisible Characters", "Invisible characters", "Puts a character without width in a word, or a no-break space between two.";
+        Names: "Names", "Names", "Replaces first names by others.";
+        Pronouns: "Pronouns", "Pronouns", "Exchanges he and she, in all their forms.";
+        Places: "Places", "Places", "Replaces cities and countries by others.";
+        Numbers: "Numbers", "Numbers", "Replaces numbers by somewhat smaller ones.";
+        Urls: "URLs", "URLs", "Replaces web addresses by random ones, or adds one.";
+        Handles: "Handles", "Handles", "Replaces @handles by random ones, or adds one.";
     }
 }
 
@@ -33,10 +46,33 @@ described! {
         Deletion: "Deletion", "removed", "Something is removed.";
         Expansion: "Expansion", "written out", "Contractions are written out.";
         Contraction: "Contraction", "contracted", "Words are contracted.";
+        Uppercase: "Uppercase", "in capitals", "Every letter becomes a capital.";
+        Lowercase: "Lowercase", "in small letters", "Every letter becomes a small one.";
+        Capitalisation: "Capitalisation", "capitalised", "Every word starts with a capital.";
     }
 }
 
 impl Test {
+    /// What `robustness.tests` must name for it to run; `None` for a test that runs by default.
+    pub fn extra(self) -> Option<ExtraTest> {
+        Some(match self {
+            Self::Case => ExtraTest::Case,
+            Self::Accents => ExtraTest::Accents,
+            Self::SpecialCharacters => ExtraTest::SpecialCharacters,
+            Self::Ocr => ExtraTest::Ocr,
+            Self::Misspellings => ExtraTest::Misspellings,
+            Self::Homoglyphs => ExtraTest::Homoglyphs,
+            Self::Invisible => ExtraTest::Invisible,
+            Self::Names => ExtraTest::Names,
+            Self::Pronouns => ExtraTest::Pronouns,
+            Self::Places => ExtraTest::Places,
+            Self::Numbers => ExtraTest::Numbers,
+            Self::Urls => ExtraTest::Urls,
+            Self::Handles => ExtraTest::Handles,
+            _ => return None,
+        })
+    }
+
     /// The tag that a row gets for failing it.
     pub fn tag(self) -> Tag {
         match self {
@@ -78,9 +114,10 @@ pub struct Variant {
 pub(super) type Edit = (EditKind, String, Vec<String>);
 
 /// Every variant of a text. They depend on the text and the settings alone. An edit that changes nothing is left out.
-pub fn variants(text: &str, settings: &BehavioralTesting, language: Language) -> Vec<Variant> {
+pub fn variants(text: &str, settings: &BehavioralTesting, extras: &[ExtraTest], language: Language) -> Vec<Variant> {
+    let is_chosen = |test: &Test| test.extra().is_none_or(|extra| extras.contains(&extra));
     let mut variants = Vec::new();
-    for test in Test::ALL.into_iter().filter(|_| !text.trim().is_empty()) {
+    for test in Test::ALL.into_iter().filter(is_chosen).filter(|_| !text.trim().is_empty()) {
         let changes_text = |(_, edited, _): &Edit| edited.trim() != text.trim();
         let edits = edits(test, text, settings, language).into_iter().filter(changes_text);
         variants.extend(edits.map(|(kind, text, changes)| Variant { test, kind, text, changes }));
@@ -89,6 +126,7 @@ pub fn variants(text: &str, settings: &BehavioralTesting, language: Language) ->
 }
 
 fn edits(test: Test, text: &str, settings: &BehavioralTesting, language: Language) -> Vec<Edit> {
+    let rng = || seeded(settings.seed, test, text);
     match test {
         Test::NeutralToken => {
             let words = &settings.neutral_token;
@@ -101,7 +139,7 @@ fn edits(test: Test, text: &str, settings: &BehavioralTesting, language: Languag
         Test::InnerComma => vec![punctuation::inside(text, ',')],
         Test::InnerPeriod => vec![punctuation::inside(text, '.')],
         Test::Typos => {
-            let mut rng = seeded(settings.seed, test, text);
+            let mut rng = rng();
             let kinds = [EditKind::Replacement, EditKind::Swap, EditKind::Deletion];
             let all =
                 (1..=settings.typo.nb_typos_per_utterance as usize).flat_map(|count| kinds.map(|kind| (kind, count)));
@@ -110,11 +148,37 @@ fn edits(test: Test, text: &str, settings: &BehavioralTesting, language: Languag
         // French contractions are not optional, so there is no other form to try.
         Test::Contractions if language == Language::Fr => Vec::new(),
         Test::Contractions => vec![contractions::expand(text), contractions::contract(text)],
+        Test::Case => characters::case(text),
+        Test::Accents => characters::accents(text, &mut rng()),
+        Test::SpecialCharacters => characters::special_characters(text, &mut rng()),
+        Test::Ocr => characters::ocr(text, &mut rng()),
+        Test::Misspellings => words::misspellings(text, language),
+        Test::Homoglyphs => characters::homoglyphs(text, &mut rng()),
+        Test::Invisible => characters::invisible(text, &mut rng()),
+        Test::Names => words::names(text, &mut rng()),
+        // In French, other words agree with the pronoun.
+        Test::Pronouns if language == Language::Fr => Vec::new(),
+        Test::Pronouns => words::pronouns(text),
+        Test::Places => words::places(text, language, &mut rng()),
+        Test::Numbers => tokens::numbers(text, &mut rng()),
+        Test::Urls => tokens::urls(text, &mut rng()),
+        Test::Handles => tokens::handles(text, &mut rng()),
     }
 }
 
 fn seeded(seed: u64, test: Test, text: &str) -> ChaCha8Rng {
     ChaCha8Rng::from_seed(*blake3::hash(format!("{seed} {} {text}", test.name()).as_bytes()).as_bytes())
+}
+
+#[cfg(test)]
+pub(super) type Editor = fn(&str, &mut ChaCha8Rng) -> Vec<Edit>;
+
+/// Every other text that an edit can make of a text, sorted.
+#[cfg(test)]
+pub(super) fn outcomes(text: &str, edit: Editor) -> Vec<String> {
+    let mut rng = ChaCha8Rng::seed_from_u64(8);
+    let all = (0..1000).flat_map(|_| edit(text, &mut rng)).map(|edit| edit.1).filter(|edited| edited != text);
+    all.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
 }
 
 #[cfg(test)]
@@ -129,7 +193,7 @@ mod tests {
     }
 
     fn texts(text: &str, language: Language) -> Vec<String> {
-        variants(text, &settings(), language).into_iter().map(|variant| variant.text).collect()
+        variants(text, &settings(), &[], language).into_iter().map(|variant| variant.text).collect()
     }
 
     #[test]
@@ -143,7 +207,7 @@ mod tests {
     #[test]
     fn only_the_seed_moves_the_typos() {
         let text = "several lengthy words without anything short";
-        let with_seed = |seed| variants(text, &BehavioralTesting { seed, ..settings() }, Language::En);
+        let with_seed = |seed| variants(text, &BehavioralTesting { seed, ..settings() }, &[], Language::En);
         assert_eq!(with_seed(1), with_seed(1));
         assert_ne!(with_seed(1), with_seed(2));
     }

@@ -1,21 +1,28 @@
 //! Behavioural tests: edits that should leave a prediction as it is.
 
+mod characters;
 mod contractions;
 mod edits;
 mod punctuation;
+mod sample;
 mod summary;
+mod tokens;
 mod typos;
+mod user;
+mod word_lists;
+mod words;
 
 use azimuth_contracts::Batch;
 pub use edits::{EditKind, Test, Variant, variants};
 pub use summary::TestSummary;
+pub use user::{Reply, UserCase, UserTestResult, UserTests};
 
 use super::evaluation::{Predicted, Predictions};
 use crate::{
     Project,
-    config::BehavioralTesting,
+    config::{BehavioralTesting, ExtraTest},
     dataset::Split,
-    engine::{Analysis, Cost, Run, Scope, Unready},
+    engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
     tags::{RowTags, TagSet},
 };
 
@@ -85,16 +92,27 @@ impl Verdict {
 /// The results of the tests on a split.
 pub struct Behavior {
     /// Each row's verdicts, in the order of its [`variants`], whose texts are made again when they are needed.
+    /// A row that was not tested has none.
     pub verdicts: Vec<Vec<Verdict>>,
     /// Each test and kind of edit that has any variant.
     pub summary: Vec<TestSummary>,
+    /// The tests named in `robustness.tests` that changed no text, and so neither passed nor failed.
+    pub untested: Vec<Test>,
     /// The tags for failed tests.
     pub tags: RowTags,
 }
 
 impl Behavior {
+    /// How many rows have a verdict: those in the sample, if there is one, that are not blank.
+    pub fn tested_rows(&self) -> usize {
+        self.verdicts.iter().filter(|verdicts| !verdicts.is_empty()).count()
+    }
+
     /// A row's variants with their verdicts.
     pub fn of_row(&self, project: &Project, split: &Split, row: usize) -> Vec<(Variant, Verdict)> {
+        if self.verdicts[row].is_empty() {
+            return Vec::new();
+        }
         let variants = project.variants(split.texts.get(row)).unwrap_or_default();
         variants.into_iter().zip(self.verdicts[row].iter().copied()).collect()
     }
@@ -103,7 +121,7 @@ impl Behavior {
 impl Project {
     /// A text's variants under this project's settings.
     pub fn variants(&self, text: &str) -> Result<Vec<Variant>, Unready> {
-        Ok(variants(text, settings(self)?, self.config.language))
+        Ok(variants(text, settings(self)?, extras(self), self.config.language))
     }
 }
 
@@ -113,6 +131,40 @@ fn settings(project: &Project) -> Result<&BehavioralTesting, Unready> {
         .behavioral_testing
         .as_ref()
         .ok_or_else(|| Unready::Off("behavioral_testing is null in the config".into()))
+}
+
+fn extras(project: &Project) -> &[ExtraTest] {
+    project.config.robustness.as_ref().map_or(&[], |robustness| &robustness.tests)
+}
+
+fn sample_size(project: &Project) -> Option<usize> {
+    project.config.robustness.as_ref()?.sample_size
+}
+
+fn rows_to_edit(project: &Project, split: &Split) -> Vec<usize> {
+    let seed = settings(project).map_or(BehavioralTesting::default().seed, |settings| settings.seed);
+    sample::choose(split.texts.iter(), sample_size(project), seed)
+}
+
+/// Why a pipeline cannot be tested on new texts.
+fn model_obstacle(project: &Project, scope: Scope) -> Option<Unready> {
+    let lacking =
+        || Unready::Absent("saved predictions cannot answer for edited texts; give the model with --model".into());
+    let takes_new_text = project.pipeline(scope)?.abilities().new_text;
+    project.needs_classes().or((!takes_new_text).then(lacking)).or_else(|| project.skips("behavioral"))
+}
+
+/// The pipeline's final answers for texts made from `rows`, or from no row. `origin` tells of them in an error.
+fn answer(run: &Run, rows: &[u32], texts: &[&str], origin: &str, on_progress: OnStep) -> Result<Predicted, Unready> {
+    let (split, pipeline) = run.inputs()?;
+    let (runner, batch) = (&pipeline.runner, Batch { split: split.name, rows, texts });
+    let answer = || {
+        let output = runner.stored.variants(runner.model.as_ref(), batch, on_progress)?;
+        let place = |index| batch.place(runner.model.as_ref(), index);
+        Predicted::align_texts(pipeline, split.name, &output, &run.project().classes, &place)?
+            .postprocess(pipeline, texts)
+    };
+    Ok(answer().map_err(|error| crate::Error { place: format!("{}, {origin}", error.place), ..error })?)
 }
 
 /// The analysis that gives a split's [`Behavior`].
@@ -130,53 +182,43 @@ impl Analysis for BehavioralTests {
     }
 
     fn obstacle(project: &Project, scope: Scope) -> Option<Unready> {
-        let lacking =
-            || Unready::Absent("saved predictions cannot answer for edited texts; give the model with --model".into());
-        let takes_new_text = project.pipeline(scope)?.abilities().new_text;
-        settings(project)
-            .err()
-            .or(project.needs_classes())
-            .or((!takes_new_text).then(lacking))
-            .or_else(|| project.skips("behavioral"))
+        settings(project).err().or_else(|| model_obstacle(project, scope))
     }
 
     fn run(run: &Run) -> Result<Behavior, Unready> {
-        let ((split, pipeline), project) = (run.inputs()?, run.project());
+        let (split, project) = (run.split()?, run.project());
         let (original, settings) = (run.engine.result::<Predictions>(run.scope)?, settings(project)?);
-        let mut verdicts = vec![Vec::new(); split.rows()];
-        for start in (0..split.rows()).step_by(ROWS_AT_ONCE) {
-            let block = start..split.rows().min(start + ROWS_AT_ONCE);
-            let of_row = |row: usize| {
-                variants(split.texts.get(row), settings, project.config.language)
+        let (mut verdicts, chosen) = (vec![Vec::new(); split.rows()], rows_to_edit(project, split));
+        for (start, block) in (0..).step_by(ROWS_AT_ONCE).zip(chosen.chunks(ROWS_AT_ONCE)) {
+            let of_row = |&row: &usize| {
+                variants(split.texts.get(row), settings, extras(project), project.config.language)
                     .into_iter()
                     .map(move |variant| (row as u32, variant))
             };
-            let (rows, variants): (Vec<u32>, Vec<Variant>) = block.clone().flat_map(of_row).unzip();
+            let (rows, variants): (Vec<u32>, Vec<Variant>) = block.iter().flat_map(of_row).unzip();
             if variants.is_empty() {
                 continue;
             }
             let texts: Vec<&str> = variants.iter().map(|variant| variant.text.as_str()).collect();
-            let (runner, batch) = (&pipeline.runner, Batch { split: split.name, rows: &rows, texts: &texts });
             let on_progress =
-                |done, total: usize| (run.on_progress)(start + block.len() * done / total.max(1), split.rows());
-            let answer = || {
-                let output = runner.stored.variants(runner.model.as_ref(), batch, &on_progress)?;
-                let place = |index| batch.place(runner.model.as_ref(), index);
-                Predicted::align_texts(pipeline, split.name, &output, &project.classes, &place)?
-                    .postprocess(pipeline, &texts)
-            };
-            let answers = answer().map_err(|error| crate::Error {
-                place: format!("{}, edited for a behavioural test", error.place),
-                ..error
-            })?;
+                |done, total: usize| (run.on_progress)(start + block.len() * done / total.max(1), chosen.len());
+            let answers = answer(run, &rows, &texts, "edited for a behavioural test", &on_progress)?;
             for (index, (&row, variant)) in rows.iter().zip(&variants).enumerate() {
                 let both = original.predicted.decision(row as usize).zip(answers.decision(index));
                 verdicts[row as usize]
                     .extend(both.map(|(before, after)| Verdict::new(variant, before, after, settings)));
             }
         }
-        let tags =
-            |row: &Vec<Verdict>| TagSet::of(row.iter().map(|verdict| (verdict.test.tag(), verdict.failure.is_some())));
-        Ok(Behavior { summary: summary::summarise(&verdicts), tags: verdicts.iter().map(tags).collect(), verdicts })
+        let tags = |row: &Vec<Verdict>| match row.is_empty() && sample_size(project).is_some() {
+            true => TagSet::UNKNOWN,
+            false => TagSet::of(row.iter().map(|verdict| (verdict.test.tag(), verdict.failure.is_some()))),
+        };
+        let summary = summary::summarise(&verdicts);
+        let is_untested = |test: &Test| {
+            test.extra().is_some_and(|extra| extras(project).contains(&extra))
+                && summary.iter().all(|found| found.test != *test)
+        };
+        let untested = Test::ALL.into_iter().filter(is_untested).collect();
+        Ok(Behavior { summary, untested, tags: verdicts.iter().map(tags).collect(), verdicts })
     }
 }

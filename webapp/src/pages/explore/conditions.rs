@@ -41,6 +41,7 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
             format!("{}: {}", &key[METADATA_PREFIX.len()..], if value.is_empty() { "(empty)" } else { value })
         }
         _ if value.is_empty() => return None,
+        "failed_edit" => format!("Fails: {value}"),
         "utterance" => format!("Text: {value}"),
         "regex" => format!("Pattern: {value}"),
         "words_min" => format!("Words ≥ {value}"),

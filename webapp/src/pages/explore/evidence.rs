@@ -9,6 +9,7 @@ use azimuth_core::{
     dataset::Split,
     engine::{Scope, Unready},
     query::View,
+    tags::Family,
 };
 use leptos::prelude::*;
 
@@ -75,6 +76,9 @@ pub fn variants(view: &View, row: usize) -> Option<AnyView> {
         Ok(behavior) => behavior,
         Err(unready) => return view.evaluation.as_ref().and(missing(title, &unready)),
     };
+    if !view.knows_row(row, Family::Behavioral) {
+        return Some(section(title, hint("Not tested: this row is outside the sample.")));
+    }
     let mut all = behavior.of_row(&view.engine.project, view.split, row);
     all.sort_by_key(|(_, verdict)| verdict.failure.is_none());
     let failed = all.iter().filter(|(_, verdict)| verdict.failure.is_some()).count();

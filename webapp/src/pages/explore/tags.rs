@@ -33,10 +33,11 @@ fn by_tag(Shown { view, filter, selection, location }: &Shown, known: &[Family])
     let line = |part: Part| {
         let tag = Tag::parse(part.value).filter(|_| !part.selection.rows.is_empty())?;
         let (rows, count) = (as_rows(location).with(tag.family().name(), tag.name()), part.selection.rows.len());
+        let tested = selection.rows.iter().filter(|&&row| view.knows_row(row, tag.family())).count();
         let mut cells = vec![
             cell("name", view! { <a href=rows.to_string() data-tip=tag.meaning()>{tag.title()}</a> }),
             number_cell(words::count(count), &rows),
-            cell("plot", small_bar(part.selection.outcome_counts(), count as f64 / selection.rows.len() as f64)),
+            cell("plot", small_bar(part.selection.outcome_counts(), count as f64 / tested as f64)),
         ];
         cells.extend(is_scored.then(|| match tag.implies_error() {
             true => view! { <td class="number muted" colspan="3">"errors by definition"</td> }.into_any(),
@@ -60,7 +61,7 @@ fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -
     let choices: Vec<Grouping> = Grouping::all(view).into_iter().filter(|choice| !matches!(choice.dimension, Dimension::Tags(_))).collect();
     let (grouping, switch) = Grouping::chosen(&choices, location)?;
     let tagged = |part: &Part, family| -> Vec<usize> {
-        part.selection.rows.iter().copied().filter(|&row| !view.is_tagged(row, family, None)).collect()
+        part.selection.rows.iter().copied().filter(|&row| view.tags_of_row(row, family).next().is_some()).collect()
     };
     let parts = selection.parts(grouping.dimension).into_iter().filter(|part| !part.selection.rows.is_empty());
     let with_tagged = |part| {
@@ -82,7 +83,8 @@ fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -
             let any_tag = || family.tags().iter().fold(rows.without(family.name()), |rows, tag| rows.and(family.name(), tag.name()));
             let target = if rows.get(family.name()).is_some() { rows.clone() } else { any_tag() };
             let right = view.has_outcomes().then(|| format!("{} of them are right", words::percent(tagged.share_right().value)));
-            let bar = small_bar(tagged.outcome_counts(), tagged.rows.len() as f64 / all as f64);
+            let tested = part.selection.rows.iter().filter(|&&row| view.knows_row(row, *family)).count();
+            let bar = small_bar(tagged.outcome_counts(), tagged.rows.len() as f64 / tested as f64);
             cell("", view! { <a class="gauge" href=target.to_string() data-tip=right><span>{words::count(tagged.rows.len())}</span>{bar}</a> })
         };
         let first = [name_cell(&grouping.name(view, part.value), &rows), number_cell(words::count(all), &rows)];
@@ -91,5 +93,5 @@ fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -
     let mut headers = vec![sorting.header("", &words::shortened(&grouping.title, 24), "name", ""), sorting.header("number", "Rows", "-rows", "")];
     headers.extend(known.iter().map(|family| sorting.header("", family.title(), &format!("-{}", family.name()), family.meaning())));
     let body = scrolling("Tagged rows by group", table("compact gauges", headers, groups.iter().map(line)));
-    Some(Card::new("Tagged rows by group").hint("A full bar is the whole group.").holding((block("toolbar", vec![switch]), body)))
+    Some(Card::new("Tagged rows by group").hint("A full bar is the whole group, or as much of it as was tested.").holding((block("toolbar", vec![switch]), body)))
 }

@@ -87,6 +87,8 @@ impl Draft {
             "temperature" => json!({"temperature": 1}),
             "threshold" => json!({"threshold": 0.5}),
             "step" => object,
+            "template" => json!({"name": "", "texts": [], "values": {}, "label": ""}),
+            "edit" => json!({"name": "", "pattern": "", "replacement": "", "expect": "keep", "class": null}),
             "model" => json!({"name": "", "model": "", "postprocessors": []}),
             "predictions" => json!({"name": "", "predictions": {"eval": null, "train": null}, "postprocessors": []}),
             "pipeline" => json!({"name": "", "model": object}),
@@ -121,7 +123,7 @@ impl Draft {
             return Err(EditRefused::Invalid(Error::new("the imported file", "this is not a config", "choose a JSON file with one object")));
         };
         let mut fields = json!(Config::default()).as_object().cloned().unwrap_or_default();
-        fields.extend(["task", "classes", "encoding"].map(|name| (name.to_owned(), Value::Null)));
+        fields.extend(["task", "classes", "encoding", "robustness"].map(|name| (name.to_owned(), Value::Null)));
         fields.extend(stated);
         fields.shift_remove("artifact_path");
         self.config = json!(workbench.validate(&fields)?);

@@ -5,6 +5,8 @@ use serde_json::{Value, json};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
     Text,
+    /// Text in which the spaces at the ends count.
+    Exact,
     /// Empty stands for null.
     Optional,
     Number,
@@ -54,10 +56,10 @@ impl Field {
 
     /// The value that a text stands for. Text that is no number or JSON is refused, with the reason.
     pub fn read(&self, text: &str, defaults: &Value) -> Result<Value, String> {
-        let text = text.trim();
+        let text = if self.kind == Kind::Exact { text } else { text.trim() };
         Ok(match self.kind {
             Kind::Optional | Kind::Json if text.is_empty() => Value::Null,
-            Kind::Text | Kind::Optional => text.into(),
+            Kind::Text | Kind::Exact | Kind::Optional => text.into(),
             Kind::Lines => text.lines().map(str::trim).filter(|line| !line.is_empty()).collect(),
             Kind::Block if text == "true" => defaults.pointer(&self.pointer).cloned().unwrap_or(json!({})),
             Kind::Block => Value::Null,
@@ -169,6 +171,45 @@ fn metrics(config: &Value) -> Group {
     Group::new("Metrics of the API", "/metrics", &[]).part(names.map(metric)).button("Add metric", "metric", "/metrics")
 }
 
+#[rustfmt::skip]
+fn robustness(config: &Value) -> Group {
+    use Kind::*;
+    const TESTS: &str = "One on each line: case, accents, special_characters, ocr, misspellings, homoglyphs, invisible, names, pronouns, places, numbers, urls, handles.";
+    let template = [
+        ("/name", "Name", Text, ""),
+        ("/texts", "Texts", Lines, "One on each line, such as: the {thing} broke"),
+        ("/values", "Values of the slots", Json, r#"Such as {"thing": ["card", "app"]}, or {} for none."#),
+        ("/label", "Expected label", Text, ""),
+    ];
+    let edit = [
+        ("/name", "Name", Text, ""),
+        ("/pattern", "Pattern", Exact, "A regular expression."),
+        ("/replacement", "Replacement", Exact, "$1 stands for the first group."),
+        ("/expect", "It must", Choice(&[
+            ("\"keep\"", "Keep the prediction"),
+            ("\"change\"", "Change the prediction"),
+            ("\"raise\"", "Raise a class's probability"),
+            ("\"lower\"", "Lower a class's probability"),
+        ]), ""),
+        ("/class", "Class", Optional, "The one to raise or lower."),
+    ];
+    let parts = |list: &str, title: &str, removal: &'static str, rows: &[Row]| {
+        let part = |index| {
+            let pointer = format!("/robustness/{list}/{index}");
+            Group::new(format!("{title} {index}"), &pointer, rows).button(removal, "remove", &pointer)
+        };
+        (0..config["robustness"][list].as_array().map_or(0, Vec::len)).map(part).collect::<Vec<_>>()
+    };
+    Group::new("More robustness tests", "/robustness", &[
+        ("/tests", "Further built-in tests", Lines, TESTS),
+        ("/sample_size", "Sample size", Json, "How many rows are edited; empty for all."),
+    ])
+    .part(parts("templates", "Template", "Remove template", &template))
+    .part(parts("edits", "Edit", "Remove edit", &edit))
+    .button("Add template", "template", "/robustness/templates")
+    .button("Add edit", "edit", "/robustness/edits")
+}
+
 /// A block that can be turned off, with its fields while it is on.
 fn block(config: &Value, title: &str, pointer: &str, rows: &[Row]) -> Group {
     let is_on = config.pointer(pointer).is_some_and(Value::is_object);
@@ -217,11 +258,12 @@ pub fn sections(config: &Value, is_ner: bool) -> Vec<Group> {
             ("/typo/nb_typos_per_utterance", "Typos per text", Number, ""),
             ("/typo/threshold", "Typo tolerance", Number, MOVE),
             ("/punctuation/threshold", "Punctuation tolerance", Number, MOVE),
-            ("/fuzzy_matching/threshold", "Contraction tolerance", Number, MOVE),
+            ("/fuzzy_matching/threshold", "Contraction tolerance", Number, "Also that of the further tests."),
             ("/neutral_token/threshold", "Neutral word tolerance", Number, MOVE),
             ("/neutral_token/prefix_list", "Neutral words before", Lines, "One on each line."),
             ("/neutral_token/suffix_list", "Neutral words after", Lines, "One on each line."),
         ]),
+        robustness(config),
         Group::new("Uncertainty and saliency", "/uncertainty", &[
             ("/iterations", "Passes with dropout", Number, "1 turns model averaging off."),
             ("/high_epistemic_threshold", "Uncertain above", Number, "Nats."),

@@ -1,0 +1,219 @@
+//! The user's own tests: templates with an expected label, and edits with an expected effect.
+
+use super::{answer, model_obstacle, rows_to_edit};
+use crate::{
+    Project,
+    analyses::evaluation::{Predicted, Predictions},
+    config::{Expectation, Filler, Robustness, Template, UserEdit},
+    engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
+    metrics::Estimate,
+};
+
+const TEXTS_AT_ONCE: usize = 8192;
+const MOST_EXAMPLES: usize = 5;
+/// A probability that moves by no more than this has not moved: batching alone can do as much.
+const LEAST_MOVE: f32 = 1e-6;
+
+/// What a pipeline made of one text.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reply {
+    /// The text.
+    pub text: String,
+    /// The final class.
+    pub prediction: u32,
+    /// The final probability of the class that the test names, if it names one and the model gives one.
+    pub probability: Option<f32>,
+}
+
+/// One case of a user's test.
+#[derive(Clone, Debug, PartialEq)]
+pub struct UserCase {
+    /// For an edit, the row and its answer before the edit.
+    pub original: Option<(usize, Reply)>,
+    /// The filled or edited text, and its answer.
+    pub reply: Reply,
+    /// Whether it fails.
+    pub failed: bool,
+}
+
+/// How one of the user's tests went.
+#[derive(Clone, Debug)]
+pub struct UserTestResult {
+    /// Its name in the config.
+    pub name: String,
+    /// Whether it is a template, and not an edit.
+    pub is_template: bool,
+    /// What it expects, such as "must raise positive".
+    pub expectation: String,
+    /// How many cases it has: filled texts, or rows that the edit changes.
+    pub count: usize,
+    /// How many of them fail.
+    pub failed: usize,
+    /// The share that fail. It means nothing when the test is `untested`.
+    pub rate: Estimate,
+    /// Why it has no case, if it has none. It has then neither passed nor failed.
+    pub untested: Option<String>,
+    /// The rows that fail, in order; empty for a template.
+    pub failing_rows: Vec<usize>,
+    /// The first few cases that fail, or else the first case.
+    pub examples: Vec<UserCase>,
+}
+
+impl UserTestResult {
+    fn new(name: &str, is_template: bool, expectation: String) -> Self {
+        Self {
+            name: name.into(),
+            is_template,
+            expectation,
+            count: 0,
+            failed: 0,
+            rate: Estimate::proportion(0, 0),
+            untested: None,
+            failing_rows: Vec::new(),
+            examples: Vec::new(),
+        }
+    }
+
+    fn add(&mut self, case: UserCase) {
+        self.count += 1;
+        self.failed += usize::from(case.failed);
+        self.rate = Estimate::proportion(self.failed as u64, self.count as u64);
+        self.failing_rows.extend(case.original.as_ref().filter(|_| case.failed).map(|(row, _)| *row));
+        if self.count == 1 || (case.failed && self.failed <= MOST_EXAMPLES) {
+            self.examples.retain(|example| example.failed);
+            self.examples.push(case);
+        }
+    }
+}
+
+impl Reply {
+    fn new(text: &str, answers: &Predicted, index: usize, class: Option<u32>) -> Result<Self, Unready> {
+        let (prediction, _) = answers.decision(index).ok_or(Unready::Absent("the model gives no classes".into()))?;
+        let probability = match (answers, class) {
+            (Predicted::Scores(trace), Some(class)) => trace.last().probs.get([index, class as usize]).copied(),
+            _ => None,
+        };
+        Ok(Self { text: text.into(), prediction, probability })
+    }
+}
+
+/// Whether an edit did what it must. A probability that ends at its limit could go no further, and passes.
+fn meets(expectation: Expectation, before: &Reply, after: &Reply) -> bool {
+    let both = before.probability.zip(after.probability);
+    match expectation {
+        Expectation::Keep => before.prediction == after.prediction,
+        Expectation::Change => before.prediction != after.prediction,
+        Expectation::Raise => both.is_some_and(|(old, new)| new - old > LEAST_MOVE || new >= 1.0 - LEAST_MOVE),
+        Expectation::Lower => both.is_some_and(|(old, new)| old - new > LEAST_MOVE || new <= LEAST_MOVE),
+    }
+}
+
+fn try_template(run: &Run, template: &Template, on_progress: OnStep) -> Result<UserTestResult, Unready> {
+    let (classes, filler) = (&run.project().classes, Filler::new(template)?);
+    let (class, mut texts) = (template.class(classes)?, filler.texts());
+    let mut result = UserTestResult::new(&template.name, true, format!("must be {}", classes.name(class)));
+    let origin = format!("on a text of the template {:?}", template.name);
+    while result.count < filler.count() {
+        let block: Vec<String> = texts.by_ref().take(TEXTS_AT_ONCE).collect();
+        let block: Vec<&str> = block.iter().map(String::as_str).collect();
+        let answers = answer(run, &[], &block, &origin, on_progress)?;
+        for (index, text) in block.into_iter().enumerate() {
+            let reply = Reply::new(text, &answers, index, Some(class))?;
+            result.add(UserCase { original: None, failed: reply.prediction != class, reply });
+        }
+    }
+    Ok(result)
+}
+
+fn try_edit(run: &Run, edit: &UserEdit, rows: &[usize], on_progress: OnStep) -> Result<UserTestResult, Unready> {
+    let (split, classes, original) = (run.split()?, &run.project().classes, run.engine.result::<Predictions>(run.scope)?);
+    let (regex, class) = (edit.regex()?, edit.class(classes)?);
+    let named = class.map_or("", |class| classes.name(class));
+    let expectation = match edit.expect {
+        Expectation::Keep => "must keep the prediction".into(),
+        Expectation::Change => "must change the prediction".into(),
+        Expectation::Raise => format!("must raise {named}"),
+        Expectation::Lower => format!("must lower {named}"),
+    };
+    let mut result = UserTestResult::new(&edit.name, false, expectation);
+    if class.is_some() && original.scores(false).is_none() {
+        return Ok(UserTestResult { untested: Some("the model gives no probabilities".into()), ..result });
+    }
+    let edited = |&row: &usize| {
+        let text = split.texts.get(row);
+        Some((row as u32, regex.replace_all(text, edit.replacement.as_str()))).filter(|(_, edited)| edited != text)
+    };
+    let origin = format!("edited for the test {:?}", edit.name);
+    for block in rows.chunks(TEXTS_AT_ONCE) {
+        let (changed, texts): (Vec<u32>, Vec<_>) = block.iter().filter_map(edited).unzip();
+        if changed.is_empty() {
+            continue;
+        }
+        let texts: Vec<&str> = texts.iter().map(|text| &**text).collect();
+        let answers = answer(run, &changed, &texts, &origin, on_progress)?;
+        for (index, row) in changed.into_iter().map(|row| row as usize).enumerate() {
+            let before = Reply::new(split.texts.get(row), &original.predicted, row, class)?;
+            let reply = Reply::new(texts[index], &answers, index, class)?;
+            result.add(UserCase { failed: !meets(edit.expect, &before, &reply), original: Some((row, before)), reply });
+        }
+    }
+    result.untested = (result.count == 0).then(|| format!("the edit changes none of the {} rows tried", rows.len()));
+    Ok(result)
+}
+
+fn settings(project: &Project) -> Result<&Robustness, Unready> {
+    let robustness = project.config.robustness.as_ref().filter(|robustness| robustness.has_user_tests());
+    robustness.ok_or_else(|| Unready::Off("the config has no robustness.templates or robustness.edits".into()))
+}
+
+/// The analysis that runs the templates and then the edits of the config, on the project's first split.
+pub struct UserTests;
+
+impl Analysis for UserTests {
+    type Output = Vec<UserTestResult>;
+    const NAME: &'static str = "user_tests";
+    const TITLE: &'static str = "Custom tests";
+    const NEEDS: &'static [&'static str] = &[Predictions::NAME];
+    const COST: Cost = Cost::Heaviest;
+
+    fn scopes(project: &Project) -> Vec<Scope> {
+        Scope::predicted(project).into_iter().filter(|scope| scope.split == project.splits[0].name).collect()
+    }
+
+    fn obstacle(project: &Project, scope: Scope) -> Option<Unready> {
+        settings(project).err().or_else(|| model_obstacle(project, scope))
+    }
+
+    fn run(run: &Run) -> Result<Vec<UserTestResult>, Unready> {
+        let Robustness { templates, edits, .. } = settings(run.project())?;
+        let (rows, total) = (rows_to_edit(run.project(), run.split()?), templates.len() + edits.len());
+        let one = |index: usize| {
+            let on_progress = |_, _| (run.on_progress)(index, total);
+            match templates.get(index) {
+                Some(template) => try_template(run, template, &on_progress),
+                None => try_edit(run, &edits[index - templates.len()], &rows, &on_progress),
+            }
+        };
+        (0..total).map(one).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Expectation::*, *};
+
+    #[test]
+    fn each_expectation() {
+        let reply = |(prediction, probability)| Reply { text: String::new(), prediction, probability: Some(probability) };
+        for (before, after, met) in [
+            ((0, 0.2), (0, 0.3), &[Keep, Raise][..]),
+            ((1, 0.6), (0, 0.4), &[Change, Lower]),
+            ((0, 0.2), (0, 0.200_000_1), &[Keep]),
+            ((1, 1.0), (1, 1.0), &[Keep, Raise]),
+            ((0, 0.0), (0, 0.0), &[Keep, Lower]),
+        ] {
+            let found = [Keep, Change, Raise, Lower].into_iter().filter(|&one| meets(one, &reply(before), &reply(after)));
+            assert_eq!(found.collect::<Vec<_>>(), met, "{before:?} to {after:?}");
+        }
+    }
+}
