@@ -121,6 +121,15 @@ def test_going_back_and_forward_before_the_answer_ends_where_it_began(server, vi
     expect(page).to_have_url("/explore?label=refund")
 
 
+def test_going_back_returns_to_the_same_place_on_a_long_page(server, visit):
+    page = visit(server, viewport={"width": 1024, "height": 600})
+    last = card(page, "All metrics")
+    last.scroll_into_view_if_needed()
+    go_to(page, "Playground")
+    page.go_back()
+    expect(last).to_be_in_viewport()
+
+
 def test_a_shared_address_shows_the_same_view(server, visit):
     confidence = Sample(SAMPLE.classes, SAMPLE.texts, SAMPLE.labels, RIVAL).probabilities.max(axis=1)
     rows = [row for row in REFUNDS if confidence[row] >= 0.6 and re.search("c(ard|afé)", SAMPLE.texts[row])]

@@ -15,6 +15,11 @@ let latest = Promise.resolve();
 /** @type {number | undefined} */
 let typingTimer;
 let shownAddress = location.pathname + location.search;
+/**
+ * How far each address was scrolled when it was left. The browser restores this too early, on the page before.
+ * @type {Map<string, number>}
+ */
+const scrolled = new Map();
 
 /** @returns {HTMLElement} */
 function app() {
@@ -51,6 +56,7 @@ async function load(url, reason, body) {
   const { signal } = (pending = new AbortController());
   const isQuiet = reason === "refresh" || reason === "typing";
   if (!isQuiet) clearTimeout(typingTimer);
+  if (!isQuiet && !isLoading()) scrolled.set(shownAddress, scrollY);
   app().classList.toggle("loading", !isQuiet);
   try {
     // A post is never cut off, as it may already be on its way.
@@ -69,6 +75,7 @@ async function load(url, reason, body) {
     shownAddress = address.pathname + address.search;
     document.title = page.title;
     present(next, isQuiet, leavesPage && reason !== "return");
+    if (reason === "return") scrollTo(0, scrolled.get(shownAddress) ?? scrollY);
   } catch {
     if (signal.aborted || isQuiet) return;
     app().classList.remove("loading");
