@@ -35,6 +35,9 @@ PAGES = ["/", "/compare", "/calibration", "/robustness", "/data", "/playground",
 TABS = ["/explore", *(f"/explore?tab={tab}" for tab in ["predictions", "confusion", "groups", "tags", "map"])]
 EVERYWHERE = [*PAGES, *TABS, "/explore?row=0", "/playground?row=0"]
 NARROW = {"width": 1024, "height": 768}
+SPILLS = """boxes => boxes
+    .filter(box => box.scrollWidth > box.clientWidth + 8 && getComputedStyle(box).overflowX === "visible")
+    .map(box => box.outerHTML).reverse()"""
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +104,7 @@ def sample_of_links(page):
 
 
 def display_faults(server, page, addresses):
-    """Failures, markup that was obeyed, pages wider than the window, and links that lead nowhere."""
+    """Failures, markup that was obeyed, content wider than its place, and links that lead nowhere."""
     faults, followed = [], set()
     for address in addresses:
         assert page.goto(address).status == 200, address
@@ -110,6 +113,9 @@ def display_faults(server, page, addresses):
             faults.append(f"{address:.80} obeys markup")
         if excess := page.evaluate("document.documentElement.scrollWidth - document.documentElement.clientWidth"):
             faults.append(f"{address:.80} is {excess} px too wide")
+        faults += [
+            f"{address:.80} spills out of {box:.200}" for box in page.locator("td, .card").evaluate_all(SPILLS)[:1]
+        ]
         # The API page's examples are offered whatever the project has.
         for link in set(sample_of_links(page)) - followed if address != "/docs" else []:
             followed.add(link)
