@@ -8,7 +8,8 @@ const EXAMPLES: &str = "Examples:
   azimuth configs/sentiment/config.json
   azimuth --data eval.csv --model distilbert/distilbert-base-uncased-finetuned-sst-2-english
   azimuth --data eval.csv --predictions predictions.csv
-  azimuth report --data eval.csv --predictions predictions.csv --output report.json";
+  azimuth report --data eval.csv --predictions predictions.csv --output report.html
+  azimuth check --data eval.csv --predictions predictions.csv --require 'accuracy>=0.9'";
 
 /// Shows where a text classifier or NER model fails, and how sure that is.
 #[derive(Parser)]
@@ -48,14 +49,35 @@ pub enum Command {
         #[arg(long, value_name = "NAME")]
         pipeline: Option<String>,
     },
-    /// Write the metrics, with intervals, as JSON
+    /// Write the metrics and the findings
     Report {
         #[command(flatten)]
         inputs: Inputs,
-        /// A .json file [default: stdout]
+        /// A .html, .md or .json file; repeat it for several [default: JSON on stdout]
         #[arg(short, long, value_name = "FILE")]
-        output: Option<PathBuf>,
+        output: Vec<PathBuf>,
     },
+    /// Fail if a requirement is not met, or on a regression against an earlier report
+    Check {
+        #[command(flatten)]
+        gate: Gate,
+        #[command(flatten)]
+        inputs: Inputs,
+    },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Checks")]
+pub struct Gate {
+    /// Such as 'accuracy>=0.9', 'recall.low[class=refund]>=0.8' or 'failure_rate[test=typos]<=5%'; repeat it for more
+    #[arg(long, value_name = "REQUIREMENT")]
+    pub require: Vec<String>,
+    /// An earlier report.json that no pipeline may be significantly worse than
+    #[arg(long, value_name = "FILE")]
+    pub baseline: Option<PathBuf>,
+    /// An .xml file for the results, in JUnit's format
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
 }
 
 #[derive(Args)]

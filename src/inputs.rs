@@ -17,14 +17,14 @@ use crate::{
     terminal,
 };
 
-/// Opens the project and prints what it assumed. `output` is the file that the command will write.
-pub fn open_project(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> Result<Project> {
-    let (loaded, options) = load_config(inputs, order, output)?;
+/// Opens the project and prints what it assumed. `outputs` are the files that the command will write.
+pub fn open_project(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) -> Result<Project> {
+    let (loaded, options) = load_config(inputs, order, outputs)?;
     Project::open(&loaded, &options).inspect(terminal::say_notices)
 }
 
 /// The checked config, and how to open its project.
-pub fn load_config(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> Result<(Loaded, OpenOptions)> {
+pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) -> Result<(Loaded, OpenOptions)> {
     let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
     let from_container = || variable("CFG_PATH").filter(|_| inputs.data.is_none()).map(PathBuf::from);
     let file = inputs.config.clone().or(inputs.config_path.clone()).or_else(from_container);
@@ -32,7 +32,7 @@ pub fn load_config(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>
         interpreter: inputs.python.clone(),
         timeout: inputs.timeout,
         allow_install: inputs.allow_install,
-        unrelated_files: file.iter().cloned().chain(output.map(Path::to_owned)).collect(),
+        unrelated_files: file.iter().chain(outputs).cloned().collect(),
     };
     let request = ConfigRequest {
         overrides: overrides(inputs, order, file.is_some()),

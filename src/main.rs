@@ -8,27 +8,33 @@ mod terminal;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command};
+use azimuth_core::check::Verdict;
 
-/// Bad input or a fault. 1 is kept for a check that fails.
+/// A check that does not hold.
+const NOT_MET: u8 = 1;
+/// Bad input or a fault.
 const FAILURE: u8 = 2;
 
 fn main() -> ExitCode {
     let (arguments, order) = Arguments::read();
     terminal::start_logging(arguments.debug);
+    let done = |()| Verdict::Passed;
     let run = || match arguments.command {
-        None => commands::serve(&arguments.inputs, &order, &arguments.serving),
-        Some(Command::Serve { inputs, serving }) => commands::serve(&inputs, &order, &serving),
+        None => commands::serve(&arguments.inputs, &order, &arguments.serving).map(done),
+        Some(Command::Serve { inputs, serving }) => commands::serve(&inputs, &order, &serving).map(done),
         Some(Command::Predict { inputs, output, split, pipeline }) => {
-            commands::predict(&inputs, &order, output.as_deref(), split.as_deref(), pipeline.as_deref())
+            commands::predict(&inputs, &order, output.as_deref(), split.as_deref(), pipeline.as_deref()).map(done)
         }
-        Some(Command::Report { inputs, output }) => commands::report(&inputs, &order, output.as_deref()),
+        Some(Command::Report { inputs, output }) => commands::report(&inputs, &order, &output).map(done),
+        Some(Command::Check { inputs, gate }) => commands::check(&inputs, &order, &gate),
     };
     match std::panic::catch_unwind(run) {
-        Ok(Ok(())) => ExitCode::SUCCESS,
+        Ok(Ok(Verdict::Passed)) => ExitCode::SUCCESS,
+        Ok(Ok(Verdict::Failed)) => ExitCode::from(NOT_MET),
         Ok(Err(error)) => {
             terminal::say("error", error);
             ExitCode::from(FAILURE)
         }
-        Err(_) => ExitCode::from(FAILURE),
+        Ok(Ok(Verdict::Error)) | Err(_) => ExitCode::from(FAILURE),
     }
 }

@@ -10,7 +10,8 @@ use std::{
 
 use azimuth_core::{
     OnProgress, Project,
-    engine::{Engine, State},
+    engine::{Engine, Scope, State},
+    query::View,
 };
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tracing_subscriber::{filter::Targets, prelude::*};
@@ -23,10 +24,24 @@ pub fn start_logging(debug: bool) {
     tracing_subscriber::registry().with(lines.with_filter(ours)).init();
 }
 
-/// Prints one message. It may quote users' text, which must not drive the terminal.
+/// A message may quote users' text, which must not drive the terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{fffd}")
+}
+
+/// Prints one message.
 pub fn say(kind: &str, message: impl Display) {
-    let text = message.to_string().replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), "\u{fffd}");
-    writeln!(io::stderr(), "{kind}: {text}").ok();
+    writeln!(io::stderr(), "{kind}: {}", printable(&message.to_string())).ok();
+}
+
+/// Prints what the numbers so far rest on.
+pub fn say_caveats(engine: &Engine) {
+    for view in Scope::predicted(&engine.project).into_iter().filter_map(|scope| View::new(engine, scope, false).ok()) {
+        let pipeline = view.pipeline().map_or("", |pipeline| &pipeline.config.name);
+        view.caveats()
+            .iter()
+            .for_each(|caveat| say("warning", format!("{pipeline}, {} split: {caveat}", view.scope.split.name())));
+    }
 }
 
 /// Prints what a project assumed.

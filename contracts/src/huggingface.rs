@@ -116,6 +116,10 @@ impl Model for HuggingFaceModel {
         })
     }
 
+    fn unknown_shares(&self, texts: &[&str]) -> Option<Vec<f32>> {
+        self.checkpoint.unknown_shares(texts).ok()
+    }
+
     fn sample(&self, batch: Batch, seeds: &[u64]) -> Result<Output> {
         self.with_classifier(batch, |classifier| Ok(self.scores(classifier.sample(batch.texts, seeds)?)))
     }

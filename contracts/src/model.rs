@@ -119,6 +119,11 @@ pub trait Model: Send + Sync {
         Err(Error::new(self.description(), "this model gives no gradients", "use a BERT-family or PyTorch classifier"))
     }
 
+    /// The share of each text's tokens that it does not know, if it can tell.
+    fn unknown_shares(&self, _texts: &[&str]) -> Option<Vec<f32>> {
+        None
+    }
+
     /// How it likes to be called. Asking may load it.
     fn pace(&self) -> Pace {
         Pace::default()

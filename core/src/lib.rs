@@ -2,12 +2,14 @@
 
 pub mod analyses;
 pub mod annotations;
+pub mod check;
 pub mod classes;
 pub mod config;
 pub mod dataset;
 pub mod decisions;
 pub mod engine;
 pub mod export;
+pub mod findings;
 pub mod metrics;
 mod notice;
 pub mod pipeline;
@@ -18,6 +20,7 @@ mod store;
 pub mod tags;
 pub mod words;
 mod workbench;
+pub mod writing;
 
 pub use azimuth_contracts::{
     Saliency, SplitName, entities::to_json as entities_to_json, python::PythonOptions, short_number,

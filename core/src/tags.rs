@@ -86,7 +86,7 @@ impl Family {
             Self::Dissimilar => &[ConflictingTrain, ConflictingEval, NoCloseTrain, NoCloseEval],
             Self::AlmostCorrect => &[CorrectTop3, CorrectLowConfidence],
             Self::Behavioral => &[FailedPunctuation, FailedFuzzyMatching],
-            Self::PipelineComparison => &[IncorrectForAll, Disagreement],
+            Self::PipelineComparison => &[Disagreement, IncorrectForAll],
             Self::Uncertain => &[HighUncertainty],
         }
     }

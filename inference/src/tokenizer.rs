@@ -20,6 +20,22 @@ pub struct Tokenizer {
     vocabulary: usize,
 }
 
+impl Checkpoint {
+    /// The share of each text's tokens that its tokenizer does not know.
+    pub fn unknown_shares(&self, texts: &[&str]) -> Result<Vec<f32>> {
+        let (tokenizer, mut shares) = (Tokenizer::load(self)?, Vec::new());
+        let unknown = ["[UNK]", "<unk>"].map(|name| tokenizer.inner.token_to_id(name));
+        let share = |tokens: &Encoding| {
+            tokens.get_ids().iter().filter(|&&id| unknown.contains(&Some(id))).count() as f32
+                / tokens.len().max(1) as f32
+        };
+        for part in texts.chunks(4096) {
+            shares.extend(tokenizer.encode(part)?.iter().map(share));
+        }
+        Ok(shares)
+    }
+}
+
 impl Tokenizer {
     pub fn load(checkpoint: &Checkpoint) -> Result<Self> {
         let (path, config) = (&checkpoint.tokenizer_file, &checkpoint.tokenizer_config);

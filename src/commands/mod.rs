@@ -1,5 +1,6 @@
 //! What each command does.
 
+mod check;
 mod predict;
 mod report;
 mod serve;
@@ -10,6 +11,7 @@ use std::{
 };
 
 use azimuth_core::{Error, Project, Result, engine::Engine};
+pub use check::check;
 pub use predict::predict;
 pub use report::report;
 pub use serve::serve;

@@ -26,7 +26,7 @@ pub fn predict(
     pipeline: Option<&str>,
 ) -> Result<()> {
     let format = output.map_or(Ok(TableFormat::JsonLines), TableFormat::of)?;
-    let project = open_project(inputs, order, output)?;
+    let project = open_project(inputs, order, output.map(Path::to_owned).as_slice())?;
     refuse_to_overwrite_input(&project, output)?;
     let scope = Scope::new(
         split.and_then(SplitName::parse).unwrap_or(project.splits[0].name),

@@ -1,12 +1,12 @@
 //! Writes the report.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use azimuth_core::{
     Error, Result,
-    analyses::{evaluation::Predictions, scoring::Scoring, user_metrics::UserMetrics},
-    engine::{Engine, Scope},
-    query::View,
+    analyses::{evaluation::Predictions, lengths::WordCounts, scoring::Scoring, user_metrics::UserMetrics},
+    engine::Engine,
+    report,
 };
 
 use super::{deliver, refuse_to_overwrite_input, require_success};
@@ -16,25 +16,45 @@ use crate::{
     terminal,
 };
 
-pub fn report(inputs: &Inputs, order: &PipelineOrder, output: Option<&Path>) -> Result<()> {
-    if let Some(path) =
-        output.filter(|path| !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json")))
-    {
-        return Err(Error::new(path.display(), "this version writes reports only as JSON", "end the name in .json"));
+type Writer = fn(&Engine) -> Result<String>;
+
+fn json(engine: &Engine) -> Result<String> {
+    Ok(format!("{:#}\n", report::report(engine)?))
+}
+
+fn writer_for(path: &Path) -> Result<Writer> {
+    match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("json") => Ok(json),
+        Some("md" | "markdown") => Ok(report::markdown),
+        Some("html" | "htm") => Ok(azimuth_webapp::html_report),
+        _ => Err(Error::new(
+            path.display(),
+            "the name does not say which format to write",
+            "end it in .html, .md or .json",
+        )),
     }
-    let engine = Engine::new(open_project(inputs, order, output)?);
-    refuse_to_overwrite_input(&engine.project, output)?;
+}
+
+pub fn report(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) -> Result<()> {
+    let writers: Vec<Writer> = outputs.iter().map(|path| writer_for(path)).collect::<Result<_>>()?;
+    let engine = Engine::new(open_project(inputs, order, outputs)?);
+    outputs.iter().try_for_each(|path| refuse_to_overwrite_input(&engine.project, Some(path)))?;
     terminal::with_progress(&engine, || {
         engine.run_everywhere::<Predictions>();
         engine.run_everywhere::<Scoring>();
         engine.run_everywhere::<UserMetrics>();
+        engine.run_everywhere::<WordCounts>();
     });
     require_success(&engine)?;
-    for scope in Scope::predicted(&engine.project) {
-        let pipeline = scope.pipeline.map_or("", |index| &engine.project.pipelines[index].config.name);
-        for caveat in View::new(&engine, scope, false)?.caveats() {
-            terminal::say("warning", format!("{pipeline}, {} split: {caveat}", scope.split.name()));
-        }
+    terminal::say_caveats(&engine);
+    // What fails from here on leaves the metrics standing, and the report says what it lacks.
+    terminal::with_progress(&engine, || engine.run_for_findings());
+    let is_asked_for = |(name, _): &(&str, String)| !inputs.skip.iter().any(|skipped| skipped == name);
+    for (name, reason) in engine.not_analysed().into_iter().filter(is_asked_for) {
+        terminal::say("unavailable", format!("{name}: {reason}"));
     }
-    deliver(output, format!("{:#}\n", azimuth_core::report::report(&engine)?).as_bytes())
+    if outputs.is_empty() {
+        return deliver(None, json(&engine)?.as_bytes());
+    }
+    outputs.iter().zip(writers).try_for_each(|(path, write)| deliver(Some(path), write(&engine)?.as_bytes()))
 }

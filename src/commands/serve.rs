@@ -24,11 +24,14 @@ pub fn serve(inputs: &Inputs, order: &PipelineOrder, serving: &Serving) -> Resul
     }
     // First, so that a busy port is reported before a long download.
     let server = Server::bind(&serving.host, serving.port)?;
-    let (loaded, options) = load_config(inputs, order, None)?;
+    let (loaded, options) = load_config(inputs, order, &[])?;
     let project = match loaded.config.dataset {
         Some(_) => Project::open(&loaded, &options).inspect(terminal::say_notices)?,
         None => Project::blank(&loaded, &options).inspect(|_| {
-            terminal::say("note", "there is no dataset yet; name one in Settings, or start again with --data or a config")
+            terminal::say(
+                "note",
+                "there is no dataset yet; name one in Settings, or start again with --data or a config",
+            )
         })?,
     };
     writeln!(io::stdout(), "{}", server.url()).ok();

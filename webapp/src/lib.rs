@@ -8,4 +8,6 @@ mod components;
 mod pages;
 mod server;
 
+pub use azimuth_api::strict_filter;
+pub use pages::html_report;
 pub use server::Server;

@@ -29,7 +29,7 @@ const SECURITY_HEADERS: [(HeaderName, &str); 4] = [
 ];
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const STYLES: &str = concat!(
+pub const STYLES: &str = concat!(
     include_str!("../assets/base.css"),
     include_str!("../assets/parts.css"),
     include_str!("../assets/pages.css")

@@ -3,6 +3,7 @@
 pub mod almost_correct;
 pub mod averaging;
 pub mod behavioral;
+pub mod copies;
 pub mod disagreement;
 pub mod evaluation;
 pub mod lengths;
@@ -10,9 +11,10 @@ pub mod parts_of_speech;
 pub mod saliency;
 pub mod scoring;
 pub mod similarity;
+pub mod temperature;
 pub mod user_metrics;
 
-use crate::engine::Registered;
+use crate::{engine::Registered, findings};
 
 /// Every analysis, each after those it needs.
 pub fn all() -> Vec<Registered> {
@@ -23,10 +25,15 @@ pub fn all() -> Vec<Registered> {
         Registered::of::<almost_correct::AlmostCorrect>(),
         Registered::of::<disagreement::Disagreement>(),
         Registered::of::<user_metrics::UserMetrics>(),
+        Registered::of::<copies::CopySearch>(),
+        Registered::of::<temperature::TemperatureFit>(),
+        Registered::of::<findings::LabelDoubts>(),
+        Registered::of::<findings::Search<false>>(),
         Registered::of::<similarity::Embedding>(),
         Registered::of::<similarity::NeighbourSearch>(),
         Registered::of::<similarity::Layout>(),
         Registered::of::<parts_of_speech::PartsOfSpeech>(),
+        Registered::of::<findings::Search<true>>(),
         Registered::of::<saliency::Gradients>(),
         Registered::of::<averaging::Averaging>(),
         Registered::of::<behavioral::UserTests>(),

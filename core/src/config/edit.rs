@@ -51,6 +51,7 @@ impl Loaded {
         let is_changed = |name: &&String| json!(settled).get(*name) != patch.get(*name);
         edited.stated.extend(patch.keys().filter(is_changed).cloned());
         edited.check_numbers()?;
+        edited.config.parsed_requirements(&edited.place("requirements"))?;
         edited.check_robustness()?;
         edited.settle_pipelines()?;
         Ok(edited)

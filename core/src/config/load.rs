@@ -88,6 +88,7 @@ impl ConfigRequest {
             flag_steps,
         };
         loaded.check_numbers()?;
+        loaded.config.parsed_requirements(&loaded.place("requirements"))?;
         loaded.check_robustness()?;
         loaded.settle_pipelines()?;
         Ok(loaded)

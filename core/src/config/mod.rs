@@ -25,6 +25,8 @@ use serde::{Deserialize, Serialize};
 pub use sources::{ClassList, CustomObject, Source, SplitFiles};
 pub(crate) use template::Filler;
 
+use crate::check::Requirement;
+
 /// The name of the class that rejected rows get when the data has none of its own.
 pub const VIRTUAL_REJECTION_CLASS: &str = "REJECTION_CLASS";
 
@@ -82,6 +84,9 @@ pub struct Config {
     /// More behavioural tests, the user's own among them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub robustness: Option<Robustness>,
+    /// What `azimuth check` requires.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub requirements: Option<Vec<String>>,
     /// Short for one pipeline with this model.
     #[serde(skip_serializing)]
     model: Option<Source<String>>,
@@ -116,9 +121,17 @@ impl Default for Config {
             classes: None,
             encoding: None,
             robustness: None,
+            requirements: None,
             model: None,
             predictions: None,
         }
+    }
+}
+
+impl Config {
+    /// Its requirements. `place` names the field in a message.
+    pub fn parsed_requirements(&self, place: &str) -> crate::Result<Vec<Requirement>> {
+        self.requirements.iter().flatten().map(|text| Requirement::parse(text, place)).collect()
     }
 }
 

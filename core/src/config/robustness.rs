@@ -212,7 +212,10 @@ impl Robustness {
         for (index, template) in self.templates.iter().enumerate() {
             within("templates", index, template.class(classes))?;
         }
-        self.edits.iter().enumerate().try_for_each(|(index, edit)| within("edits", index, edit.class(classes)).map(drop))
+        self.edits
+            .iter()
+            .enumerate()
+            .try_for_each(|(index, edit)| within("edits", index, edit.class(classes)).map(drop))
     }
 }
 
@@ -239,12 +242,9 @@ mod tests {
 
     #[test]
     fn groups_are_read_as_the_regex_crate_reads_them() {
-        for (replacement, expected) in [
-            ("$1 and ${two}s", &["1", "two"][..]),
-            ("$1st", &["1st"]),
-            ("$$5, $ 5, ${open, 5$", &[]),
-            ("$$$1", &["1"]),
-        ] {
+        for (replacement, expected) in
+            [("$1 and ${two}s", &["1", "two"][..]), ("$1st", &["1st"]), ("$$5, $ 5, ${open, 5$", &[]), ("$$$1", &["1"])]
+        {
             assert_eq!(groups_named_in(replacement).collect::<Vec<_>>(), expected, "{replacement}");
         }
     }

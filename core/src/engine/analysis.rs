@@ -62,6 +62,8 @@ pub enum Cost {
     Essential,
     /// It can wait until the metrics are on screen.
     Later,
+    /// It searches the answers, which an edit of the config need not wait for.
+    Moderate,
     /// It runs another model over every row.
     Heavy,
     /// It runs the model several times for every row.

@@ -14,7 +14,7 @@ use crate::{
     engine::Scope,
     metrics::bin_of,
     query::View,
-    tags::Tag,
+    tags::{Family, Tag},
 };
 
 /// A name that none of the columns has.
@@ -36,7 +36,8 @@ fn tag_columns(view: &View, of_pipeline: bool) -> impl Iterator<Item = Column> {
         false => String::new(),
     };
     let column = move |tag: Tag| text_column(tag.name(), (0..view.split.rows()).map(|row| cell(tag, row)));
-    Tag::ALL.into_iter().filter(move |tag| tag.family().needs_pipeline() == of_pipeline).map(column)
+    let families = Family::ALL.into_iter().filter(move |family| family.needs_pipeline() == of_pipeline);
+    families.flat_map(|family| family.tags().iter().copied()).map(column)
 }
 
 /// The columns of the export of a split's rows.

@@ -49,7 +49,7 @@ impl Bootstrap {
 /// The middle 95% of the values that are defined.
 pub fn central_range(values: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
     let mut values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
-        values.sort_by(f64::total_cmp);
-        let outside = (values.len() as f64 * TAIL).round() as usize;
-        Some((*values.get(outside.saturating_sub(1))?, values[values.len() - outside.max(1)]))
+    values.sort_by(f64::total_cmp);
+    let outside = (values.len() as f64 * TAIL).round() as usize;
+    Some((*values.get(outside.saturating_sub(1))?, values[values.len() - outside.max(1)]))
 }

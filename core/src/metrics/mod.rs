@@ -7,11 +7,13 @@ mod counts;
 pub(crate) mod entities;
 mod estimate;
 mod paired;
+mod significance;
 
 pub use calibration::{BINS, bin_of};
 pub use estimate::Estimate;
 use indexmap::IndexMap;
 pub use paired::{Paired, discoveries};
+pub use significance::{Gap, Rate};
 
 /// Whether to resample. Without it, an estimate that needs resampling has its value as both bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,11 @@
 //! One pipeline against another, row by row.
 
 use super::{Selection, View};
-use crate::{engine::{Scope, Unready}, metrics::Paired, tags::described};
+use crate::{
+    engine::{Scope, Unready},
+    metrics::Paired,
+    tags::described,
+};
 
 described! {
     /// How a row's answer compares with a baseline's.

@@ -69,7 +69,8 @@ impl Selection<'_> {
     /// The same with each row's best class in place of its prediction, which is what its confidence is about.
     pub fn reliability(&self) -> Histogram {
         let Some(scores) = self.view.scores() else { return self.histogram() };
-        let best = |&row: &usize| Decision { prediction: Some(scores.top[row]), ..self.view.decisions().of_row(row)[0] };
+        let best =
+            |&row: &usize| Decision { prediction: Some(scores.top[row]), ..self.view.decisions().of_row(row)[0] };
         self.bin(self.rows.iter().map(best))
     }
 

@@ -3,6 +3,7 @@
 mod breakdown;
 mod comparison;
 mod confusion;
+mod cut_offs;
 mod facets;
 mod filter;
 mod histogram;
@@ -18,6 +19,8 @@ use azimuth_postprocessing::{Outcome, PostProcessingIO};
 pub use breakdown::{Dimension, Part};
 pub use comparison::Shift;
 pub use confusion::Confusion;
+pub use cut_offs::{Conformal, OperatingPoint, Wanted};
+pub(crate) use cut_offs::{FOLDS, fold_of};
 pub use facets::{FacetValue, Group};
 pub use filter::{Filter, RowMask};
 pub use histogram::{Bin, Histogram};

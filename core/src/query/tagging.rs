@@ -6,9 +6,25 @@ use crate::{
         almost_correct::AlmostCorrect, averaging::Averaging, behavioral::BehavioralTests, disagreement::Disagreement,
         lengths::WordCounts, parts_of_speech::PartsOfSpeech, similarity::NeighbourSearch,
     },
-    engine::{Scope, Unready},
+    engine::{Engine, Scope, Unready},
     tags::{Family, RowTags, Tag, TagSet},
 };
+
+impl Engine {
+    /// Runs the analysis that gives a family of tags.
+    pub fn run_tags(&self, family: Family, scope: Scope) {
+        let data = Scope::of_data(scope.split);
+        match family {
+            Family::ExtremeLength => self.run_one::<WordCounts>(data),
+            Family::PartialSyntax => self.run_one::<PartsOfSpeech>(data),
+            Family::Dissimilar => self.run_one::<NeighbourSearch>(data),
+            Family::AlmostCorrect => self.run_one::<AlmostCorrect>(scope),
+            Family::Behavioral => self.run_one::<BehavioralTests>(scope),
+            Family::PipelineComparison => self.run_one::<Disagreement>(data),
+            Family::Uncertain => self.run_one::<Averaging>(scope),
+        }
+    }
+}
 
 impl View<'_> {
     fn read_tags(&self, family: Family) -> Result<RowTags, Unready> {

@@ -14,5 +14,5 @@ pub use ask::{MOST_BODY_MEBIBYTES, blocking, read_body};
 pub use failure::Failure;
 pub use location::Location;
 pub use openapi::document;
-pub use params::METADATA_PREFIX;
+pub use params::{METADATA_PREFIX, strict_filter};
 pub use route::router;

@@ -36,8 +36,10 @@ impl Location {
 
     /// Keeps some pairs. Any edit goes back to the first page of rows, and drops the note of what was just done.
     pub fn keeping(&self, keep: impl Fn(&str, &str) -> bool) -> Self {
-        let pairs =
-            self.pairs.iter().filter(|(key, value)| !["page", "token", "done"].contains(&key.as_str()) && keep(key, value));
+        let pairs = self
+            .pairs
+            .iter()
+            .filter(|(key, value)| !["page", "token", "done"].contains(&key.as_str()) && keep(key, value));
         Self { path: self.path.clone(), pairs: pairs.cloned().collect() }
     }
 

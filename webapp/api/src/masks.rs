@@ -1,4 +1,6 @@
-//! The filters that rest on an analysis's result: length, place on the map, failed test, and change from a baseline.
+//! The filters that rest on an analysis's result: length, place on the map, failed test, finding, change from a baseline.
+
+use std::collections::HashSet;
 
 use azimuth_core::{
     analyses::{
@@ -20,7 +22,8 @@ impl Location {
             let edge = |part: &str| part.trim().parse().ok().filter(|edge| (0.0..=100.0).contains(edge));
             let edges = value.split(',').map(edge).collect::<Option<Vec<f32>>>().and_then(|all| all.try_into().ok());
             let edges = edges.filter(|[left, top, right, bottom]: &[f32; 4]| left <= right && top <= bottom);
-            edges.ok_or_else(|| invalid("map_area", value, "left, top, right and bottom from 0 to 100, as in 0,0,50,50"))
+            edges
+                .ok_or_else(|| invalid("map_area", value, "left, top, right and bottom from 0 to 100, as in 0,0,50,50"))
         };
         self.get("map_area").map(read).transpose()
     }
@@ -29,7 +32,8 @@ impl Location {
         let (engine, data, mut masks) = (view.engine, Scope::of_data(view.scope.split), Vec::new());
         let (least, most) = (self.count("words_min")?, self.count("words_max")?);
         if least.or(most).is_some() {
-            let (words, allowed) = (engine.result::<WordCounts>(data)?, least.unwrap_or(0)..=most.unwrap_or(usize::MAX));
+            let (words, allowed) =
+                (engine.result::<WordCounts>(data)?, least.unwrap_or(0)..=most.unwrap_or(usize::MAX));
             masks.push(view.mask(|row| allowed.contains(&(words.counts[row] as usize))));
         }
         if let Some([left, top, right, bottom]) = self.map_area()? {
@@ -43,7 +47,9 @@ impl Location {
             let known = || format!("one of {}", list_names(Test::ALL.map(Test::name)));
             let test = Test::parse(name).ok_or_else(|| invalid("failed_test", name, known()))?;
             let behavior = engine.result::<BehavioralTests>(view.scope)?;
-            masks.push(view.mask(|row| behavior.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())));
+            masks.push(
+                view.mask(|row| behavior.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())),
+            );
         }
         if let Some(name) = self.get("failed_edit") {
             let edits = engine.project.config.robustness.as_ref().map_or(&[][..], |robustness| &robustness.edits);
@@ -51,8 +57,14 @@ impl Location {
                 return Err(invalid("failed_edit", name, "a name in the config's robustness.edits"));
             }
             let results = engine.result::<UserTests>(view.scope)?;
-            let failing = results.iter().find(|result| result.name == name).map_or(&[][..], |result| &result.failing_rows);
+            let failing =
+                results.iter().find(|result| result.name == name).map_or(&[][..], |result| &result.failing_rows);
             masks.push(view.mask(|row| failing.binary_search(&row).is_ok()));
+        }
+        if let Some(id) = self.get("finding") {
+            let finding = view.finding(id)?;
+            let rows: HashSet<usize> = finding.rows.into_iter().collect();
+            masks.push(RowMask { is_by_outcome: finding.is_by_outcome, ..view.mask(|row| rows.contains(&row)) });
         }
         for shift in Shift::ALL {
             let Some(index) = self.count(shift.name())? else { continue };

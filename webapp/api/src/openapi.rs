@@ -42,6 +42,7 @@ fn describe(name: &str) -> (Value, &'static str) {
         return (count, shift.meaning());
     }
     match name {
+        "finding" => (text, "Keep the rows of the finding with this id."),
         "words_min" => (count, "Keep rows with at least this many words."),
         "words_max" => (count, "Keep rows with at most this many words."),
         "map_area" => (text, "Keep rows in this box of the map: left, top, right and bottom, in percent."),

@@ -6,12 +6,13 @@ use azimuth_core::{
     Outcome, Project,
     annotations::Action,
     engine::{Engine, Scope},
+    findings::LabelDoubts,
     query::{Filter, SortBy, View},
     tags::{Family, NO_TAG, Tag},
 };
-use azimuth_formats::list_names;
+use azimuth_formats::{list_names, nearest};
 
-use crate::{failure::Failure, location::Location};
+use crate::{failure::Failure, location::Location, routes::FILTERS};
 
 /// What comes before a metadata column's name in a parameter.
 pub const METADATA_PREFIX: &str = "meta.";
@@ -24,6 +25,21 @@ pub(crate) fn invalid(key: &str, value: &str, expected: impl std::fmt::Display) 
 
 fn parsed<T: FromStr>(key: &str, value: &str, expected: &str) -> Result<T, Failure> {
     value.trim().parse().map_err(|_| invalid(key, value, expected))
+}
+
+/// The filter of some parameters, each of which must be a condition. Elsewhere, others are passed over.
+pub fn strict_filter(view: &View, pairs: Vec<(String, String)>) -> Result<Filter, String> {
+    let known = || FILTERS.split_whitespace().filter(|&key| key != "finding");
+    for (key, value) in pairs.iter().filter(|(key, _)| !key.starts_with(METADATA_PREFIX)) {
+        if !known().any(|known| known == key) {
+            let hint = nearest(key, known()).map_or(format!("{METADATA_PREFIX}{key}"), str::to_owned);
+            return Err(format!("{key:?} is no filter; did you mean {hint:?}?"));
+        }
+        if value.is_empty() {
+            return Err(format!("the filter {key:?} has no value"));
+        }
+    }
+    Location { path: String::new(), pairs }.filter(view).map_err(|failure| failure.detail)
 }
 
 impl Location {
@@ -76,11 +92,14 @@ impl Location {
         }
     }
 
-    pub fn order(&self) -> Result<(SortBy, bool), Failure> {
+    pub fn order(&self, view: &View) -> Result<(SortBy, bool), Failure> {
         let name = self.get("sort").unwrap_or("index");
         let (_, by) = SortBy::NAMED.into_iter().find(|(known, _)| *known == name).ok_or_else(|| {
             invalid("sort", name, format!("one of {}", list_names(SortBy::NAMED.map(|(name, _)| name))))
         })?;
+        if by == SortBy::Doubt {
+            view.engine.result::<LabelDoubts>(view.scope)?;
+        }
         Ok((by, self.switch("descending", false)?))
     }
 

@@ -10,8 +10,8 @@ use crate::{
     route::{Route, csv, json_of},
 };
 
-const FILTERS: &str = "label prediction outcome confidence_min confidence_max utterance regex data_action indices truncated \
-    words_min words_max map_area failed_test failed_edit fixed_from broken_from right_with wrong_with differs_from \
+pub const FILTERS: &str = "label prediction outcome confidence_min confidence_max utterance regex data_action indices truncated \
+    finding words_min words_max map_area failed_test failed_edit fixed_from broken_from right_with wrong_with differs_from \
     extreme_length partial_syntax dissimilar almost_correct behavioral_testing pipeline_comparison uncertain";
 const STAGES: &str = "without_postprocessing use_bma";
 const PIPELINE: &str = "pipeline_index!";

@@ -16,11 +16,18 @@ pub fn prediction(view: &View, row: usize) -> AnyView {
     let decision = view.decisions().of_row(row).first();
     let name = decision.and_then(|decision| decision.prediction).map(|class| words::class_name(view, class));
     let outcome = decision.and_then(|decision| decision.outcome(view.classes()));
-    view! { {outcome.map(|outcome| sign(view, outcome))}<bdi>{name.map(|name| words::shortened(&name, 80))}</bdi> }.into_any()
+    view! { {outcome.map(|outcome| sign(view, outcome))}<bdi>{name.map(|name| words::shortened(&name, 80))}</bdi> }
+        .into_any()
 }
 
 /// The `most` likeliest classes as bars, and the label after them if it is not among them.
-pub fn top_classes(classes: &Classes, scores: &PostProcessingIO, row: usize, most: usize, label: Option<u32>) -> AnyView {
+pub fn top_classes(
+    classes: &Classes,
+    scores: &PostProcessingIO,
+    row: usize,
+    most: usize,
+    label: Option<u32>,
+) -> AnyView {
     let line = |(rank, class): (usize, u32)| {
         let (share, name) = (f64::from(scores.probs[[row, class as usize]]), words::name_in(classes, class));
         let place = if rank < most { "label".into() } else { format!("label, ranked {}", rank + 1) };
@@ -33,7 +40,8 @@ pub fn top_classes(classes: &Classes, scores: &PostProcessingIO, row: usize, mos
             <span class="number">{words::percent(share)}</span>
         }
     };
-    let shown = scores.ranking(row).into_iter().enumerate().filter(|&(rank, class)| rank < most || label == Some(class));
+    let shown =
+        scores.ranking(row).into_iter().enumerate().filter(|&(rank, class)| rank < most || label == Some(class));
     view! { <div class="top-classes">{shown.map(line).collect_view()}</div> }.into_any()
 }
 

@@ -53,7 +53,8 @@ pub struct Drawing {
 pub fn card(view: &View, confusion: &Confusion, rows: &Location, most: usize) -> AnyView {
     let mistakes = confusion.mistakes();
     if classes_to_draw(confusion).len() <= MOST_IN_CARD / 2 {
-        let hint = if words::is_ner(view) { "A wrong boundary counts as one missed and one wrongly found." } else { "" };
+        let hint =
+            if words::is_ner(view) { "A wrong boundary counts as one missed and one wrongly found." } else { "" };
         return Card::new("Confusion").hint(hint).holding(matrix(view, confusion, rows, Drawing::default()));
     }
     let pairs = confused_pairs(view, confusion, &mistakes[..most.min(mistakes.len())], rows);
@@ -96,7 +97,13 @@ pub fn matrix(view: &View, confusion: &Confusion, rows: &Location, drawing: Draw
         );
         let style = words::outcome_style(Some(Outcome::of(label, prediction, view.classes().rejection())));
         let text = match drawing.shares {
-            true if is_large => if share < 0.005 { "<1".into() } else { format!("{:.0}", share * 100.0) },
+            true if is_large => {
+                if share < 0.005 {
+                    "<1".into()
+                } else {
+                    format!("{:.0}", share * 100.0)
+                }
+            }
             true => words::percent(share),
             false => count.to_string(),
         };
@@ -115,10 +122,17 @@ pub fn matrix(view: &View, confusion: &Confusion, rows: &Location, drawing: Draw
         view! { <a href=target("label", class) data-tip=tip(class)><text x=format!("{:.0}", left - 6.0) y=y text-anchor="end">{name(class)}</text></a> }
     };
     let prediction = |&class: &u32| {
-        let turn = format!("translate({:.0} {:.0}){}", (place[&class] + 0.5) * width, top - 6.0, if is_slanted { " rotate(-45)" } else { "" });
+        let turn = format!(
+            "translate({:.0} {:.0}){}",
+            (place[&class] + 0.5) * width,
+            top - 6.0,
+            if is_slanted { " rotate(-45)" } else { "" }
+        );
         view! { <a href=target("prediction", class) data-tip=tip(class)><text transform=turn text-anchor=if is_slanted { "start" } else { "middle" }>{name(class)}</text></a> }
     };
-    let grid: String = (0..=order.len()).map(|line| format!("M0 {}h{full_width}M{} 0v{full_height}", line as f64 * height, line as f64 * width)).collect();
+    let grid: String = (0..=order.len())
+        .map(|line| format!("M0 {}h{full_width}M{} 0v{full_height}", line as f64 * height, line as f64 * width))
+        .collect();
     // The names are drawings of their own, so that they stay in sight while the cells scroll.
     let part = |style: &'static str, name: &'static str, size: (f64, f64), marks: AnyView| {
         view! { <svg class=format!("chart {style}") width=format!("{:.0}", size.0) height=format!("{:.0}", size.1) role="group" aria-label=name>{marks}</svg> }
@@ -154,8 +168,14 @@ pub fn confused_pairs(view: &View, confusion: &Confusion, mistakes: &[(u32, u32,
         let target = pair_rows(view, rows, label, prediction);
         let name = |class| name_cell(&words::class_name(view, class), &target);
         let share = words::percent(confusion.share(label, prediction));
-        vec![name(label), name(prediction), number_cell(words::count(count), &target), super::cell("number muted", share)]
+        vec![
+            name(label),
+            name(prediction),
+            number_cell(words::count(count), &target),
+            super::cell("number muted", share),
+        ]
     };
-    let headers = vec![header("", "Label"), header("", "Predicted as"), header("number", "Count"), header("number", "Of label")];
+    let headers =
+        vec![header("", "Label"), header("", "Predicted as"), header("number", "Count"), header("number", "Of label")];
     table("compact", headers, mistakes.iter().map(line))
 }

@@ -123,7 +123,8 @@ pub fn interval_cells(estimate: Estimate) -> AnyView {
 
 /// A difference of shares on a track from `-reach` to `reach`, and its interval, as two cells of a table.
 pub fn difference_cells(difference: Estimate, reach: f64) -> AnyView {
-    let [value, low, high] = [difference.value, difference.low, difference.high].map(|number| 0.5 + number / reach / 2.0);
+    let [value, low, high] =
+        [difference.value, difference.low, difference.high].map(|number| 0.5 + number / reach / 2.0);
     view! {
         <td class="plot centred">{interval_track(Estimate { value, low, high })}</td>
         <td class="number muted">{format!("{} to {}", words::points(difference.low), words::points(difference.high))}</td>
@@ -133,7 +134,11 @@ pub fn difference_cells(difference: Estimate, reach: f64) -> AnyView {
 
 fn tile(metric: Shown, target: &Location) -> AnyView {
     // These two have no upper end that a track could stand for.
-    let track = (!["brier", "nll"].contains(&metric.key)).then(|| interval_track(metric.estimate));
+    let track = if ["brier", "nll"].contains(&metric.key) {
+        view! { <span class="track none"></span> }.into_any()
+    } else {
+        interval_track(metric.estimate)
+    };
     view! {
         <a class="tile" href=target.to_string() data-tip=metric.meaning data-metric=metric.key>
             <span class="name">{metric.name}</span>

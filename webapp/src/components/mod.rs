@@ -5,6 +5,7 @@ pub mod chart;
 pub mod confusion;
 pub mod edits;
 pub mod entities;
+pub mod findings;
 pub mod flow;
 pub mod forms;
 pub mod grouping;

@@ -51,14 +51,15 @@ fn table_row(
 ) -> AnyView {
     let decision = view.decisions().of_row(row).first();
     let name = |class| words::shortened(&words::class_name(view, class), 80);
+    let tip = |class| words::tip_for(&words::class_name(view, class));
     let label = decision
         .and_then(|decision| decision.label)
         .filter(|_| shows_label)
-        .map(|label| view! { <td class="class"><bdi>{name(label)}</bdi></td> });
+        .map(|label| view! { <td class="class" data-tip=tip(label)><bdi>{name(label)}</bdi></td> });
     let prediction = decision.filter(|_| shows_prediction).map(|decision| {
         let top = view.scores().map(|scores| scores.top[row]).filter(|&top| Some(top) != decision.prediction);
         let best = top.map(|top| view! { <div class="muted">"best: "<bdi>{name(top)}</bdi></div> });
-        view! { <td class="class">{answer::prediction(view, row)}{best}</td> }
+        view! { <td class="class" data-tip=decision.prediction.and_then(tip)>{answer::prediction(view, row)}{best}</td> }
     });
     let confidence = shows_confidence.then(|| view! { <td class="number">{view.confidence(row).map_or("–".into(), |confidence| words::percent(confidence.into()))}</td> });
     view! {

@@ -30,7 +30,9 @@ pub fn shaded_text(text: &str, explanation: Result<Explanation, Unready>) -> Any
         parts.extend(plain(position, word.start));
         let tip = format!("{} of this text's saliency", words::percent((word.score / total).into()));
         let shade = format!("--weight:{:.2}", word.score / highest);
-        parts.push(view! { <span style=shade data-tip=tip>{points.slice(word.start, word.end).to_owned()}</span> }.into_any());
+        parts.push(
+            view! { <span style=shade data-tip=tip>{points.slice(word.start, word.end).to_owned()}</span> }.into_any(),
+        );
         position = word.end;
     }
     parts.extend(plain(position, points.count()));

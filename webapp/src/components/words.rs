@@ -1,68 +1,20 @@
-//! How numbers and names are written.
+//! Names on screen, beside the numbers that `core` writes.
 
-use azimuth_core::{
-    Outcome, SplitName,
-    classes::Classes,
-    metrics::Estimate,
-    config::{Task, VIRTUAL_REJECTION_CLASS},
-    query::View,
+pub use azimuth_core::writing::{
+    class_name as name_in, count, counted, interval, p_value, percent, points, shortened, signed, with_interval,
 };
-
-/// A count with its thousands marked.
-pub fn count(number: usize) -> String {
-    let digits = number.to_string();
-    let groups: Vec<&str> = digits.as_bytes().rchunks(3).rev().filter_map(|group| str::from_utf8(group).ok()).collect();
-    groups.join(",")
-}
-
-/// A count and its noun.
-pub fn counted(number: usize, one: &str, many: &str) -> String {
-    format!("{} {}", count(number), if number == 1 { one } else { many })
-}
-
-/// A share as a percentage. Only a true 0 or 1 is written as one.
-pub fn percent(share: f64) -> String {
-    match share * 100.0 {
-        value if value > 0.0 && value < 0.05 => "<0.1%".into(),
-        value if (99.95..100.0).contains(&value) => ">99.9%".into(),
-        value => format!("{value:.1}%"),
-    }
-}
-
-/// A name that fits in so many characters.
-pub fn shortened(name: &str, most: usize) -> String {
-    if name.chars().count() <= most { name.into() } else { name.chars().take(most - 1).chain(['…']).collect() }
-}
+use azimuth_core::{Outcome, SplitName, config::Task, query::View};
 
 /// The tooltip of a name that may not fit its place.
 pub fn tip_for(name: &str) -> Option<String> {
-    (name.len() > 18).then(|| shortened(name, 400))
+    (name.len() > 13).then(|| shortened(name, 400))
 }
 
 /// Any text as part of an element's id.
 pub fn as_id(text: &str) -> String {
-    text.chars().map(|c| if c.is_ascii_alphanumeric() || c == '_' { c.into() } else { format!("-{:x}-", c as u32) }).collect()
-}
-
-/// A number with its sign, unless it rounds to 0.
-pub fn signed(number: f64, places: usize) -> String {
-    let size = format!("{:.places$}", number.abs());
-    let sign = if size.chars().all(|c| "0.".contains(c)) { "" } else if number < 0.0 { "−" } else { "+" };
-    format!("{sign}{size}")
-}
-
-/// A difference of shares, in percentage points.
-pub fn points(difference: f64) -> String {
-    signed(difference * 100.0, 1)
-}
-
-/// The interval of a share.
-pub fn interval(share: Estimate) -> String {
-    format!("{} to {}", percent(share.low), percent(share.high))
-}
-
-pub fn p_value(p: f64) -> String {
-    if p < 0.001 { "p < 0.001".into() } else { format!("p = {p:.3}") }
+    text.chars()
+        .map(|c| if c.is_ascii_alphanumeric() || c == '_' { c.into() } else { format!("-{:x}-", c as u32) })
+        .collect()
 }
 
 pub fn split_title(split: SplitName) -> &'static str {
@@ -72,14 +24,6 @@ pub fn split_title(split: SplitName) -> &'static str {
 /// What the share of rows without an error is called.
 pub fn right_title(view: &View) -> &'static str {
     if is_ner(view) { "No error" } else { "Accuracy" }
-}
-
-/// A class's name on screen.
-pub fn name_in(classes: &Classes, class: u32) -> String {
-    match classes.name(class) {
-        VIRTUAL_REJECTION_CLASS if class as usize >= classes.real().len() => "(rejected)".into(),
-        name => name.into(),
-    }
 }
 
 pub fn class_name(view: &View, class: u32) -> String {
@@ -116,16 +60,5 @@ pub fn outcome_style(outcome: Option<Outcome>) -> &'static str {
         Some(Outcome::IncorrectAndRejected) => "wrong-rejected",
         Some(Outcome::IncorrectAndPredicted) => "wrong",
         None => "neutral",
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn rounding_never_claims_all_or_nothing() {
-        assert_eq!([0.0, 0.0004, 0.5, 0.9996, 1.0].map(percent), ["0.0%", "<0.1%", "50.0%", ">99.9%", "100.0%"]);
-        assert_eq!([0, 999, 1000, 1_234_567].map(count), ["0", "999", "1,000", "1,234,567"]);
     }
 }

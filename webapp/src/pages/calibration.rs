@@ -10,13 +10,13 @@ use azimuth_core::{
 use leptos::prelude::*;
 use serde_json::{Map, json};
 
-use super::{Content, EXPLORE, Reply, form::Form, scope_of};
+use super::{Content, EXPLORE, Reply, cut_offs, form::Form, scope_of};
 use crate::components::{
     Card, cell,
     chart::{Axis, Chart, legend},
-    empty, header,
+    empty, header, hint,
     histogram::histogram,
-    hint, interval_header, lacking,
+    interval_header, lacking,
     metrics::{share_cells, tiles},
     number_cell,
     outcomes::errors_of,
@@ -42,6 +42,11 @@ pub fn calibration(view: &View, location: &Location) -> Content {
             .holding(reliability(view, &all.reliability(), &rows)),
         spread.hint("Errors hang below the line.").holding(histogram(&all, &rows)),
     ];
+    // What is fitted here goes into the config, where it meets the final scores.
+    if view.scores().is_some() && !view.raw && !view.is_averaged {
+        cards.extend([cut_offs::temperature(view, location), cut_offs::sets(view, location)?]);
+        cards.extend(cut_offs::threshold(view, location)?);
+    }
     let sweep = Card::new("Threshold sweep");
     match view.sweep() {
         Ok(points) => cards.extend([
@@ -58,7 +63,8 @@ fn reliability(view: &View, histogram: &Histogram, rows: &Location) -> AnyView {
     let chart = Chart { across: Axis::shares("Confidence", 1.0), up: Axis::shares("Best class is right", 1.0) };
     let largest = histogram.bins.iter().map(|bin| bin.count).max().unwrap_or(0).max(1);
     let point = |(index, bin): (usize, &Bin)| {
-        let (right, at) = (Estimate::proportion(bin.outcomes.correct() as u64, bin.count as u64), bin.mean_confidence());
+        let (right, at) =
+            (Estimate::proportion(bin.outcomes.correct() as u64, bin.count as u64), bin.mean_confidence());
         let tip = format!(
             "{} at {} confidence: {} right ({})",
             words::decisions(view, bin.count),
@@ -87,7 +93,8 @@ fn sweep_chart(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
     let width = 1.0 / (points.len() - 1) as f64;
     let across = Axis::up_to("Threshold", 1.0, 0.1, |at| format!("{at:.1}")).for_bars(width);
     let chart = Chart { across, up: Axis::shares("Rows", 1.0) };
-    let present = || Outcome::ALL.into_iter().filter(|&outcome| points.iter().any(|point| point.outcomes.of(outcome) > 0));
+    let present =
+        || Outcome::ALL.into_iter().filter(|&outcome| points.iter().any(|point| point.outcomes.of(outcome) > 0));
     let column = |point: &SweepPoint| {
         let (share, mut top) = (|outcome| point.outcomes.of(outcome) as f64 / point.outcomes.total() as f64, 0.0);
         let reach = |part: f64| (point.threshold - width * part, point.threshold + width * part);
@@ -95,13 +102,16 @@ fn sweep_chart(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
             top += share(outcome);
             chart.bar(words::outcome_style(Some(outcome)), reach(0.44), (top - share(outcome), top))
         };
-        let told = |outcome| format!("{} {}", words::percent(share(outcome)), words::outcome_name(view, outcome).to_lowercase());
+        let told = |outcome| {
+            format!("{} {}", words::percent(share(outcome)), words::outcome_name(view, outcome).to_lowercase())
+        };
         let tip = format!("Threshold {}: {}", point.threshold, present().map(told).collect::<Vec<_>>().join(", "));
         chart.column(reach(0.5), &at_most(rows, point.threshold), tip, present().map(bar).collect())
     };
     let current = view.threshold().map(|threshold| chart.marker(threshold, format!("now {threshold}")));
     let names = present().map(|outcome| (words::outcome_style(Some(outcome)), words::outcome_name(view, outcome)));
-    (chart.draw("Outcomes by threshold", points.iter().map(column).chain(current).collect()), legend(names.collect())).into_any()
+    (chart.draw("Outcomes by threshold", points.iter().map(column).chain(current).collect()), legend(names.collect()))
+        .into_any()
 }
 
 fn sweep_table(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
@@ -109,10 +119,14 @@ fn sweep_table(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
         let (counts, rejected) = (point.outcomes, at_most(rows, point.threshold));
         let right = counts.of(Outcome::CorrectAndPredicted) as u64;
         let answered = right + counts.of(Outcome::IncorrectAndPredicted) as u64;
-        let kept = rows.without("without_postprocessing").with("confidence_min", (point.threshold as f32).next_up().min(1.0));
+        let kept =
+            rows.without("without_postprocessing").with("confidence_min", (point.threshold as f32).next_up().min(1.0));
         let is_current = view.threshold() == Some(point.threshold);
         vec![
-            cell("", view! { {format!("{:.2}", point.threshold)}{is_current.then(|| view! { " "<span class="badge neutral">"now"</span> })} }),
+            cell(
+                "",
+                view! { {format!("{:.2}", point.threshold)}{is_current.then(|| view! { " "<span class="badge neutral">"now"</span> })} },
+            ),
             number_cell(words::percent(counts.correct() as f64 / counts.total() as f64), &rejected),
             number_cell(words::percent(answered as f64 / counts.total() as f64), &kept),
             match answered {
@@ -128,12 +142,21 @@ fn sweep_table(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
 }
 
 fn temperature(pipeline: &PipelineConfig) -> Option<f64> {
-    pipeline.steps().iter().find_map(|step| if let StepKind::Temperature(value) = step.kind() { Some(value) } else { None })
+    pipeline
+        .steps()
+        .iter()
+        .find_map(|step| if let StepKind::Temperature(value) = step.kind() { Some(value) } else { None })
+}
+
+/// Whether the page may set the pipeline's temperature and threshold.
+pub fn takes_steps(view: &View) -> bool {
+    view.scores().is_some()
+        && !view.engine.project.config.read_only_config
+        && view.pipeline().is_some_and(|pipeline| pipeline.takes_threshold())
 }
 
 fn steps_form(view: &View, location: &Location) -> Option<AnyView> {
-    let is_open = view.scores().is_some() && !view.engine.project.config.read_only_config;
-    let pipeline = &view.pipeline().filter(|pipeline| is_open && pipeline.takes_threshold())?.config;
+    let pipeline = &view.pipeline().filter(|_| takes_steps(view))?.config;
     let field = |name: &'static str, title: &'static str, value: Option<f64>, most: Option<u32>| {
         view! { <label>{title}<input type="number" id=name name=name min="0" max=most step="any" placeholder="none" value=value.map(|value| value.to_string()).unwrap_or_default() /></label> }
     };
@@ -149,20 +172,25 @@ fn steps_form(view: &View, location: &Location) -> Option<AnyView> {
     Some(form.into_any())
 }
 
-/// Sets the pipeline's temperature and threshold. An empty field removes its step.
+/// Sets the pipeline's temperature and threshold. An empty field removes its step, and an absent one leaves it.
 pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Result<Reply, Failure> {
     let engine = workbench.engine();
     let index = scope_of(&engine, location)?.pipeline.ok_or(Failure::bad_request("there is no pipeline"))?;
-    let number = |name: &str| {
-        let text = form.text(name).filter(|text| !text.trim().is_empty());
+    let number = |name: &str, old: Option<f64>| {
+        let text = form.text(name).or(old.map(|old| old.to_string())).filter(|text| !text.trim().is_empty());
         let parse = |text: String| text.trim().parse().ok().filter(|value: &f64| value.is_finite());
-        text.map(|text| parse(text).ok_or_else(|| Failure::bad_request(format!("the {name} is not a number")))).transpose()
+        text.map(|text| parse(text).ok_or_else(|| Failure::bad_request(format!("the {name} is not a number"))))
+            .transpose()
     };
-    let (new_temperature, new_threshold) = (number("temperature")?, number("threshold")?);
     let mut pipelines = engine.project.config.pipelines.clone().unwrap_or_default();
     let pipeline = &mut pipelines[index];
     let (old_temperature, old_threshold) = (temperature(pipeline), pipeline.threshold());
-    pipeline.set_steps(new_temperature.filter(|_| new_temperature != old_temperature), new_threshold.filter(|_| new_threshold != old_threshold));
+    let (new_temperature, new_threshold) =
+        (number("temperature", old_temperature)?, number("threshold", old_threshold)?);
+    pipeline.set_steps(
+        new_temperature.filter(|_| new_temperature != old_temperature),
+        new_threshold.filter(|_| new_threshold != old_threshold),
+    );
     pipeline.postprocessors.iter_mut().flatten().for_each(|steps| {
         steps.retain(|step| match step.kind() {
             StepKind::Temperature(_) => new_temperature.is_some(),

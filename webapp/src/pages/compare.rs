@@ -2,6 +2,7 @@
 
 use azimuth_api::Location;
 use azimuth_core::{
+    findings::Kind,
     metrics::{Estimate, Intervals, Paired, discoveries},
     query::{Dimension, Shift, View},
 };
@@ -9,15 +10,15 @@ use leptos::prelude::*;
 
 use super::{Content, EXPLORE};
 use crate::components::{
-    Card, answer, block, cell, empty,
+    Card, answer, block, cell, empty, findings,
     grouping::Grouping,
-    header, interval_header, lacking,
+    header, hint, interval_header, lacking,
     metrics::{difference_cells, shown},
     name_cell, number_cell, pair,
     rows::row_text,
     scrolling,
     sorting::Sorting,
-    stack, switch, table, words,
+    stack, switch, table, why_not, words,
 };
 
 const EXAMPLES: usize = 6;
@@ -32,7 +33,8 @@ struct Contest<'a> {
 
 pub fn compare(view: &View, location: &Location) -> Content {
     let pipelines = &view.engine.project.pipelines;
-    let covering: Vec<usize> = (0..pipelines.len()).filter(|&index| pipelines[index].covers(view.scope.split)).collect();
+    let covering: Vec<usize> =
+        (0..pipelines.len()).filter(|&index| pipelines[index].covers(view.scope.split)).collect();
     let [first, second, ..] = covering[..] else {
         let reason = "Add another in Settings, or give --model or --predictions twice. The same model with another threshold counts too.";
         return Ok(lacking("Comparing needs two pipelines with answers for this split", reason));
@@ -60,9 +62,13 @@ pub fn compare(view: &View, location: &Location) -> Content {
             contest.examples(Shift::Fixed, "Fixed", "Wrong in the baseline, right in the candidate."),
             contest.examples(Shift::Broken, "Broken", "Right in the baseline, wrong in the candidate."),
         ];
-        vec![pair([contest.verdict(), contest.metrics()]), contest.groups(), pair(examples)]
+        vec![pair([contest.verdict(), contest.metrics()]), contest.worse_slices(), contest.groups(), pair(examples)]
     } else {
-        vec![contest.examples(Shift::Differs, "Disagreements", "These rows have no labels, so neither pipeline can be called better.")]
+        vec![contest.examples(
+            Shift::Differs,
+            "Disagreements",
+            "These rows have no labels, so neither pipeline can be called better.",
+        )]
     };
     Ok(stack([block("toolbar", sides)].into_iter().chain(body)))
 }
@@ -95,14 +101,11 @@ impl Contest<'_> {
         let count = |style: &'static str, name: &'static str, rows: u64, target: Location| {
             view! { <a class=format!("tile {style}") href=target.to_string()><span class="name">{name}</span><span class="value">{words::count(rows as usize)}</span></a> }.into_any()
         };
-        let both = |name, rows: u64, shift: Shift| {
-            count("", name, rows, self.shifted(shift))
-        };
         let counts = vec![
-            both("Both right", counts.both_right, Shift::BothRight),
+            count("", "Both right", counts.both_right, self.shifted(Shift::BothRight)),
             count("toned correct", "Fixed", counts.fixed, self.shifted(Shift::Fixed)),
             count("toned wrong", "Broken", counts.broken, self.shifted(Shift::Broken)),
-            both("Both wrong", counts.both_wrong, Shift::BothWrong),
+            count("", "Both wrong", counts.both_wrong, self.shifted(Shift::BothWrong)),
         ];
         Card::new("Verdict").hint(if words::is_ner(&self.candidate) { "A row is right when it has no error." } else { "" }).holding(view! {
             <p class="verdict" id="verdict"><b><bdi>{name(&self.candidate)}</bdi></b>{relation}<b><bdi>{name(&self.baseline)}</bdi></b></p>
@@ -112,7 +115,9 @@ impl Contest<'_> {
     }
 
     fn metrics(&self) -> AnyView {
-        let [Some(theirs), Some(ours)] = [&self.baseline, &self.candidate].map(|view| view.all().metrics(Intervals::With)) else {
+        let [Some(theirs), Some(ours)] =
+            [&self.baseline, &self.candidate].map(|view| view.all().metrics(Intervals::With))
+        else {
             return ().into_any();
         };
         let accuracy = self.candidate.all().paired_with(&self.baseline).difference();
@@ -124,9 +129,11 @@ impl Contest<'_> {
                 "accuracy" => self.candidate.all().paired_with(&self.baseline).p_value() < SIGNIFICANT,
                 _ => difference.low > 0.0 || difference.high < 0.0,
             };
-            let is_better = is_clear.then_some((difference.value < 0.0) == ["ece", "brier", "nll"].contains(&metric.key));
+            let is_better =
+                is_clear.then_some((difference.value < 0.0) == ["ece", "brier", "nll"].contains(&metric.key));
             Some(vec![
-                view! { <th scope="row"><span data-tip=metric.meaning tabindex="0">{metric.name}</span></th> }.into_any(),
+                view! { <th scope="row"><span data-tip=metric.meaning tabindex="0">{metric.name}</span></th> }
+                    .into_any(),
                 number_cell(before.value, &self.rows_of(&self.baseline)),
                 number_cell(metric.value, &self.rows_of(&self.candidate)),
                 change_cell(write(difference.value), is_better, &self.shifted(Shift::Differs)),
@@ -139,6 +146,25 @@ impl Contest<'_> {
         Card::new("Metrics").hint("Each change is paired by row.").holding(table("compact", headers, lines))
     }
 
+    /// The slices that the findings name. They are searched against the first pipeline, in the final answers.
+    fn worse_slices(&self) -> AnyView {
+        let (view, card) = (&self.candidate, Card::new("Slices that got worse"));
+        let first = view.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
+        if view.raw || view.is_averaged || self.baseline.scope.pipeline != first {
+            return card
+                .holding(hint("They are searched for in the final answers, with the first pipeline as the baseline."));
+        }
+        let lines = view.findings().map(|ranked| {
+            let worse = ranked.findings.iter().filter(|one| one.finding.kind == Kind::Regression);
+            worse.map(|one| findings::line(view, one, &self.rows_of(view))).collect::<Vec<_>>()
+        });
+        card.holding(match lines {
+            Ok(lines) if lines.is_empty() => hint("No slice loses clearly more than the other rows do."),
+            Ok(lines) => block("", lines),
+            Err(unready) => hint(why_not(&unready)),
+        })
+    }
+
     fn groups(&self) -> AnyView {
         // A group that is defined by one pipeline's answers would tilt the comparison.
         let is_fair = |grouping: &Grouping| match grouping.dimension {
@@ -147,10 +173,13 @@ impl Contest<'_> {
         };
         let choices: Vec<Grouping> = Grouping::all(&self.candidate).into_iter().filter(is_fair).collect();
         let Some((grouping, switch)) = Grouping::chosen(&choices, self.location) else { return ().into_any() };
-        let parts = self.candidate.all().parts(grouping.dimension).into_iter().filter(|part| !part.selection.rows.is_empty());
-        let counts: Vec<(&str, Paired)> = parts.map(|part| (part.value, part.selection.paired_with(&self.baseline))).collect();
+        let parts =
+            self.candidate.all().parts(grouping.dimension).into_iter().filter(|part| !part.selection.rows.is_empty());
+        let counts: Vec<(&str, Paired)> =
+            parts.map(|part| (part.value, part.selection.paired_with(&self.baseline))).collect();
         let clear = discoveries(&counts.iter().map(|(_, counts)| counts.p_value()).collect::<Vec<_>>());
-        let mut groups: Vec<(&str, Paired, bool)> = counts.iter().zip(&clear).map(|(&(value, counts), &clear)| (value, counts, clear)).collect();
+        let mut groups: Vec<(&str, Paired, bool)> =
+            counts.iter().zip(&clear).map(|(&(value, counts), &clear)| (value, counts, clear)).collect();
         let sorting = Sorting::new(self.location, "change");
         sorting.sort(&mut groups, |group| group.0, &|(_, counts, _), key| {
             Some(match key {
@@ -174,12 +203,23 @@ impl Contest<'_> {
                 number_cell(after, &within(self.rows_of(&self.candidate))),
                 number_cell(words::count(counts.fixed as usize), &within(self.shifted(Shift::Fixed))),
                 number_cell(words::count(counts.broken as usize), &within(self.shifted(Shift::Broken))),
-                change_cell(words::points(change.value), is_clear.then_some(change.value > 0.0), &within(self.shifted(Shift::Differs))),
+                change_cell(
+                    words::points(change.value),
+                    is_clear.then_some(change.value > 0.0),
+                    &within(self.shifted(Shift::Differs)),
+                ),
                 difference_cells(change, reach),
             ]
         };
         let mut headers = vec![sorting.header("", &words::shortened(&grouping.title, 24), "name", "")];
-        let columns = [("Rows", "-rows"), ("Baseline", "baseline"), ("Candidate", "candidate"), ("Fixed", "-fixed"), ("Broken", "-broken"), ("Change", "change")];
+        let columns = [
+            ("Rows", "-rows"),
+            ("Baseline", "baseline"),
+            ("Candidate", "candidate"),
+            ("Fixed", "-fixed"),
+            ("Broken", "-broken"),
+            ("Change", "change"),
+        ];
         headers.extend(columns.map(|(title, first)| sorting.header("number", title, first, "")));
         headers.push(interval_header());
         let hint = format!(
@@ -187,12 +227,16 @@ impl Contest<'_> {
             clear.iter().filter(|&&is_clear| is_clear).count(),
             clear.len()
         );
-        Card::new("By group").hint(hint).holding((block("toolbar", vec![switch]), scrolling("By group", table("compact", headers, groups.into_iter().map(line)))))
+        Card::new("By group").hint(hint).holding((
+            block("toolbar", vec![switch]),
+            scrolling("By group", table("compact", headers, groups.into_iter().map(line))),
+        ))
     }
 
     fn examples(&self, shift: Shift, title: &str, hint: &str) -> AnyView {
         let (view, target) = (&self.candidate, self.shifted(shift));
-        let rows: Vec<usize> = (0..view.split.rows()).filter(|&row| view.has_shifted(&self.baseline, shift, row)).collect();
+        let rows: Vec<usize> =
+            (0..view.split.rows()).filter(|&row| view.has_shifted(&self.baseline, shift, row)).collect();
         let card = Card::new(title).hint(hint);
         if rows.is_empty() {
             return card.holding(empty("There are none."));
@@ -208,7 +252,8 @@ impl Contest<'_> {
             view! { <a href=target.with("row", row).to_string()>{body}</a> }
         };
         let examples = rows.iter().step_by(rows.len().div_ceil(EXAMPLES)).map(example).collect_view();
-        card.more(format!("See all {}", words::count(rows.len())), &target).holding(view! { <div class="examples">{examples}</div> })
+        card.more(format!("See all {}", words::count(rows.len())), &target)
+            .holding(view! { <div class="examples">{examples}</div> })
     }
 }
 

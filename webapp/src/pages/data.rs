@@ -67,7 +67,11 @@ pub fn data(engine: &Engine, location: &Location) -> Content {
         }
         .into_any()
     };
-    let parts = [block("tiles", warnings.iter().map(tile).collect()), class_card(engine, &profiles, &warnings, location), lengths];
+    let parts = [
+        block("tiles", warnings.iter().map(tile).collect()),
+        class_card(engine, &profiles, &warnings, location),
+        lengths,
+    ];
     Ok(stack(parts.into_iter().chain((project.task != Task::Ner).then(|| overlap(engine, location)).transpose()?)))
 }
 
@@ -87,7 +91,8 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
         }
     });
     let shares: Vec<_> = profiles.iter().map(|profile| profile.shares()).collect();
-    let largest = shares.iter().flat_map(|share| (0..warnings[0].classes.len()).map(share)).fold(f64::MIN_POSITIVE, f64::max);
+    let largest =
+        shares.iter().flat_map(|share| (0..warnings[0].classes.len()).map(share)).fold(f64::MIN_POSITIVE, f64::max);
     let line = |(class, name): (usize, &String)| {
         let rows = |profile: &SplitProfile| rows_of(location, profile.split).with("label", name);
         let mut cells = vec![name_cell(name, &rows(profiles[profiles.len() - 1]))];
@@ -99,7 +104,11 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
                 cell("plot short", bar),
             ]);
         }
-        cells.extend(profiles.iter().map(|profile| number_cell(mean_length(&profile.classes[class]), &location.with("class", name))));
+        cells.extend(
+            profiles
+                .iter()
+                .map(|profile| number_cell(mean_length(&profile.classes[class]), &location.with("class", name))),
+        );
         let badge = |warning: &Warning| view! { <span class="badge">{short_name(warning.kind)}</span> };
         cells.push(cell("flags", flags(class).map(badge).collect_view()));
         cells
@@ -107,15 +116,21 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
     let mut headers = vec![sorting.header("", "Class", "name", "")];
     for split in profiles.iter().map(|profile| profile.split) {
         let order = format!("-{}_rows", split.name());
-        headers.extend([sorting.header("number", words::split_title(split), &order, ""), view! { <th colspan="2">"Share"</th> }.into_any()]);
+        headers.extend([
+            sorting.header("number", words::split_title(split), &order, ""),
+            view! { <th colspan="2">"Share"</th> }.into_any(),
+        ]);
     }
     headers.extend(profiles.iter().map(|profile| {
-        let (name, meaning) = (profile.split.name(), "The mean and standard deviation. A value shows that class in the chart below.");
+        let (name, meaning) =
+            (profile.split.name(), "The mean and standard deviation. A value shows that class in the chart below.");
         sorting.header("number", &format!("Words, {name}"), &format!("-{name}_words"), meaning)
     }));
     headers.push(sorting.header("flags", "Warnings", "-warnings", ""));
     let card = match picked {
-        Some(warning) => Card::new("Classes").hint(warning.description.clone()).more("Show all", &location.without("warning")),
+        Some(warning) => {
+            Card::new("Classes").hint(warning.description.clone()).more("Show all", &location.without("warning"))
+        }
         None => Card::new("Classes"),
     };
     match classes.is_empty() {
@@ -139,22 +154,31 @@ fn length_card(profiles: &[SplitProfile], class: Option<(usize, &str)>, location
         (!sorted.is_empty()).then_some((profile.split, sorted))
     };
     let series: Vec<(SplitName, Vec<u32>)> = profiles.iter().filter_map(of_profile).collect();
-    let reach = series.iter().map(|(_, sorted)| sorted[(sorted.len() as f64 * ON_AXIS) as usize]).max().unwrap_or(0) as usize;
+    let reach =
+        series.iter().map(|(_, sorted)| sorted[(sorted.len() as f64 * ON_AXIS) as usize]).max().unwrap_or(0) as usize;
     let step = (reach + 1).div_ceil(MOST_BARS);
     let last = reach / step;
     let share = |sorted: &[u32], bar: usize| {
-        let below = |bar: usize| if bar > last { sorted.len() } else { sorted.partition_point(|&words| (words as usize) < bar * step) };
+        let below = |bar: usize| {
+            if bar > last { sorted.len() } else { sorted.partition_point(|&words| (words as usize) < bar * step) }
+        };
         (below(bar + 1) - below(bar)) as f64 / sorted.len() as f64
     };
     let tallest = series.iter().flat_map(|(_, sorted)| (0..=last).map(|bar| share(sorted, bar))).fold(0.0, f64::max);
     let across = Axis::up_to("Words", ((last + 1) * step - 1) as f64, 1.0, |at| format!("{at:.0}")).for_bars(1.0);
     let (chart, mut marks) = (Chart { across, up: Axis::shares("Rows", tallest) }, Vec::new());
-    for (bar, (place, (split, sorted))) in (0..=last).flat_map(|bar| series.iter().enumerate().map(move |one| (bar, one))) {
+    for (bar, (place, (split, sorted))) in
+        (0..=last).flat_map(|bar| series.iter().enumerate().map(move |one| (bar, one)))
+    {
         let (least, most, share) = (bar * step, (bar + 1) * step - 1, share(sorted, bar));
-        let mut rows = class.into_iter().fold(rows_of(location, *split), |rows, (_, name)| rows.and("label", name)).and("words_min", least);
+        let mut rows = class
+            .into_iter()
+            .fold(rows_of(location, *split), |rows, (_, name)| rows.and("label", name))
+            .and("words_min", least);
         let mut range = format!("{least} or more");
         if bar < last {
-            (rows, range) = (rows.and("words_max", most), if step == 1 { least.to_string() } else { format!("{least} to {most}") });
+            (rows, range) =
+                (rows.and("words_max", most), if step == 1 { least.to_string() } else { format!("{least} to {most}") });
         }
         let width = step as f64 * 0.86 / series.len() as f64;
         let left = least as f64 - 0.5 + step as f64 * 0.07 + place as f64 * width;
@@ -163,7 +187,9 @@ fn length_card(profiles: &[SplitProfile], class: Option<(usize, &str)>, location
         marks.extend((share > 0.0).then(|| chart.column((left, left + width), &rows, tip, vec![mark])));
     }
     let card = match class {
-        Some((_, name)) => Card::new(format!("Length: {}", words::shortened(name, 40))).more("All classes", &location.without("class")),
+        Some((_, name)) => {
+            Card::new(format!("Length: {}", words::shortened(name, 40))).more("All classes", &location.without("class"))
+        }
         None => Card::new("Length").hint("The last bar holds every longer text."),
     };
     let names = series.iter().map(|(split, _)| (tone(*split), words::split_title(*split))).collect();
@@ -176,7 +202,9 @@ fn split_card(engine: &Engine, profiles: &[SplitProfile], location: &Location) -
         let title = view! { <th scope="row">{title}</th> }.into_any();
         [title].into_iter().chain(cells.map(|(text, rows)| number_cell(text, &rows))).collect()
     };
-    let used = |profile: &SplitProfile| profile.classes.iter().map(|class| class.0.len()).filter(|&rows| rows > 0).collect::<Vec<_>>();
+    let used = |profile: &SplitProfile| {
+        profile.classes.iter().map(|class| class.0.len()).filter(|&rows| rows > 0).collect::<Vec<_>>()
+    };
     let or_dash = |count: Option<usize>| count.map_or("–".into(), words::count);
     let lines: [Vec<AnyView>; 7] = [
         line("Rows", &|profile, rows| (words::count(profile.lengths.0.len()), rows)),
@@ -184,10 +212,20 @@ fn split_card(engine: &Engine, profiles: &[SplitProfile], location: &Location) -
         line("Smallest class", &|profile, rows| (or_dash(used(profile).into_iter().min()), rows)),
         line("Largest class", &|profile, rows| (or_dash(used(profile).into_iter().max()), rows)),
         line("Words per text", &|profile, rows| (mean_length(&profile.lengths), rows)),
-        line("Most words", &|profile, rows| (words::count(profile.lengths.longest() as usize), rows.and("words_min", profile.lengths.longest()))),
-        line("Texts with no word", &|profile, rows| (words::count(profile.lengths.0.iter().filter(|&&words| words == 0).count()), rows.and("words_max", 0))),
+        line("Most words", &|profile, rows| {
+            (words::count(profile.lengths.longest() as usize), rows.and("words_min", profile.lengths.longest()))
+        }),
+        line("Texts with no word", &|profile, rows| {
+            (words::count(profile.lengths.0.iter().filter(|&&words| words == 0).count()), rows.and("words_max", 0))
+        }),
     ];
-    let headers = [header("", "Measure")].into_iter().chain(profiles.iter().map(|profile| header("number", words::split_title(profile.split))));
-    let hint = if engine.project.splits.len() == 1 { "Add the other split with --train or in Settings to compare the two." } else { "" };
+    let headers = [header("", "Measure")]
+        .into_iter()
+        .chain(profiles.iter().map(|profile| header("number", words::split_title(profile.split))));
+    let hint = if engine.project.splits.len() == 1 {
+        "Add the other split with --train or in Settings to compare the two."
+    } else {
+        ""
+    };
     Card::new("Splits").hint(hint).holding(table("compact", headers.collect(), lines))
 }

@@ -17,11 +17,14 @@ use crate::components::{block, switch, toggle, words};
 pub fn document(page: Option<&Page>, engine: &Engine, location: &Location, pending: usize, content: Content) -> String {
     let (name, title) = (engine.project.config.name.clone(), page.map_or("Not found", |page| page.title));
     let is_waiting = content.as_ref().is_err_and(Failure::is_pending);
-    let content = content
-        .unwrap_or_else(|failure| if failure.is_pending() { status::waiting(engine) } else { failed(&failure, location) });
+    let content =
+        content.unwrap_or_else(
+            |failure| if failure.is_pending() { status::waiting(engine) } else { failed(&failure, location) },
+        );
     let opens = |page: &&Page| !engine.project.splits.is_empty() || matches!(page.subject, Subject::Program(_));
     let link = |page: &Page| view! { <a href=location.page(page.path).to_string() aria-current=(location.path == page.path).then_some("page")>{page.title}</a> };
-    let switches = page.zip(scope_of(engine, location).ok()).map(|(page, scope)| switches(page, engine, location, scope));
+    let switches =
+        page.zip(scope_of(engine, location).ok()).map(|(page, scope)| switches(page, engine, location, scope));
     let document = view! {
         <html lang="en">
             <head>
@@ -63,10 +66,12 @@ fn switches(page: &Page, engine: &Engine, location: &Location, scope: Scope) -> 
     let covering = || project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(scope.split));
     // What one pipeline or split can be filtered by, another may lack.
     let is_of_pipeline = |key: &str| {
-        Shift::parse(key).is_some() || ["use_bma", "failed_test", "failed_edit", Family::Behavioral.name(), Family::Uncertain.name()].contains(&key)
+        Shift::parse(key).is_some()
+            || ["use_bma", "failed_test", "finding", "failed_edit", Family::Behavioral.name(), Family::Uncertain.name()]
+                .contains(&key)
     };
     if has_pipeline && covering().count() > 1 {
-        let portable = location.keeping(|key, _| !is_of_pipeline(key));
+        let portable = location.keeping(|key, value| !is_of_pipeline(key) && (key, value) != ("sort", "doubt"));
         let choices = covering().map(|(index, pipeline)| {
             (pipeline.config.name.clone(), portable.with("pipeline_index", index), scope.pipeline == Some(index))
         });
@@ -81,9 +86,14 @@ fn switches(page: &Page, engine: &Engine, location: &Location, scope: Scope) -> 
     }
     if project.splits.len() > 1 {
         let is_of_split = |key: &str| key.starts_with(METADATA_PREFIX) || ["indices", "row", "map_area"].contains(&key);
-        let portable = location.keeping(|key, _| !is_of_split(key) && Shift::parse(key).is_none());
+        let portable = location
+            .keeping(|key, value| !is_of_split(key) && !is_of_pipeline(key) && (key, value) != ("sort", "doubt"));
         let choices = project.splits.iter().map(|split| {
-            (words::split_title(split.name).into(), portable.with("split", split.name.name()), split.name == scope.split)
+            (
+                words::split_title(split.name).into(),
+                portable.with("split", split.name.name()),
+                split.name == scope.split,
+            )
         });
         switches.push(switch("Split", choices.collect()));
     }

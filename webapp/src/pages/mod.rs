@@ -2,6 +2,7 @@
 
 mod calibration;
 mod compare;
+mod cut_offs;
 mod data;
 mod explore;
 mod form;
@@ -15,6 +16,7 @@ mod reference;
 mod robustness;
 mod serving;
 mod settings;
+mod static_report;
 mod status;
 mod user_tests;
 
@@ -26,6 +28,7 @@ use azimuth_core::{
 };
 use leptos::prelude::AnyView;
 pub use serving::{not_found, routes};
+pub use static_report::html_report;
 
 const OVERVIEW: &str = "/";
 const EXPLORE: &str = "/explore";

@@ -47,7 +47,10 @@ fn pipeline_facts(project: &Project, pipeline: &Pipeline) -> AnyView {
         ("Splits", covered.map(|split| words::split_title(split.name)).collect::<Vec<_>>().join(", ")),
         ("New texts", if abilities.new_text { "yes" } else { "no: these are saved predictions" }.into()),
         ("Saliency", saliency.into()),
-        ("Averaging", if abilities.dropout { "possible, with dropout" } else { "no: it needs a model with dropout" }.into()),
+        (
+            "Averaging",
+            if abilities.dropout { "possible, with dropout" } else { "no: it needs a model with dropout" }.into(),
+        ),
     ];
     facts(all.map(|(name, text)| (name.into(), text)).into())
 }

@@ -49,18 +49,33 @@ fn pairs(engine: &Engine, overlap: &ClassOverlap, confusion: Option<&Confusion>,
     let sorting = Sorting::under("pairs", location, "-overlap");
     sorting.sort(&mut pairs, |_| "", &|pair, key| Some(if key == "errors" { errors(pair) as f64 } else { pair.score }));
     let line = |pair: &OverlapPair| {
-        let (rows, source, target) = (on_map(engine, pair, location), classes.name(pair.source), classes.name(pair.target));
-        let confused = location.page(EXPLORE).with("split", SplitName::Eval.name()).and("label", source).and("prediction", target);
-        let mut cells = vec![name_cell(source, &rows), name_cell(target, &rows), number_cell(words::percent(pair.score), &rows)];
+        let (rows, source, target) =
+            (on_map(engine, pair, location), classes.name(pair.source), classes.name(pair.target));
+        let confused =
+            location.page(EXPLORE).with("split", SplitName::Eval.name()).and("label", source).and("prediction", target);
+        let mut cells =
+            vec![name_cell(source, &rows), name_cell(target, &rows), number_cell(words::percent(pair.score), &rows)];
         cells.extend(confusion.map(|_| number_cell(words::count(errors(pair)), &confused)));
         cells
     };
     let mut headers = vec![
         header("", "Class"),
         header("", "Lies among"),
-        sorting.header("number", "Overlap", "-overlap", "The share of the first class's nearest training neighbours that are in the second."),
+        sorting.header(
+            "number",
+            "Overlap",
+            "-overlap",
+            "The share of the first class's nearest training neighbours that are in the second.",
+        ),
     ];
-    headers.extend(confusion.map(|_| sorting.header("number", "Errors", "-errors", "The evaluation rows of the first class that are predicted as the second.")));
+    headers.extend(confusion.map(|_| {
+        sorting.header(
+            "number",
+            "Errors",
+            "-errors",
+            "The evaluation rows of the first class that are predicted as the second.",
+        )
+    }));
     let hint = match pairs.len() {
         ..=MOST_PAIRS => "In the training split.".into(),
         all => format!("In the training split; {MOST_PAIRS} of {} pairs.", words::count(all)),
@@ -68,18 +83,25 @@ fn pairs(engine: &Engine, overlap: &ClassOverlap, confusion: Option<&Confusion>,
     let card = Card::new("Class overlap").hint(hint);
     match pairs.is_empty() {
         true => card.holding(empty("No class lies among another.")),
-        false => card.holding(scrolling("Class overlap", table("compact", headers, pairs.iter().take(MOST_PAIRS).map(line)))),
+        false => {
+            card.holding(scrolling("Class overlap", table("compact", headers, pairs.iter().take(MOST_PAIRS).map(line))))
+        }
     }
 }
 
 fn diagram(engine: &Engine, overlap: &ClassOverlap, location: &Location) -> Result<AnyView, Failure> {
     let cut_off = location.share(CUT_OFF)?.unwrap_or_else(|| overlap.default_cut_off());
-    let (links, is_scaled) = (overlap.links(cut_off, location.switch("self_overlap", false)?), location.switch("scale_by_class", true)?);
+    let (links, is_scaled) =
+        (overlap.links(cut_off, location.switch("self_overlap", false)?), location.switch("scale_by_class", true)?);
     let band = |pair: &OverlapPair| {
         let ends = [pair.source, pair.target].map(|class| engine.project.classes.name(class).to_owned());
         let [source, target] = ends.each_ref().map(|name| words::shortened(name, 80));
         Band {
-            tip: format!("{} of the neighbours of {source} are in {target}; {} have one", words::percent(pair.score), words::counted(pair.rows, "row", "rows")),
+            tip: format!(
+                "{} of the neighbours of {source} are in {target}; {} have one",
+                words::percent(pair.score),
+                words::counted(pair.rows, "row", "rows")
+            ),
             size: pair.score * if is_scaled { overlap.class_sizes[pair.source as usize] as f64 } else { 1.0 },
             target: on_map(engine, pair, location),
             ends,
@@ -97,7 +119,15 @@ fn diagram(engine: &Engine, overlap: &ClassOverlap, location: &Location) -> Resu
         toggle("Links", location, "self_overlap", false, ["Others", "With itself"]),
         toggle("Width", location, "scale_by_class", true, ["By rows", "By share"]),
     ];
-    let hint = if links.len() > MOST_BANDS { format!("The {MOST_BANDS} largest of {} links.", words::count(links.len())) } else { String::new() };
-    let body = if bands.is_empty() { empty("No overlap reaches this cut-off.") } else { flow(&bands, ["Class", "Lies among"]) };
+    let hint = if links.len() > MOST_BANDS {
+        format!("The {MOST_BANDS} largest of {} links.", words::count(links.len()))
+    } else {
+        String::new()
+    };
+    let body = if bands.is_empty() {
+        empty("No overlap reaches this cut-off.")
+    } else {
+        flow(&bands, ["Class", "Lies among"])
+    };
     Ok(Card::new("Overlap as a flow").hint(hint).holding((block("toolbar", controls), body)))
 }

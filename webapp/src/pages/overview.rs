@@ -12,8 +12,7 @@ use leptos::prelude::*;
 
 use super::{Content, EXPLORE, MODEL, model};
 use crate::components::{
-    Card,
-    confusion,
+    Card, confusion, findings,
     histogram::histogram,
     metrics::{HEADLINE, metric_table, share_cells, tiles},
     outcomes::{errors_of, outcome_bar, small_bar},
@@ -31,9 +30,13 @@ pub fn overview(view: &View, location: &Location) -> Content {
     let mut cards: Vec<AnyView> = Vec::new();
     if let Some(metrics) = &metrics {
         cards.extend(
-            [Some(weakest_classes(view, metrics, &rows)), Some(confusion::card(view, &all.confusion(), &rows, LISTED)), by_metadata(view, &rows)]
-                .into_iter()
-                .flatten(),
+            [
+                Some(weakest_classes(view, metrics, &rows)),
+                Some(confusion::card(view, &all.confusion(), &rows, LISTED)),
+                by_metadata(view, &rows),
+            ]
+            .into_iter()
+            .flatten(),
         );
     } else if view.split.is_labelled() {
         cards.push(distribution(view, "Labels", "label", view.label_facet(&Filter::default()), &rows));
@@ -54,15 +57,15 @@ pub fn overview(view: &View, location: &Location) -> Content {
         }
     });
     let of_user = view.engine.result::<UserMetrics>(view.scope).ok().filter(|_| !view.raw).unwrap_or_default();
-    let every_metric = metrics
-        .as_ref()
-        .map(|metrics| Card::new("All metrics").holding(metric_table(metrics, &of_user, &rows)));
+    let every_metric =
+        metrics.as_ref().map(|metrics| Card::new("All metrics").holding(metric_table(metrics, &of_user, &rows)));
     Ok(view! {
         <div class="stack">
             {summary(view, &rows)}
             {failures(view)}
             {warnings(view)}
             {headline}
+            {findings::card(view, &rows)}
             <div class="pair">{cards}</div>
             {sample(view, &rows)}
             <div class="pair">{every_metric}{about}</div>
@@ -229,9 +232,13 @@ fn sample(view: &View, rows: &Location) -> AnyView {
     let found = view.select(&filter).sorted(by.0, by.1);
     match found.len() {
         0 => Card::new(title).holding(crate::components::empty("There are none.")),
-        all => Card::new(title)
-            .more(format!("See all {}", words::count(all)), &target)
-            .holding(row_table(view, &found[..all.min(SAMPLE_ROWS)], &target, false, None)),
+        all => Card::new(title).more(format!("See all {}", words::count(all)), &target).holding(row_table(
+            view,
+            &found[..all.min(SAMPLE_ROWS)],
+            &target,
+            false,
+            None,
+        )),
     }
 }
 

@@ -38,7 +38,8 @@ pub fn playground(engine: &Engine, location: &Location) -> Content {
     let text = text.replace("\r\n", "\n");
     let mut card = Card::new("Text").hint("The answers follow as you type. Nothing here is stored.");
     if let Some(row) = row {
-        let label = split.labels().map(|labels| format!(", labelled {}", words::name_in(&project.classes, labels[row])));
+        let label =
+            split.labels().map(|labels| format!(", labelled {}", words::name_in(&project.classes, labels[row])));
         let origin = words::shortened(&format!("From row {row}{}", label.unwrap_or_default()), 60);
         card = card.more(origin, &location.page(EXPLORE).with("row", row));
     }
@@ -51,8 +52,11 @@ pub fn playground(engine: &Engine, location: &Location) -> Content {
     };
     let results = if text.trim().is_empty() {
         let example = |row: usize| view! { <a href=location.page(PLAYGROUND).with("row", row).to_string() dir="auto">{words::shortened(split.texts.get(row), 200)}</a> };
-        let rows = (0..split.rows()).step_by(split.rows().div_ceil(EXAMPLES)).filter(|&row| !split.texts.get(row).trim().is_empty());
-        Card::new("Or start from a row").holding(view! { <div class="examples">{rows.map(example).collect_view()}</div> })
+        let rows = (0..split.rows())
+            .step_by(split.rows().div_ceil(EXAMPLES))
+            .filter(|&row| !split.texts.get(row).trim().is_empty());
+        Card::new("Or start from a row")
+            .holding(view! { <div class="examples">{rows.map(example).collect_view()}</div> })
     } else {
         let card = |index: usize| {
             let body = answer_of(project, index, &text).unwrap_or_else(|unready| empty(why_not(&unready)));

@@ -73,7 +73,8 @@ fn route(document: &Value, path: &str, method: &str, operation: &Value) -> AnyVi
     };
     let example = (method == "get").then(|| {
         let address = path.replace("{dataset_split_name}", "eval").replace("{index}", "0");
-        let needs_pipeline = items(&operation["parameters"]).any(|one| one["name"] == "pipeline_index" && one["required"] == true);
+        let needs_pipeline =
+            items(&operation["parameters"]).any(|one| one["name"] == "pipeline_index" && one["required"] == true);
         let address = if needs_pipeline { address + "?pipeline_index=0" } else { address };
         view! { <a class="more" href=address.clone() target="_blank">{format!("Open {address}")}</a> }
     });
@@ -93,7 +94,8 @@ fn route(document: &Value, path: &str, method: &str, operation: &Value) -> AnyVi
 
 pub fn reference(_: &Engine, _: &Location) -> Content {
     let document = azimuth_api::document();
-    let routes = entries(&document["paths"]).flat_map(|(path, methods)| entries(methods).map(move |method| (path, method)));
+    let routes =
+        entries(&document["paths"]).flat_map(|(path, methods)| entries(methods).map(move |method| (path, method)));
     let routes: Vec<_> = routes.map(|(path, (method, operation))| route(&document, path, method, operation)).collect();
     let failures = entries(&document["components"]["responses"])
         .map(|(status, failure)| vec![cell("", status.clone()), cell("", text(&failure["description"]))]);
@@ -101,8 +103,10 @@ pub fn reference(_: &Engine, _: &Location) -> Content {
         Card::new("Routes")
             .corner(view! { <a class="more" href="/openapi.json" download="openapi.json">"OpenAPI document"</a> })
             .holding((hint(text(&document["info"]["description"])), view! { <div>{routes}</div> })),
-        Card::new("Failures")
-            .hint("Each comes with a JSON object whose detail says what to do.")
-            .holding(table("compact", vec![header("", "Status"), header("", "Meaning")], failures)),
+        Card::new("Failures").hint("Each comes with a JSON object whose detail says what to do.").holding(table(
+            "compact",
+            vec![header("", "Status"), header("", "Meaning")],
+            failures,
+        )),
     ]))
 }

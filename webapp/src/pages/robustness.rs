@@ -44,7 +44,12 @@ pub fn robustness(view: &View, location: &Location) -> Content {
         share_tile(name, meaning, behavior.failure_rate(|test| test.tag() == tag), &rows.with(key, tag.name()))
     };
     let tiles = vec![
-        share_tile("Edits that fail", "The share of all edited texts whose answer changes.", behavior.failure_rate(|_| true), &failing),
+        share_tile(
+            "Edits that fail",
+            "The share of all edited texts whose answer changes.",
+            behavior.failure_rate(|_| true),
+            &failing,
+        ),
         family("Punctuation", Tag::FailedPunctuation, "The same for added or removed signs."),
         family("Small edits", Tag::FailedFuzzyMatching, "The same for typos, neutral words and every other edit."),
         share_tile(
@@ -56,7 +61,10 @@ pub fn robustness(view: &View, location: &Location) -> Content {
     ];
     let summary = Location { path: "/export/perturbation_testing_summary".into(), ..export(view, "") };
     let is_complete = |split: &azimuth_core::dataset::Split| {
-        !matches!(view.engine.result::<BehavioralTests>(Scope { split: split.name, ..view.scope }), Err(Unready::Pending))
+        !matches!(
+            view.engine.result::<BehavioralTests>(Scope { split: split.name, ..view.scope }),
+            Err(Unready::Pending)
+        )
     };
     let exports = (
         view.engine.project.splits.iter().all(is_complete).then(|| download("Export rates", &summary)),
@@ -66,7 +74,9 @@ pub fn robustness(view: &View, location: &Location) -> Content {
     let card = Card::new("Built-in tests").hint(hint).corner(exports).holding(tests(view, &behavior, location));
     let coverage = (tested < view.split.rows()).then(|| {
         let counts = format!("{} of {}", words::count(tested), words::counted(view.split.rows(), "row", "rows"));
-        crate::components::hint(format!("Edits were made to {counts}. The others were not tested, and count in no rate."))
+        crate::components::hint(format!(
+            "Edits were made to {counts}. The others were not tested, and count in no rate."
+        ))
     });
     Ok(stack([Some(block("tiles", tiles)), coverage, own, Some(card)].into_iter().flatten()))
 }
@@ -110,7 +120,9 @@ fn example(view: &View, behavior: &Behavior, test: &TestSummary, failing: &Locat
     let name = |class| words::shortened(&words::class_name(view, class), 40);
     let before = name(view.decisions().of_row(row).first()?.prediction?);
     let (result, rows) = match verdict.failure {
-        Some(_) => (view! { <bdi>{before}</bdi>" → "<bdi>{name(verdict.prediction)}</bdi> }.into_any(), failing.clone()),
+        Some(_) => {
+            (view! { <bdi>{before}</bdi>" → "<bdi>{name(verdict.prediction)}</bdi> }.into_any(), failing.clone())
+        }
         None => (view! { "stays "<bdi>{before}</bdi> }.into_any(), failing.page(EXPLORE)),
     };
     let body = view! {

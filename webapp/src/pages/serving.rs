@@ -40,7 +40,9 @@ pub fn routes() -> Router<Arc<Workbench>> {
         router.route(page.path, show.post(receive))
     };
     let moved = |State(workbench): Shared, uri: Uri| async move {
-        Redirect::to(&redirects::from_azimuth(workbench.engine().project.classes.names(), &Location::of(&uri)).to_string())
+        Redirect::to(
+            &redirects::from_azimuth(workbench.engine().project.classes.names(), &Location::of(&uri)).to_string(),
+        )
     };
     PAGES
         .into_iter()

@@ -43,7 +43,9 @@ pub fn side_status(engine: &Engine, pending: usize) -> AnyView {
     let running = tasks.iter().filter(|task| matches!(task.state, State::Running(..)));
     let failed = tasks.iter().filter(|task| matches!(task.state, State::Failed(_))).count();
     let line = |count: usize, word: &str| {
-        (count > 0).then(|| view! { <a class="more" href=MODEL>{format!("{} {word}", words::counted(count, "task", "tasks"))}</a> })
+        (count > 0).then(
+            || view! { <a class="more" href=MODEL>{format!("{} {word}", words::counted(count, "task", "tasks"))}</a> },
+        )
     };
     view! { <div id="status" data-pending=pending>{running.map(task_line).collect_view()}{line(pending, "to go")}{line(failed, "failed")}</div> }.into_any()
 }

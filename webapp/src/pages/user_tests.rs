@@ -28,8 +28,17 @@ pub fn card(view: &View, location: &Location) -> Option<AnyView> {
     };
     let rows = location.page(EXPLORE);
     let rows = if split == view.scope.split { rows } else { rows.with("split", split.name()) };
-    let headers = vec![header("", "Test"), header("number", "Cases"), header("number", "Failed"), interval_header(), header("example", "Example")];
-    let hint = format!("The templates and edits in your config. Edits are made to {} rows.", words::split_title(split).to_lowercase());
+    let headers = vec![
+        header("", "Test"),
+        header("number", "Cases"),
+        header("number", "Failed"),
+        interval_header(),
+        header("example", "Example"),
+    ];
+    let hint = format!(
+        "The templates and edits in your config. Edits are made to {} rows.",
+        words::split_title(split).to_lowercase()
+    );
     Some(card.hint(hint).holding(table("compact", headers, results.iter().map(|result| line(view, result, &rows)))))
 }
 
@@ -56,9 +65,11 @@ fn line(view: &View, result: &UserTestResult, rows: &Location) -> Vec<AnyView> {
         true => (cell("number", words::percent(result.rate.value)), interval_cells(result.rate)).into_any(),
         false => share_cells(result.rate, &failing),
     };
-    let mut examples = result.examples.iter().map(|case| example(view, case, if case.failed { &failing } else { rows }));
+    let mut examples =
+        result.examples.iter().map(|case| example(view, case, if case.failed { &failing } else { rows }));
     let (first, rest) = (examples.next(), examples.collect::<Vec<_>>());
-    let rest = (!rest.is_empty()).then(|| folded(words::counted(rest.len(), "more failure", "more failures"), block("examples", rest)));
+    let rest = (!rest.is_empty())
+        .then(|| folded(words::counted(rest.len(), "more failure", "more failures"), block("examples", rest)));
     vec![cell("test", name), cell("number", words::count(result.count)), rate, cell("example", (first, rest))]
 }
 

@@ -5,7 +5,8 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::edits::{Edit, EditKind};
 
-const ACCENTED: [(&str, &str); 7] = [("a", "à"), ("a", "á"), ("e", "é"), ("e", "è"), ("i", "í"), ("o", "ó"), ("u", "ù")];
+const ACCENTED: [(&str, &str); 7] =
+    [("a", "à"), ("a", "á"), ("e", "é"), ("e", "è"), ("i", "í"), ("o", "ó"), ("u", "ù")];
 /// Shapes that a scanner confuses.
 #[rustfmt::skip]
 const OCR_SLIPS: [(&str, &str); 16] = [

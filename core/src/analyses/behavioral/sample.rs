@@ -25,7 +25,8 @@ mod tests {
     use super::*;
 
     fn chosen<'a>(texts: &[&'a str], size: usize, seed: u64) -> Vec<&'a str> {
-        let mut chosen: Vec<_> = choose(texts.iter().copied(), Some(size), seed).iter().map(|&row| texts[row]).collect();
+        let mut chosen: Vec<_> =
+            choose(texts.iter().copied(), Some(size), seed).iter().map(|&row| texts[row]).collect();
         chosen.sort_unstable();
         chosen
     }

@@ -126,7 +126,8 @@ fn try_template(run: &Run, template: &Template, on_progress: OnStep) -> Result<U
 }
 
 fn try_edit(run: &Run, edit: &UserEdit, rows: &[usize], on_progress: OnStep) -> Result<UserTestResult, Unready> {
-    let (split, classes, original) = (run.split()?, &run.project().classes, run.engine.result::<Predictions>(run.scope)?);
+    let (split, classes, original) =
+        (run.split()?, &run.project().classes, run.engine.result::<Predictions>(run.scope)?);
     let (regex, class) = (edit.regex()?, edit.class(classes)?);
     let named = class.map_or("", |class| classes.name(class));
     let expectation = match edit.expect {
@@ -204,7 +205,8 @@ mod tests {
 
     #[test]
     fn each_expectation() {
-        let reply = |(prediction, probability)| Reply { text: String::new(), prediction, probability: Some(probability) };
+        let reply =
+            |(prediction, probability)| Reply { text: String::new(), prediction, probability: Some(probability) };
         for (before, after, met) in [
             ((0, 0.2), (0, 0.3), &[Keep, Raise][..]),
             ((1, 0.6), (0, 0.4), &[Change, Lower]),
@@ -212,7 +214,8 @@ mod tests {
             ((1, 1.0), (1, 1.0), &[Keep, Raise]),
             ((0, 0.0), (0, 0.0), &[Keep, Lower]),
         ] {
-            let found = [Keep, Change, Raise, Lower].into_iter().filter(|&one| meets(one, &reply(before), &reply(after)));
+            let found =
+                [Keep, Change, Raise, Lower].into_iter().filter(|&one| meets(one, &reply(before), &reply(after)));
             assert_eq!(found.collect::<Vec<_>>(), met, "{before:?} to {after:?}");
         }
     }

@@ -46,10 +46,9 @@ pub const PLACES_EN: [&str; 2] = [
      Peru Poland Portugal Russia South_Africa South_Korea Spain Sweden Switzerland Thailand Ukraine Vietnam",
 ];
 /// Cities that start with a consonant: a vowel or a country would change the word before it.
-pub const PLACES_FR: [&str; 1] = [
-    "Berlin Bordeaux Bruxelles Casablanca Dakar Genève Kinshasa Lausanne Lille Lisbonne Londres Lyon Madrid \
-     Marseille Montréal Moscou Nantes New_York Paris Pékin Rome Strasbourg Tokyo Toronto Toulouse Tunis",
-];
+pub const PLACES_FR: [&str; 1] =
+    ["Berlin Bordeaux Bruxelles Casablanca Dakar Genève Kinshasa Lausanne Lille Lisbonne Londres Lyon Madrid \
+     Marseille Montréal Moscou Nantes New_York Paris Pékin Rome Strasbourg Tokyo Toronto Toulouse Tunis"];
 
 /// Words that cannot be what "her" or "his" owns, so that before them these mean "him" and "hers".
 pub const NOT_OWNED: &str = "\

@@ -1,5 +1,6 @@
 //! Sentence embeddings, each row's nearest neighbours, and the classes that those mix.
 
+mod clusters;
 mod embeddings;
 mod map;
 mod neighbours;

@@ -100,7 +100,7 @@ pub fn utterances(ask: &Ask) -> Answer<Utterances> {
         (None, None) => (usize::MAX, 0),
         _ => return Err(Failure::bad_request("query parameters limit and offset go together: give both or neither")),
     };
-    let (by, descending) = location.order()?;
+    let (by, descending) = location.order(&view)?;
     // Asking for one row by its index is how a client opens it.
     let is_opened = location.all("indices").count() == 1;
     let page = rows.sorted(by, descending).into_iter().skip(offset).take(limit);

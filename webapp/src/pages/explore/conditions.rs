@@ -26,12 +26,18 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
         return Some(Tag::parse(value).map_or_else(|| format!("{}: no tag", family.title()), |tag| tag.title().into()));
     }
     if let Some(shift) = Shift::parse(key) {
-        return Some(format!("{} {}", shift.title(), view.engine.project.pipelines.get(value.parse::<usize>().ok()?)?.config.name));
+        return Some(format!(
+            "{} {}",
+            shift.title(),
+            view.engine.project.pipelines.get(value.parse::<usize>().ok()?)?.config.name
+        ));
     }
     Some(match key {
         "label" => format!("Label: {}", class()?),
         "prediction" => format!("Prediction: {}", class()?),
-        "outcome" => words::outcome_name(view, Outcome::ALL.into_iter().find(|outcome| outcome.name() == value)?).into(),
+        "outcome" => {
+            words::outcome_name(view, Outcome::ALL.into_iter().find(|outcome| outcome.name() == value)?).into()
+        }
         "data_action" => format!("Proposed: {}", Action::parse(value)?.title()),
         "failed_test" => format!("Fails: {}", Test::parse(value)?.title()),
         "confidence_min" => format!("Confidence ≥ {}", share()?),
@@ -43,6 +49,7 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
         _ if value.is_empty() => return None,
         "failed_edit" => format!("Fails: {value}"),
         "utterance" => format!("Text: {value}"),
+        "finding" => view.finding(value).ok()?.title,
         "regex" => format!("Pattern: {value}"),
         "words_min" => format!("Words ≥ {value}"),
         "words_max" => format!("Words ≤ {value}"),
@@ -67,8 +74,10 @@ pub fn query(view: &View, location: &Location) -> String {
 /// Each active condition as a link that removes it.
 pub fn chips(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
     let chip = |(key, value): &(String, String)| {
-        let text = words::shortened(&describe(view, location, key, value)?, 60);
-        Some(view! { <a class="chip" href=location.toggled(key, value).to_string() aria-label=format!("Remove {text}")><bdi>{text.clone()}</bdi><span>"×"</span></a> })
+        let text = words::shortened(&describe(view, location, key, value)?, if key == "finding" { 110 } else { 60 });
+        Some(
+            view! { <a class="chip" href=location.toggled(key, value).to_string() aria-label=format!("Remove {text}")><bdi>{text.clone()}</bdi><span>"×"</span></a> },
+        )
     };
     let chips: Vec<_> = location.pairs.iter().filter_map(chip).collect();
     let cleared = keeping_conditions(view, location, false).to_string();
@@ -79,7 +88,8 @@ pub fn chips(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
             <button class="primary">"Save"</button>
         </form>
     };
-    (!chips.is_empty()).then(|| view! { <div class="chips">{chips}{clear}{menu("Save as slice", saving.into_any())}</div> }.into_any())
+    (!chips.is_empty())
+        .then(|| view! { <div class="chips">{chips}{clear}{menu("Save as slice", saving.into_any())}</div> }.into_any())
 }
 
 /// The saved slices that make sense in this view.

@@ -86,7 +86,9 @@ fn verdict(view: &View, row: usize) -> Option<AnyView> {
     let decision = view.decisions().of_row(row).first().filter(|_| !words::is_ner(view))?;
     let fact = |name: &'static str, value: AnyView| view! { <div><span class="hint">{name}</span><p>{value}</p></div> };
     let facts = [
-        decision.label.map(|label| fact("Label", view! { <bdi>{words::shortened(&words::class_name(view, label), 80)}</bdi> }.into_any())),
+        decision.label.map(|label| {
+            fact("Label", view! { <bdi>{words::shortened(&words::class_name(view, label), 80)}</bdi> }.into_any())
+        }),
         decision.prediction.map(|_| fact("Prediction", answer::prediction(view, row))),
         decision.confidence.map(|confidence| fact("Confidence", words::percent(confidence.into()).into_any())),
     ];
@@ -96,8 +98,12 @@ fn verdict(view: &View, row: usize) -> Option<AnyView> {
 fn scores(view: &View, row: usize) -> Option<AnyView> {
     let label = view.split.labels().map(|labels| labels[row]);
     let averaged = view.engine.result::<Averaging>(view.scope).ok();
-    let uncertainty = averaged.map(|averaged| hint(format!("Epistemic uncertainty: {:.3} nats.", averaged.epistemic[row])));
-    Some(section("Top classes", (answer::top_classes(view.classes(), view.scores()?, row, TOP_CLASSES, label), uncertainty)))
+    let uncertainty =
+        averaged.map(|averaged| hint(format!("Epistemic uncertainty: {:.3} nats.", averaged.epistemic[row])));
+    Some(section(
+        "Top classes",
+        (answer::top_classes(view.classes(), view.scores()?, row, TOP_CLASSES, label), uncertainty),
+    ))
 }
 
 fn tags(view: &View, row: usize, location: &Location) -> Option<AnyView> {
@@ -120,13 +126,18 @@ fn steps(view: &View, row: usize) -> Option<AnyView> {
 }
 
 fn pipelines(view: &View, row: usize, location: &Location) -> Option<AnyView> {
-    let all = view.engine.project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(view.scope.split));
+    let all =
+        view.engine.project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(view.scope.split));
     let line = |(index, pipeline): (usize, &azimuth_core::pipeline::Pipeline)| {
         let target = location.page(EXPLORE).with("pipeline_index", index).and("row", row);
         let name = cell("name", link(&target, words::shortened(&pipeline.config.name, 60)));
         let Ok(other) = view.of_pipeline(index) else { return vec![name, cell("muted", "not ready"), cell("", ())] };
         let confidence = other.confidence(row).map_or("–".into(), |confidence| words::percent(confidence.into()));
-        let answer = if words::is_ner(view) { cell("", row_text(&other, row)) } else { cell("name", answer::prediction(&other, row)) };
+        let answer = if words::is_ner(view) {
+            cell("", row_text(&other, row))
+        } else {
+            cell("name", answer::prediction(&other, row))
+        };
         vec![name, answer, cell("number", confidence)]
     };
     let headers = vec![header("", "Pipeline"), header("", "Prediction"), header("number", "Confidence")];
@@ -134,7 +145,11 @@ fn pipelines(view: &View, row: usize, location: &Location) -> Option<AnyView> {
 }
 
 fn metadata(view: &View, row: usize) -> Option<AnyView> {
-    let id = view.split.ids.as_ref().map(|ids| (view.engine.project.config.columns.persistent_id.clone(), ids.values.get(row).into()));
+    let id = view
+        .split
+        .ids
+        .as_ref()
+        .map(|ids| (view.engine.project.config.columns.persistent_id.clone(), ids.values.get(row).into()));
     let columns = view.split.metadata.iter().map(|column| (column.name.clone(), column.values.get(row).to_owned()));
     let all: Vec<(String, String)> = id.into_iter().chain(columns).filter(|(_, value)| !value.is_empty()).collect();
     (!all.is_empty()).then(|| section("Metadata", facts(all)))

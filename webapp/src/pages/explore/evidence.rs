@@ -62,9 +62,17 @@ pub fn neighbours(view: &View, row: usize, location: &Location) -> Option<AnyVie
         let is_tiny = own.is_some_and(|own| found.tiny_classes(split.name).contains(&own));
         let agreement = own.and(split.labels()).map(|_| {
             let caveat = if is_tiny { " Its class is too small there for that to mean much." } else { "" };
-            hint(format!("{} of the nearest {} have another label.{caveat}", all.iter().filter(|one| differs(one)).count(), all.len()))
+            hint(format!(
+                "{} of the nearest {} have another label.{caveat}",
+                all.iter().filter(|one| differs(one)).count(),
+                all.len()
+            ))
         });
-        let title = if split.name == azimuth_core::SplitName::Eval { "Neighbours in evaluation" } else { "Neighbours in training" };
+        let title = if split.name == azimuth_core::SplitName::Eval {
+            "Neighbours in evaluation"
+        } else {
+            "Neighbours in training"
+        };
         (!all.is_empty()).then(|| section(title, (agreement, list(all.iter().map(line).collect(), NEIGHBOURS_SHOWN))))
     };
     Some(view.engine.project.splits.iter().rev().filter_map(of_split).collect_view().into_any())
@@ -83,7 +91,9 @@ pub fn variants(view: &View, row: usize) -> Option<AnyView> {
     all.sort_by_key(|(_, verdict)| verdict.failure.is_none());
     let failed = all.iter().filter(|(_, verdict)| verdict.failure.is_some()).count();
     let line = |(variant, verdict): &(Variant, Verdict)| {
-        let failure = verdict.failure.map(|failure| if failure == Failure::OtherClass { "class changed" } else { "confidence moved" });
+        let failure = verdict
+            .failure
+            .map(|failure| if failure == Failure::OtherClass { "class changed" } else { "confidence moved" });
         view! {
             <div>
                 {marked_edit(view.split.texts.get(row), &variant.text)}
@@ -99,5 +109,7 @@ pub fn variants(view: &View, row: usize) -> Option<AnyView> {
     };
     let cut = if all.len() > MOST_VARIANTS { format!(" The first {MOST_VARIANTS} are listed.") } else { String::new() };
     let count = hint(format!("{failed} of {} edits fail.{cut}", all.len()));
-    (!all.is_empty()).then(|| section(title, (count, list(all.iter().take(MOST_VARIANTS).map(line).collect(), failed.min(VARIANTS_SHOWN)))))
+    (!all.is_empty()).then(|| {
+        section(title, (count, list(all.iter().take(MOST_VARIANTS).map(line).collect(), failed.min(VARIANTS_SHOWN))))
+    })
 }

@@ -31,7 +31,8 @@ pub fn filter_panel(shown: &Shown) -> AnyView {
     let applies = |family: &Family| !matches!(view.tags(*family), Err(Unready::Off(_)));
     dimensions.extend(Family::ALL.into_iter().filter(applies).map(Dimension::Tags));
     let facets: Vec<_> = dimensions.into_iter().map(|dimension| facet(view, filter, dimension, location)).collect();
-    view! { <aside class="filters" aria-label="Filter">{search_form(view, location)}{slices(shown)}{facets}</aside> }.into_any()
+    view! { <aside class="filters" aria-label="Filter">{search_form(view, location)}{slices(shown)}{facets}</aside> }
+        .into_any()
 }
 
 fn search_form(view: &View, location: &Location) -> AnyView {
@@ -68,9 +69,11 @@ fn choices<'a>(view: &'a View, filter: &Filter, dimension: Dimension) -> Vec<Fac
     match dimension {
         Dimension::Label => view.label_facet(filter).into_iter().map(of_class).collect(),
         Dimension::Prediction => view.prediction_facet(filter).into_iter().map(of_class).collect(),
-        Dimension::Outcome => {
-            view.outcome_facet(filter).into_iter().map(|count| named(count.value.name(), count.rows, count.outcomes)).collect()
-        }
+        Dimension::Outcome => view
+            .outcome_facet(filter)
+            .into_iter()
+            .map(|count| named(count.value.name(), count.rows, count.outcomes))
+            .collect(),
         Dimension::Metadata(column) => view.metadata_facet(filter, column).unwrap_or_default(),
         Dimension::Action => of_parts(Filter { actions: Vec::new(), ..filter.clone() }),
         Dimension::Tags(family) => {
@@ -92,9 +95,12 @@ fn facet(view: &View, filter: &Filter, dimension: Dimension, location: &Location
     let left_out = choices.len().saturating_sub(MOST_CHOICES);
     let line = |choice: &FacetValue<&str>| {
         // With outcomes, the bar shows their mix, which one large class must not squeeze out of sight.
-        let share = if key != "outcome" && choice.outcomes.total() > 0 { 1.0 } else { choice.rows as f64 / most as f64 };
+        let share =
+            if key != "outcome" && choice.outcomes.total() > 0 { 1.0 } else { choice.rows as f64 / most as f64 };
         let name = grouping.name(view, choice.value);
-        let meaning = Tag::parse(choice.value).filter(|_| matches!(dimension, Dimension::Tags(_))).map(|tag| tag.meaning().to_owned());
+        let meaning = Tag::parse(choice.value)
+            .filter(|_| matches!(dimension, Dimension::Tags(_)))
+            .map(|tag| tag.meaning().to_owned());
         view! {
             <a href=location.toggled(key, choice.value).to_string() aria-current=location.has(key, choice.value).then_some("true") data-tip=meaning.or_else(|| words::tip_for(&name))>
                 <span class="name" dir="auto">{words::shortened(&name, 80)}</span>

@@ -37,12 +37,14 @@ struct Group<'a> {
 }
 
 pub fn groups(Shown { view, filter, selection, location }: &Shown) -> Content {
-    let choices: Vec<Grouping> = Grouping::all(view).into_iter().filter(|choice| choice.dimension != Dimension::Outcome).collect();
+    let choices: Vec<Grouping> =
+        Grouping::all(view).into_iter().filter(|choice| choice.dimension != Dimension::Outcome).collect();
     let Some((grouping, switch)) = Grouping::chosen(&choices, location) else { return Ok(().into_any()) };
     let is_by_class = matches!(grouping.dimension, Dimension::Label | Dimension::Prediction);
     // A class's other score needs the rows of the other classes, so a filter by class would distort it.
     let sees_all_classes = filter.labels.is_empty() && filter.predictions.is_empty();
-    let per_class = selection.count_metrics().filter(|_| sees_all_classes).map(|metrics| metrics.per_class).unwrap_or_default();
+    let per_class =
+        selection.count_metrics().filter(|_| sees_all_classes).map(|metrics| metrics.per_class).unwrap_or_default();
     let group = |value, part: &Selection| {
         let is_foregone = filter.selects_by_outcome()
             || (matches!(grouping.dimension, Dimension::Tags(_)) && Tag::parse(value).is_some_and(Tag::implies_error))
@@ -51,12 +53,20 @@ pub fn groups(Shown { view, filter, selection, location }: &Shown) -> Content {
         let class = per_class.iter().find(|class| view.classes().name(class.class) == value);
         let overall = |key: &str| Some(part.count_metrics().filter(|_| sees_all_classes)?.overall.get(key)?.value);
         let [first, second] = match grouping.dimension {
-            Dimension::Label => [class.filter(|class| class.predicted > 0).map(|class| class.precision.value), class.map(|class| class.f1.value)],
-            Dimension::Prediction => [class.filter(|class| class.support > 0).map(|class| class.recall.value), class.map(|class| class.f1.value)],
+            Dimension::Label => [
+                class.filter(|class| class.predicted > 0).map(|class| class.precision.value),
+                class.map(|class| class.f1.value),
+            ],
+            Dimension::Prediction => [
+                class.filter(|class| class.support > 0).map(|class| class.recall.value),
+                class.map(|class| class.f1.value),
+            ],
             _ if words::is_ner(view) => ["precision", "f1"].map(overall),
             _ => ["precision_weighted", "f1_weighted"].map(overall),
         };
-        let calibration = view.scores().filter(|_| part.rows.len() >= LEAST_ROWS_FOR_CALIBRATION && grouping.dimension != Dimension::Label);
+        let calibration = view
+            .scores()
+            .filter(|_| part.rows.len() >= LEAST_ROWS_FOR_CALIBRATION && grouping.dimension != Dimension::Label);
         let calibration = calibration.map(|_| part.reliability().outcome_calibration_error());
         Group {
             value,
@@ -67,15 +77,24 @@ pub fn groups(Shown { view, filter, selection, location }: &Shown) -> Content {
         }
     };
     let parts = selection.parts(grouping.dimension);
-    let mut groups: Vec<Group> = parts.iter().filter(|part| !part.selection.rows.is_empty()).map(|part| group(part.value, &part.selection)).collect();
+    let mut groups: Vec<Group> = parts
+        .iter()
+        .filter(|part| !part.selection.rows.is_empty())
+        .map(|part| group(part.value, &part.selection))
+        .collect();
     let columns = match grouping.dimension {
-        Dimension::Label => [("Precision", "The share of this class's predictions that are right."), ("F1", "This class's F1.")],
-        Dimension::Prediction => [("Recall", "The share of this class's labels that are found."), ("F1", "This class's F1.")],
+        Dimension::Label => {
+            [("Precision", "The share of this class's predictions that are right."), ("F1", "This class's F1.")]
+        }
+        Dimension::Prediction => {
+            [("Recall", "The share of this class's labels that are found."), ("F1", "This class's F1.")]
+        }
         _ if words::is_ner(view) => [("Precision", "Over the group's entities."), ("F1", "Over the group's entities.")],
         _ => [("Precision", "Averaged over the classes by size."), ("F1", "Averaged over the classes by size.")],
     };
     let columns = [columns[0], columns[1], ("Calib. error", "Given for groups of at least 100 rows.")];
-    let kept: Vec<usize> = (0..columns.len()).filter(|&column| groups.iter().any(|group| group.scores[column].is_some())).collect();
+    let kept: Vec<usize> =
+        (0..columns.len()).filter(|&column| groups.iter().any(|group| group.scores[column].is_some())).collect();
     let sorting = Sorting::new(location, "bound");
     sorting.sort(&mut groups, |group| group.value, &|group, key| match key {
         "rows" => Some(group.rows as f64),
@@ -85,15 +104,23 @@ pub fn groups(Shown { view, filter, selection, location }: &Shown) -> Content {
     });
 
     let line = |group: &Group, name: String, rows: Location| {
-        let mut cells = vec![name_cell(&name, &rows), number_cell(words::count(group.rows), &rows), cell("plot short", small_bar(group.outcomes, 1.0))];
+        let mut cells = vec![
+            name_cell(&name, &rows),
+            number_cell(words::count(group.rows), &rows),
+            cell("plot short", small_bar(group.outcomes, 1.0)),
+        ];
         let blank = || view! { <td class="number muted">"–"</td><td colspan="2"></td> }.into_any();
         cells.push(group.right.map_or_else(blank, |right| share_cells(right, &errors_of(&rows))));
-        cells.extend(kept.iter().map(|&column| number_cell(group.scores[column].map_or("–".into(), words::percent), &rows)));
+        cells.extend(
+            kept.iter().map(|&column| number_cell(group.scores[column].map_or("–".into(), words::percent), &rows)),
+        );
         cells
     };
     let mut all = group("", selection);
     all.right = Some(selection.share_right()).filter(|_| !filter.selects_by_outcome());
-    let lines = groups.iter().map(|group| line(group, grouping.name(view, group.value), as_rows(location).with(&grouping.key, group.value)));
+    let lines = groups
+        .iter()
+        .map(|group| line(group, grouping.name(view, group.value), as_rows(location).with(&grouping.key, group.value)));
     let mut headers = vec![
         sorting.header("", &words::shortened(&grouping.title, 24), "name", ""),
         sorting.header("number", "Rows", "-rows", ""),
@@ -101,7 +128,9 @@ pub fn groups(Shown { view, filter, selection, location }: &Shown) -> Content {
         sorting.header("number", words::right_title(view), "right", "The share of the group's rows that are right."),
         interval_header(),
     ];
-    headers.extend(kept.iter().map(|&column| sorting.header("number", columns[column].0, &column.to_string(), columns[column].1)));
+    headers.extend(
+        kept.iter().map(|&column| sorting.header("number", columns[column].0, &column.to_string(), columns[column].1)),
+    );
     let hint = match (location.get("order"), is_by_class) {
         (None, true) => "Weakest first, by the top of the interval.",
         (None, false) => "Weakest first, by the top of the interval. Some will look weak by chance.",

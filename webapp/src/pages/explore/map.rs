@@ -42,11 +42,22 @@ struct Series {
 fn series(selection: &Selection, grouping: Option<&Grouping>) -> Vec<Series> {
     let view = selection.view;
     let Some(grouping) = grouping else {
-        return vec![Series { name: "Rows".into(), tone: ("neutral", None), condition: None, rows: selection.rows.clone() }];
+        return vec![Series {
+            name: "Rows".into(),
+            tone: ("neutral", None),
+            condition: None,
+            rows: selection.rows.clone(),
+        }];
     };
     let of_part = |part: azimuth_core::query::Part| {
-        let outcome = Outcome::ALL.into_iter().find(|outcome| grouping.dimension == Dimension::Outcome && outcome.name() == part.value);
-        let hue = view.classes().find(part.value).filter(|_| outcome.is_none()).map(|class| (265.0 + f64::from(class) * GOLDEN_ANGLE) % 360.0);
+        let outcome = Outcome::ALL
+            .into_iter()
+            .find(|outcome| grouping.dimension == Dimension::Outcome && outcome.name() == part.value);
+        let hue = view
+            .classes()
+            .find(part.value)
+            .filter(|_| outcome.is_none())
+            .map(|class| (265.0 + f64::from(class) * GOLDEN_ANGLE) % 360.0);
         Series {
             name: grouping.name(view, part.value),
             tone: (words::outcome_style(outcome), hue.map(|hue| format!("--tone:oklch(0.66 0.15 {hue:.0})"))),
@@ -54,14 +65,19 @@ fn series(selection: &Selection, grouping: Option<&Grouping>) -> Vec<Series> {
             rows: part.selection.rows,
         }
     };
-    let mut all: Vec<Series> = selection.parts(grouping.dimension).into_iter().map(of_part).filter(|one| !one.rows.is_empty()).collect();
+    let mut all: Vec<Series> =
+        selection.parts(grouping.dimension).into_iter().map(of_part).filter(|one| !one.rows.is_empty()).collect();
     // The smaller groups are drawn last, on top.
     all.sort_by_key(|one| std::cmp::Reverse(one.rows.len()));
     all
 }
 
 /// One path of round dots, with the row of each.
-fn dots(points: &[Point], rows: impl Iterator<Item = usize>, (style, colour): (&'static str, Option<String>)) -> AnyView {
+fn dots(
+    points: &[Point],
+    rows: impl Iterator<Item = usize>,
+    (style, colour): (&'static str, Option<String>),
+) -> AnyView {
     let (mut path, mut listed) = (String::new(), String::new());
     for row in rows {
         let [x, y] = place(points[row]).map(|value| value.round() as i32);
@@ -72,16 +88,24 @@ fn dots(points: &[Point], rows: impl Iterator<Item = usize>, (style, colour): (&
 
 /// Each class's name where its rows are thickest, as far as the names have room.
 fn class_names(view: &View, selection: &Selection, points: &[Point]) -> AnyView {
-    let (grouping, mut taken, mut names) = (Grouping::new(view, Dimension::Label), Vec::<(Point, f32)>::new(), Vec::new());
+    let (grouping, mut taken, mut names) =
+        (Grouping::new(view, Dimension::Label), Vec::<(Point, f32)>::new(), Vec::new());
     for part in selection.parts(Dimension::Label) {
         let mut cells = BTreeMap::<[i32; 2], Vec<Point>>::new();
-        part.selection.rows.iter().map(|&row| place(points[row])).for_each(|at| cells.entry(at.map(|value| value as i32 / 40)).or_default().push(at));
+        part.selection
+            .rows
+            .iter()
+            .map(|&row| place(points[row]))
+            .for_each(|at| cells.entry(at.map(|value| value as i32 / 40)).or_default().push(at));
         let Some(thickest) = cells.into_values().max_by_key(Vec::len) else { continue };
         let name = words::shortened(&grouping.name(view, part.value), 22);
         let reach = name.chars().count() as f32 * CHARACTER_WIDTH / 2.0;
         let [x, y] = [0, 1].map(|axis| thickest.iter().map(|at| at[axis]).sum::<f32>() / thickest.len() as f32);
         let (x, y) = (x.clamp(reach, SIZE[0] - reach), (y - 9.0).max(0.0));
-        if taken.iter().all(|(other, its_reach)| (other[0] - x).abs() > reach + its_reach + 16.0 || (other[1] - y).abs() > 30.0) {
+        if taken
+            .iter()
+            .all(|(other, its_reach)| (other[0] - x).abs() > reach + its_reach + 16.0 || (other[1] - y).abs() > 30.0)
+        {
             taken.push(([x, y], reach));
             names.push(view! { <text x=format!("{x:.0}") y=format!("{y:.0}")>{name}</text> });
         }
@@ -96,19 +120,25 @@ pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
     };
     let colours = [Dimension::Outcome, Dimension::Label, Dimension::Prediction];
     let offered = Grouping::all(view);
-    let offered: Vec<&Grouping> = colours.iter().filter_map(|colour| offered.iter().find(|one| one.dimension == *colour)).collect();
+    let offered: Vec<&Grouping> =
+        colours.iter().filter_map(|colour| offered.iter().find(|one| one.dimension == *colour)).collect();
     let colour = offered.iter().find(|one| location.has("colour", &one.key)).or(offered.first()).copied();
-    let choice = |one: &&Grouping| (one.title.clone(), location.with("colour", &one.key), colour.is_some_and(|colour| colour.key == one.key));
+    let choice = |one: &&Grouping| {
+        (one.title.clone(), location.with("colour", &one.key), colour.is_some_and(|colour| colour.key == one.key))
+    };
 
     let series = series(selection, colour);
-    let (stride, faint_stride) = (selection.rows.len().div_ceil(MOST_POINTS).max(1), points.len().div_ceil(MOST_POINTS / 2));
+    let (stride, faint_stride) =
+        (selection.rows.len().div_ceil(MOST_POINTS).max(1), points.len().div_ceil(MOST_POINTS / 2));
     let others = (0..points.len()).step_by(faint_stride).filter(|row| selection.rows.binary_search(row).is_err());
     let mut marks = vec![dots(&points, others, ("faint", None))];
     marks.extend(series.iter().map(|one| dots(&points, one.rows.iter().copied().step_by(stride), one.tone.clone())));
-    let has_names = view.split.labels().is_some() && (view.classes().real().len() > MOST_IN_LEGEND || series.len() > MOST_IN_LEGEND);
+    let has_names = view.split.labels().is_some()
+        && (view.classes().real().len() > MOST_IN_LEGEND || series.len() > MOST_IN_LEGEND);
     marks.extend(has_names.then(|| class_names(view, selection, &points)));
     let area = location.map_area()?.map(|[left, top, right, bottom]| {
-        let ([x, y], [width, height]) = (place([left / 100.0, top / 100.0]), place([(right - left) / 100.0, (bottom - top) / 100.0]));
+        let ([x, y], [width, height]) =
+            (place([left / 100.0, top / 100.0]), place([(right - left) / 100.0, (bottom - top) / 100.0]));
         view! { <rect class="area" x=x y=y width=width height=height></rect> }
     });
     let entry = |one: &Series| {
@@ -134,8 +164,11 @@ pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
         .hint(format!("Similar texts are close; long distances mean little. Drag a box to filter.{sampled}"))
         .corner((offered.len() > 1).then(|| switch("Colour by", offered.iter().map(choice).collect())));
     let sample = location.get("map_area").filter(|_| !selection.rows.is_empty()).map(|_| {
-        let rows: Vec<usize> = selection.rows.iter().copied().step_by(selection.rows.len().div_ceil(SAMPLE_ROWS)).collect();
-        Card::new("Rows in the box").more(format!("See all {}", words::count(selection.rows.len())), &as_rows(location)).holding(row_table(view, &rows, location, false, None))
+        let rows: Vec<usize> =
+            selection.rows.iter().copied().step_by(selection.rows.len().div_ceil(SAMPLE_ROWS)).collect();
+        Card::new("Rows in the box")
+            .more(format!("See all {}", words::count(selection.rows.len())), &as_rows(location))
+            .holding(row_table(view, &rows, location, false, None))
     });
     Ok(stack([card.holding(body)].into_iter().chain(sample)))
 }

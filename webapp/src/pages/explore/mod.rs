@@ -50,11 +50,12 @@ fn as_rows(location: &Location) -> Location {
 pub fn explore(view: &View, location: &Location) -> Content {
     let filter = location.filter(view)?;
     let shown = Shown { view, selection: view.select(&filter), filter, location: location.without("row") };
-    let (order, open) = (location.order()?, details::open_row(view, location)?);
+    let (order, open) = (location.order(view)?, details::open_row(view, location)?);
     let offered = || TABS.iter().filter(|(_, _, is_offered, _)| is_offered(view));
     let tab = offered().find(|(name, ..)| location.has("tab", name));
     let link = |title: &'static str, target: Location, is_current: bool| view! { <a href=target.to_string() aria-current=is_current.then_some("true")>{title}</a> };
-    let tabs = offered().map(|(name, title, ..)| link(title, as_rows(location).and("tab", name), location.has("tab", name)));
+    let tabs =
+        offered().map(|(name, title, ..)| link(title, as_rows(location).and("tab", name), location.has("tab", name)));
     let tabs: Vec<_> = [link("Rows", as_rows(location), tab.is_none())].into_iter().chain(tabs).collect();
 
     let rows = if tab.is_none() || open.is_some() { shown.selection.sorted(order.0, order.1) } else { Vec::new() };
@@ -83,5 +84,6 @@ pub fn explore(view: &View, location: &Location) -> Content {
 }
 
 fn no_rows() -> AnyView {
-    Card::new("No rows").holding(crate::components::empty("No row matches this filter. Remove one of the conditions above."))
+    Card::new("No rows")
+        .holding(crate::components::empty("No row matches this filter. Remove one of the conditions above."))
 }

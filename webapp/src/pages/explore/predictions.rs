@@ -23,9 +23,11 @@ const LEADING_PAIRS: usize = 12;
 pub fn summary(shown: &Shown) -> Content {
     let Shown { view, selection, location, .. } = shown;
     let rows = as_rows(location);
-    let outcomes = view.has_outcomes().then(|| block("card", vec![outcome_bar(view, selection.outcome_counts(), &rows)]));
+    let outcomes =
+        view.has_outcomes().then(|| block("card", vec![outcome_bar(view, selection.outcome_counts(), &rows)]));
     let hint = if view.has_outcomes() { "Errors hang below the line." } else { "" };
-    let confidence = view.has_confidences().then(|| Card::new("Confidence").hint(hint).holding(histogram(selection, location)));
+    let confidence =
+        view.has_confidences().then(|| Card::new("Confidence").hint(hint).holding(histogram(selection, location)));
     let confusion = view.has_outcomes().then(|| confusion::card(view, &selection.confusion(), &rows, 6));
     let charts = block("pair narrow", confidence.into_iter().chain(confusion).collect());
     Ok(stack(metrics(shown).into_iter().chain(outcomes).chain([charts, top_words(shown, &rows)])))
@@ -43,7 +45,9 @@ fn metrics(Shown { view, filter, selection, location }: &Shown) -> Option<AnyVie
 }
 
 fn top_words(Shown { view, selection, .. }: &Shown, rows: &Location) -> AnyView {
-    let found = selection.top_words().or_else(|unready| if unready == Unready::Pending { selection.frequent_words() } else { Err(unready) });
+    let found = selection
+        .top_words()
+        .or_else(|unready| if unready == Unready::Pending { selection.frequent_words() } else { Err(unready) });
     let found = match found {
         Ok(found) => found,
         Err(unready) => return Card::new("Top words").holding(empty(why_not(&unready))),
@@ -59,13 +63,20 @@ fn top_words(Shown { view, selection, .. }: &Shown, rows: &Location) -> AnyView 
                 </a>
             }
         };
-        let kind = if found.importance == Importance::Salient { "The most salient." } else { "The most frequent, without stop words." };
+        let kind = if found.importance == Importance::Salient {
+            "The most salient."
+        } else {
+            "The most frequent, without stop words."
+        };
         let body = view! { <div class="top-words">{counts.iter().map(line).collect_view()}</div> };
         (!counts.is_empty()).then(|| Card::new(title).hint(kind).holding(body))
     };
     let right = rows.with("outcome", "CorrectAndPredicted").and("outcome", "CorrectAndRejected");
     let cards = match view.has_outcomes() {
-        true => vec![card("Words in errors", "wrong", &found.errors, &errors_of(rows)), card("Words in right rows", "correct", &found.right, &right)],
+        true => vec![
+            card("Words in errors", "wrong", &found.errors, &errors_of(rows)),
+            card("Words in right rows", "correct", &found.right, &right),
+        ],
         false => vec![card("Top words", "neutral", &found.all, rows)],
     };
     block("pair narrow", cards.into_iter().flatten().collect())
@@ -74,7 +85,11 @@ fn top_words(Shown { view, selection, .. }: &Shown, rows: &Location) -> AnyView 
 pub fn confusion(Shown { view, selection, location, .. }: &Shown) -> Content {
     let (confusion, rows) = (selection.confusion(), as_rows(location));
     let is_large = confusion::classes_to_draw(&confusion).len() > MOST_IN_CARD;
-    let drawing = Drawing { shares: location.switch("normalize", false)?, is_grouped: location.switch("reorder_classes", true)?, is_alone: true };
+    let drawing = Drawing {
+        shares: location.switch("normalize", false)?,
+        is_grouped: location.switch("reorder_classes", true)?,
+        is_alone: true,
+    };
     let switches = (
         toggle("Cells", location, "normalize", false, ["Counts", "Shares"]),
         is_large.then(|| toggle("Order", location, "reorder_classes", true, ["Grouped", "As listed"])),
@@ -85,9 +100,18 @@ pub fn confusion(Shown { view, selection, location, .. }: &Shown) -> Content {
         .holding(confusion::matrix(view, &confusion, &rows, drawing));
     let pairs = is_large.then(|| {
         let mistakes = confusion.mistakes();
-        let halves = mistakes.chunks(LEADING_PAIRS / 2).take(2).map(|half| confusion::confused_pairs(view, &confusion, half, &rows));
-        let body = if mistakes.is_empty() { empty("No errors in these rows.") } else { block("pair narrow apart", halves.collect()) };
-        Card::new("Most confused").hint(format!("Of {} that occur.", words::counted(mistakes.len(), "pair", "pairs"))).holding(body)
+        let halves = mistakes
+            .chunks(LEADING_PAIRS / 2)
+            .take(2)
+            .map(|half| confusion::confused_pairs(view, &confusion, half, &rows));
+        let body = if mistakes.is_empty() {
+            empty("No errors in these rows.")
+        } else {
+            block("pair narrow apart", halves.collect())
+        };
+        Card::new("Most confused")
+            .hint(format!("Of {} that occur.", words::counted(mistakes.len(), "pair", "pairs")))
+            .holding(body)
     });
     Ok(stack(pairs.into_iter().chain([matrix])))
 }

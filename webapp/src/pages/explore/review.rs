@@ -4,6 +4,7 @@ use azimuth_api::{Failure, Location};
 use azimuth_core::{
     Workbench,
     annotations::{Action, Change, read_actions},
+    findings::LabelDoubts,
     query::View,
 };
 use leptos::prelude::*;
@@ -39,6 +40,16 @@ pub fn row_form(Shown { view, location, .. }: &Shown, row: usize, next: Option<u
             <datalist id="classes">{view.classes().real().iter().map(|name| view! { <option value=name.clone()></option> }).collect_view()}</datalist>
         }
     });
+    let doubts = view.engine.result::<LabelDoubts>(view.scope).unwrap_or_default();
+    let suggestion = doubts.get(row).filter(|doubt| doubt.is_flagged).map(|doubt| {
+        let name = view.classes().name(doubt.suggested);
+        view! {
+            <div class="proposals suggestion">
+                <span class="badge">"The label may be wrong"</span>
+                <button name="accept" value=name.to_owned() data-key="y" aria-keyshortcuts="y"><kbd aria-hidden="true">"y"</kbd>"Relabel as "<bdi>{words::shortened(name, 28)}</bdi></button>
+            </div>
+        }
+    });
     view! {
         <form class="review" method="post" action=location.with("row", row).to_string() aria-label="Review" data-replace="">
             {hidden("row", row)}
@@ -52,6 +63,7 @@ pub fn row_form(Shown { view, location, .. }: &Shown, row: usize, next: Option<u
                 <button>"Save"</button>
             </div>
             <div class="proposals">{Action::ALL.into_iter().zip(KEYS).map(button).collect_view()}</div>
+            {suggestion}
         </form>
     }
     .into_any()
@@ -59,7 +71,8 @@ pub fn row_form(Shown { view, location, .. }: &Shown, row: usize, next: Option<u
 
 /// What can be done to all the rows at once.
 pub fn menus(Shown { view, selection, location, .. }: &Shown) -> AnyView {
-    let button = |action: Action| view! { <button class="quiet" name="proposal" value=action.name()>{action.title()}</button> };
+    let button =
+        |action: Action| view! { <button class="quiet" name="proposal" value=action.name()>{action.title()}</button> };
     let bulk = view! {
         <form class="list" method="post" action=location.to_string()>
             {hint(format!("Propose for all {} of this filter:", words::counted(selection.rows.len(), "row", "rows")))}
@@ -88,14 +101,19 @@ pub fn menus(Shown { view, selection, location, .. }: &Shown) -> AnyView {
 /// Says what was just done, and offers to take the last change back.
 pub fn toast(shown: &Shown, location: &Location, open: Option<usize>) -> AnyView {
     let mut parts = location.get("done").unwrap_or_default().split('-');
-    let (what, mut number) = (parts.next().unwrap_or_default(), || parts.next().and_then(|part| part.parse().ok()).unwrap_or(0));
+    let (what, mut number) =
+        (parts.next().unwrap_or_default(), || parts.next().and_then(|part| part.parse().ok()).unwrap_or(0));
     let rows = |count| words::counted(count, "row", "rows");
     let text = match (what, number(), number()) {
         ("row", row, _) => format!("Saved row {row}."),
         ("marked", count, _) => format!("Marked {}.", rows(count)),
         ("imported", count, 0) => format!("Imported the actions of {}.", rows(count)),
         ("imported", count, unknown) => {
-            format!("Imported the actions of {}. Passed over {} that this split does not have.", rows(count), words::counted(unknown, "id", "ids"))
+            format!(
+                "Imported the actions of {}. Passed over {} that this split does not have.",
+                rows(count),
+                words::counted(unknown, "id", "ids")
+            )
         }
         ("undone", 0, _) => "There is nothing to undo.".into(),
         ("undone", count, _) => format!("Took back the last change, to {}.", rows(count)),
@@ -116,7 +134,7 @@ pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Resul
     let view = location.view(&engine, scope_of(&engine, location)?)?;
     let (annotations, split) = (&engine.project.annotations, view.scope.split);
     let action = |name: String| Action::parse(&name).ok_or_else(|| Failure::bad_request("there is no such action"));
-    let action = form.text("proposal").map(action).transpose()?;
+    let action = form.text("proposal").map(action).transpose()?.or(form.bytes("accept").map(|_| Action::Relabel));
     let done = |location: &Location, what: String| Ok(Reply::Go(location.with("done", what)));
 
     if let Some(row) = form.count("row").filter(|&row| row < view.split.rows()) {
@@ -130,13 +148,20 @@ pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Resul
     } else if let Some((expected, action)) = form.count("all").zip(action) {
         let rows = view.select(&location.filter(&view)?).rows;
         if rows.len() != expected {
-            return Err(Failure::bad_request(format!("the filter now has {} rows, not {expected}; look at them first", rows.len())));
+            return Err(Failure::bad_request(format!(
+                "the filter now has {} rows, not {expected}; look at them first",
+                rows.len()
+            )));
         }
         annotations.apply(split, rows.into_iter().map(|row| (row, Change::Action(action))).collect())?;
         done(location, format!("marked-{expected}"))
     } else if form.bytes("undo").is_some() {
         let rows = annotations.undo(split)?;
-        let target = if let ([row], Some(_)) = (&rows[..], location.get("row")) { location.with("row", row) } else { location.clone() };
+        let target = if let ([row], Some(_)) = (&rows[..], location.get("row")) {
+            location.with("row", row)
+        } else {
+            location.clone()
+        };
         done(&target, format!("undone-{}", rows.len()))
     } else if let Some(bytes) = form.bytes("import") {
         let imported = read_actions(&engine.project, view.split, bytes.to_vec())?;
@@ -154,7 +179,8 @@ pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Resul
         annotations.save_slice(name, Some(&query))?;
         Ok(Reply::Go(location.clone()))
     } else {
-        let name = form.text("delete_slice").ok_or(Failure::bad_request("the form asks for nothing that this page does"))?;
+        let name =
+            form.text("delete_slice").ok_or(Failure::bad_request("the form asks for nothing that this page does"))?;
         annotations.save_slice(&name, None)?;
         Ok(Reply::Go(location.clone()))
     }
@@ -163,9 +189,15 @@ pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Resul
 /// What a row's form changes. A new corrected label implies the action Relabel.
 fn row_changes(view: &View, row: usize, action: Option<Action>, form: &Form) -> Result<Vec<Change>, String> {
     let (marks, project) = (&view.marks, &view.engine.project);
-    let changed = |name: &str, old: Option<&str>| form.text(name).filter(|new| *new != old.unwrap_or_default().replace("\r\n", "\n"));
-    let (label, note) = (changed("label", marks.label(row)), changed("note", marks.note(row)));
-    let implied = label.as_ref().filter(|label| !label.is_empty() && marks.action(row) == Action::None).map(|_| Action::Relabel);
+    let changed = |name: &str, old: Option<&str>| {
+        form.text(name).filter(|new| *new != old.unwrap_or_default().replace("\r\n", "\n"))
+    };
+    let (label, note) = (
+        changed(if form.bytes("accept").is_some() { "accept" } else { "label" }, marks.label(row)),
+        changed("note", marks.note(row)),
+    );
+    let implied =
+        label.as_ref().filter(|label| !label.is_empty() && marks.action(row) == Action::None).map(|_| Action::Relabel);
     let changes = [
         action.or(implied).filter(|&action| action != marks.action(row)).map(|action| Ok(Change::Action(action))),
         label.map(|name| Change::label(&name, project).or_else(|_| Change::label(name.trim(), project))),

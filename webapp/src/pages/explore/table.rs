@@ -23,7 +23,9 @@ pub fn table(shown: &Shown, rows: &[usize], open: Option<usize>, page: Option<us
     let page = of_open.or(page).unwrap_or(1).clamp(1, pages);
     let places = (page - 1) * PAGE_ROWS..rows.len().min(page * PAGE_ROWS);
     let turn = |text: &'static str, rel: &'static str, to: usize| {
-        (1..=pages).contains(&to).then(|| view! { <a class="button" rel=rel href=location.with("page", to).to_string()>{text}</a> })
+        (1..=pages)
+            .contains(&to)
+            .then(|| view! { <a class="button" rel=rel href=location.with("page", to).to_string()>{text}</a> })
     };
     let start = open.is_none().then(|| {
         view! { <a class="hint" href=location.with("row", rows[places.start]).to_string() data-key="j"><kbd>"j"</kbd>" to review"</a> }
@@ -43,7 +45,8 @@ pub fn table(shown: &Shown, rows: &[usize], open: Option<usize>, page: Option<us
 }
 
 fn accuracy(Shown { view, filter, selection, location }: &Shown) -> Option<AnyView> {
-    let right = Some(selection).filter(|_| view.has_outcomes() && !filter.selects_by_outcome()).map(Selection::share_right)?;
+    let right =
+        Some(selection).filter(|_| view.has_outcomes() && !filter.selects_by_outcome()).map(Selection::share_right)?;
     let line = view! {
         <a id="accuracy" href=errors_of(location).to_string() data-tip="Leads to the errors among these rows.">
             {format!("{} ", words::right_title(view))}<b>{words::percent(right.value)}</b><span class="hint">{format!(" {}", words::interval(right))}</span>

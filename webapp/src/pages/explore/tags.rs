@@ -12,7 +12,7 @@ use crate::{
     components::{
         Card, block, cell, empty,
         grouping::Grouping,
-        header, hint, interval_header,
+        header, interval_header,
         metrics::share_cells,
         name_cell, number_cell,
         outcomes::{errors_of, small_bar},
@@ -45,27 +45,33 @@ fn by_tag(Shown { view, filter, selection, location }: &Shown, known: &[Family])
         }));
         Some(cells)
     };
-    let lines: Vec<_> = known.iter().flat_map(|&family| selection.parts(Dimension::Tags(family))).filter_map(line).collect();
+    let lines: Vec<_> =
+        known.iter().flat_map(|&family| selection.parts(Dimension::Tags(family))).filter_map(line).collect();
     let mut headers = vec![header("", "Tag"), header("number", "Rows"), header("", "Share of these rows")];
     headers.extend([header("number", words::right_title(view)), interval_header()].into_iter().filter(|_| is_scored));
     let missing = |family: Family| {
         let unready = view.tags(family).err().filter(|unready| !matches!(unready, Unready::Off(_)))?;
-        Some(hint(format!("{} tags. {}", family.title(), why_not(unready))))
+        Some(view! { <p class="hint"><b>{format!("{}. ", family.title())}</b>{why_not(unready)}</p> })
     };
-    let overall = is_scored.then(|| format!("Over all these rows, {} are right.", words::percent(selection.share_right().value)));
+    let overall =
+        is_scored.then(|| format!("Over all these rows, {} are right.", words::percent(selection.share_right().value)));
     let body = if lines.is_empty() { empty("None of these rows has a tag.") } else { table("compact", headers, lines) };
-    Card::new("Smart tags").hint(overall.unwrap_or_default()).holding((body, Family::ALL.into_iter().filter_map(missing).collect_view()))
+    Card::new("Smart tags")
+        .hint(overall.unwrap_or_default())
+        .holding((body, Family::ALL.into_iter().filter_map(missing).collect_view()))
 }
 
 fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -> Option<AnyView> {
-    let choices: Vec<Grouping> = Grouping::all(view).into_iter().filter(|choice| !matches!(choice.dimension, Dimension::Tags(_))).collect();
+    let choices: Vec<Grouping> =
+        Grouping::all(view).into_iter().filter(|choice| !matches!(choice.dimension, Dimension::Tags(_))).collect();
     let (grouping, switch) = Grouping::chosen(&choices, location)?;
     let tagged = |part: &Part, family| -> Vec<usize> {
         part.selection.rows.iter().copied().filter(|&row| view.tags_of_row(row, family).next().is_some()).collect()
     };
     let parts = selection.parts(grouping.dimension).into_iter().filter(|part| !part.selection.rows.is_empty());
     let with_tagged = |part| {
-        let rows: Vec<Selection> = known.iter().map(|&family| Selection { view, rows: tagged(&part, family) }).collect();
+        let rows: Vec<Selection> =
+            known.iter().map(|&family| Selection { view, rows: tagged(&part, family) }).collect();
         (part, rows)
     };
     let mut groups: Vec<(Part, Vec<Selection>)> = parts.map(with_tagged).collect();
@@ -80,18 +86,34 @@ fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -
             if tagged.rows.is_empty() {
                 return cell("", ());
             }
-            let any_tag = || family.tags().iter().fold(rows.without(family.name()), |rows, tag| rows.and(family.name(), tag.name()));
+            let any_tag = || {
+                family.tags().iter().fold(rows.without(family.name()), |rows, tag| rows.and(family.name(), tag.name()))
+            };
             let target = if rows.get(family.name()).is_some() { rows.clone() } else { any_tag() };
-            let right = view.has_outcomes().then(|| format!("{} of them are right", words::percent(tagged.share_right().value)));
+            let right = view
+                .has_outcomes()
+                .then(|| format!("{} of them are right", words::percent(tagged.share_right().value)));
             let tested = part.selection.rows.iter().filter(|&&row| view.knows_row(row, *family)).count();
             let bar = small_bar(tagged.outcome_counts(), tagged.rows.len() as f64 / tested as f64);
-            cell("", view! { <a class="gauge" href=target.to_string() data-tip=right><span>{words::count(tagged.rows.len())}</span>{bar}</a> })
+            cell(
+                "",
+                view! { <a class="gauge" href=target.to_string() data-tip=right><span>{words::count(tagged.rows.len())}</span>{bar}</a> },
+            )
         };
         let first = [name_cell(&grouping.name(view, part.value), &rows), number_cell(words::count(all), &rows)];
         first.into_iter().chain(known.iter().zip(tagged).map(of_family)).collect()
     };
-    let mut headers = vec![sorting.header("", &words::shortened(&grouping.title, 24), "name", ""), sorting.header("number", "Rows", "-rows", "")];
-    headers.extend(known.iter().map(|family| sorting.header("", family.title(), &format!("-{}", family.name()), family.meaning())));
+    let mut headers = vec![
+        sorting.header("", &words::shortened(&grouping.title, 24), "name", ""),
+        sorting.header("number", "Rows", "-rows", ""),
+    ];
+    headers.extend(
+        known.iter().map(|family| sorting.header("", family.title(), &format!("-{}", family.name()), family.meaning())),
+    );
     let body = scrolling("Tagged rows by group", table("compact gauges", headers, groups.iter().map(line)));
-    Some(Card::new("Tagged rows by group").hint("A full bar is the whole group, or as much of it as was tested.").holding((block("toolbar", vec![switch]), body)))
+    Some(
+        Card::new("Tagged rows by group")
+            .hint("A full bar is the whole group, or as much of it as was tested.")
+            .holding((block("toolbar", vec![switch]), body)),
+    )
 }

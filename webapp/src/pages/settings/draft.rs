@@ -51,13 +51,20 @@ impl Draft {
             let value = form.bytes(name).and_then(|bytes| serde_json::from_slice(bytes).ok()).filter(Value::is_object);
             value.ok_or(Failure::bad_request("the form is incomplete; open Settings again"))
         };
-        let mut draft = Self { base: carried("base")?, config: carried("draft")?, is_ner, unread: BTreeMap::new(), errors: BTreeMap::new() };
+        let mut draft = Self {
+            base: carried("base")?,
+            config: carried("draft")?,
+            is_ner,
+            unread: BTreeMap::new(),
+            errors: BTreeMap::new(),
+        };
         let (sections, shown, defaults) = (draft.sections(), draft.config.clone(), json!(Config::default()));
         let fields = sections.iter().flat_map(Group::flattened).flat_map(|group| &group.fields);
         // Backwards, so that turning a block off comes after the fields inside it.
         for field in fields.rev() {
             // A one-line input drops line breaks, which is no edit.
-            let is_edited = |text: &String| ![field.write(&shown), field.write(&shown).replace(['\r', '\n'], "")].contains(text);
+            let is_edited =
+                |text: &String| ![field.write(&shown), field.write(&shown).replace(['\r', '\n'], "")].contains(text);
             let Some(text) = form.text(&field.pointer).filter(is_edited) else { continue };
             match field.read(&text, &defaults) {
                 Ok(value) => set(&mut draft.config, &field.pointer, value),
@@ -112,7 +119,9 @@ impl Draft {
     fn add_metric(&mut self, name: &str, mut definition: Value) {
         definition["additional_kwargs"] = json!({});
         match self.config.get_mut("metrics").and_then(Value::as_object_mut) {
-            Some(metrics) if !name.is_empty() && !metrics.contains_key(name) => drop(metrics.insert(name.into(), definition)),
+            Some(metrics) if !name.is_empty() && !metrics.contains_key(name) => {
+                drop(metrics.insert(name.into(), definition))
+            }
             _ => drop(self.errors.insert("/metrics".into(), "Give the new metric a name that no other has.".into())),
         }
     }
@@ -120,10 +129,16 @@ impl Draft {
     /// Replaces the draft with a whole config, in any of the forms that a file may have.
     pub fn load(&mut self, workbench: &Workbench, config: Value) -> Result<(), EditRefused> {
         let Value::Object(stated) = config else {
-            return Err(EditRefused::Invalid(Error::new("the imported file", "this is not a config", "choose a JSON file with one object")));
+            return Err(EditRefused::Invalid(Error::new(
+                "the imported file",
+                "this is not a config",
+                "choose a JSON file with one object",
+            )));
         };
         let mut fields = json!(Config::default()).as_object().cloned().unwrap_or_default();
-        fields.extend(["task", "classes", "encoding", "robustness"].map(|name| (name.to_owned(), Value::Null)));
+        fields.extend(
+            ["task", "classes", "encoding", "requirements", "robustness"].map(|name| (name.to_owned(), Value::Null)),
+        );
         fields.extend(stated);
         fields.shift_remove("artifact_path");
         self.config = json!(workbench.validate(&fields)?);
@@ -134,7 +149,10 @@ impl Draft {
     /// The top-level fields that differ from the base.
     pub fn patch(&self) -> Map<String, Value> {
         let names = [&self.config, &self.base].into_iter().filter_map(Value::as_object).flat_map(Map::keys);
-        names.filter(|name| self.config[name] != self.base[name]).map(|name| (name.clone(), self.config[name].clone())).collect()
+        names
+            .filter(|name| self.config[name] != self.base[name])
+            .map(|name| (name.clone(), self.config[name].clone()))
+            .collect()
     }
 
     /// Takes in what others have changed since the form was opened, and gives the fields that both changed.
@@ -150,24 +168,32 @@ impl Draft {
     /// Puts an error at the field that it names, or whose file it is about, or else at the nearest group.
     pub fn blame(&mut self, error: &Error) {
         let path = error.place.strip_prefix("the edited config, ").unwrap_or_default();
-        let pointer = format!("/{}", path.replace(['.', '['], "/").replace(']', ""));
+        let pointer =
+            format!("/{}", path.split(" \"").next().unwrap_or_default().replace(['.', '['], "/").replace(']', ""));
         let sections = self.sections();
         let groups: Vec<&Group> = sections.iter().flat_map(Group::flattened).collect();
         let fields = || groups.iter().flat_map(|group| &group.fields);
-        let is_inside = |outer: &str, inner: &str| !outer.is_empty() && format!("{inner}/").starts_with(&format!("{outer}/"));
-        let named = fields().filter(|field| is_inside(&field.pointer, &pointer)).max_by_key(|field| field.pointer.len());
+        let is_inside =
+            |outer: &str, inner: &str| !outer.is_empty() && format!("{inner}/").starts_with(&format!("{outer}/"));
+        let named =
+            fields().filter(|field| is_inside(&field.pointer, &pointer)).max_by_key(|field| field.pointer.len());
         let changed = || fields().filter(|field| field.write(&self.base) != field.write(&self.config));
         let changed_inside = changed().find(|field| is_inside(&pointer, &field.pointer));
         let is_quoted = |field: &&Field| {
             let value = self.config.pointer(&field.pointer).and_then(Value::as_str).filter(|value| !value.is_empty());
             value.is_some_and(|value| error.cause.contains(&format!("{value:?}")) || error.place.ends_with(value))
         };
-        let group = groups.iter().filter(|group| is_inside(&group.pointer, &pointer)).max_by_key(|group| group.pointer.len());
-        let field = named.filter(|field| field.pointer == pointer).or(changed_inside).or(named).or(changed().find(is_quoted));
+        let group =
+            groups.iter().filter(|group| is_inside(&group.pointer, &pointer)).max_by_key(|group| group.pointer.len());
+        let field =
+            named.filter(|field| field.pointer == pointer).or(changed_inside).or(named).or(changed().find(is_quoted));
         let text = match path.is_empty() {
             true => format!("{}: {}; {}.", error.place, error.cause, error.fix),
             false => format!("{}; {}.", error.cause, error.fix),
         };
-        self.errors.insert(field.map(|field| &field.pointer).or(group.map(|group| &group.pointer)).cloned().unwrap_or_default(), text);
+        self.errors.insert(
+            field.map(|field| &field.pointer).or(group.map(|group| &group.pointer)).cloned().unwrap_or_default(),
+            text,
+        );
     }
 }

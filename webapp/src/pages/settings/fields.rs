@@ -67,7 +67,9 @@ impl Field {
                 let number = text.parse::<u64>().map(Value::from).or_else(|_| text.parse::<f64>().map(Value::from));
                 number.ok().filter(Value::is_number).ok_or("This is not a number. Write one such as 3 or 0.5.")?
             }
-            Kind::Json | Kind::Choice(_) => serde_json::from_str(text).map_err(|error| format!("This is not JSON: {error}."))?,
+            Kind::Json | Kind::Choice(_) => {
+                serde_json::from_str(text).map_err(|error| format!("This is not JSON: {error}."))?
+            }
         })
     }
 }
@@ -105,7 +107,8 @@ const OBJECT: [Row; 4] = [
     ("/args", "Arguments", Kind::Json, "A JSON list."),
     ("/kwargs", "Keyword arguments", Kind::Json, "A JSON object."),
 ];
-const FILES: [Row; 2] = [("/eval", "Evaluation file", Kind::Optional, ""), ("/train", "Training file", Kind::Optional, "Optional.")];
+const FILES: [Row; 2] =
+    [("/eval", "Evaluation file", Kind::Optional, ""), ("/train", "Training file", Kind::Optional, "Optional.")];
 
 fn is_object(value: &Value) -> bool {
     value.get("class_name").is_some()
@@ -133,23 +136,31 @@ fn dataset(config: &Value) -> Group {
 
 fn step(pointer: String, step: &Value) -> Group {
     let group = match ["temperature", "threshold"].map(|name| step.get(name).is_some()) {
-        [true, _] => Group::new("", &pointer, &[("/temperature", "Temperature", Kind::Number, "Above 1 lowers the confidence.")]),
-        [_, true] => Group::new("", &pointer, &[("/threshold", "Threshold", Kind::Number, "Rows at or under it are rejected.")]),
+        [true, _] => {
+            Group::new("", &pointer, &[("/temperature", "Temperature", Kind::Number, "Above 1 lowers the confidence.")])
+        }
+        [_, true] => {
+            Group::new("", &pointer, &[("/threshold", "Threshold", Kind::Number, "Rows at or under it are rejected.")])
+        }
         _ => Group::new("", &pointer, &OBJECT),
     };
     group.button("Remove step", "remove", &pointer)
 }
 
 fn pipeline(index: usize, pipeline: &Value, is_ner: bool) -> Group {
-    const AGGREGATIONS: Kind = Kind::Choice(&[("null", "Default"), ("\"first\"", "First piece"), ("\"simple\"", "Each piece")]);
+    const AGGREGATIONS: Kind =
+        Kind::Choice(&[("null", "Default"), ("\"first\"", "First piece"), ("\"simple\"", "Each piece")]);
     let pointer = format!("/pipelines/{index}");
     let group = Group::new(format!("Pipeline {index}"), &pointer, &[("/name", "Name", Kind::Text, "")]);
     let group = match &pipeline["model"] {
         Value::Null => group.with(&format!("{pointer}/predictions"), &FILES),
         model if is_object(model) => group.with(&format!("{pointer}/model"), &OBJECT),
-        _ => group.with(&pointer, &[("/model", "Model", Kind::Text, "A hub id, a checkpoint folder or a Python file.")]),
+        _ => {
+            group.with(&pointer, &[("/model", "Model", Kind::Text, "A hub id, a checkpoint folder or a Python file.")])
+        }
     };
-    let (list, steps) = (format!("{pointer}/postprocessors"), pipeline["postprocessors"].as_array().into_iter().flatten());
+    let (list, steps) =
+        (format!("{pointer}/postprocessors"), pipeline["postprocessors"].as_array().into_iter().flatten());
     let group = group.part(steps.enumerate().map(|(place, one)| step(format!("{list}/{place}"), one)));
     let group = match is_ner {
         true => group.with(&pointer, &[("/aggregation", "Word pieces", AGGREGATIONS, "")]),
@@ -269,6 +280,7 @@ pub fn sections(config: &Value, is_ner: bool) -> Vec<Group> {
             ("/high_epistemic_threshold", "Uncertain above", Number, "Nats."),
         ]).with("", &[("/saliency_layer", "Saliency layer", Optional, "auto, a module's name, or empty for none.")]),
         metrics(config),
+        Group::new("Checks", "", &[("/requirements", "Requirements", Lines, "One on each line, such as accuracy>=0.9.")]),
         Group::new("Running", "", &[
             ("/batch_size", "Batch size", Number, ""),
             ("/use_cuda", "GPU", Choice(&[("\"auto\"", "If there is one"), ("true", "Always"), ("false", "Never")]), ""),

@@ -21,7 +21,8 @@ pub fn sections(draft: &Draft) -> AnyView {
         let is_open = index < MAIN_SECTIONS || section.flattened().iter().any(draws_attention);
         view! { <details class="card" id=format!("section-{index}") open=is_open><summary>{section.title.clone()}</summary>{contents(draft, section)}</details> }
     };
-    let general = draft.errors.get("").map(|error| view! { <p class="notice wrong reason" role="alert">{error.clone()}</p> });
+    let general =
+        draft.errors.get("").map(|error| view! { <p class="notice wrong reason" role="alert">{error.clone()}</p> });
     (general, draft.sections().iter().enumerate().map(section).collect_view()).into_any()
 }
 
@@ -33,11 +34,14 @@ fn error_of<'a>(draft: &'a Draft, group: &Group) -> Option<&'a String> {
 
 fn contents(draft: &Draft, group: &Group) -> AnyView {
     let part = |part: &Group| {
-        let title = (!part.title.is_empty()).then(|| view! { <legend><bdi>{words::shortened(&part.title, 60)}</bdi></legend> });
+        let title =
+            (!part.title.is_empty()).then(|| view! { <legend><bdi>{words::shortened(&part.title, 60)}</bdi></legend> });
         view! { <fieldset class=if part.title.is_empty() { "step" } else { "part" }>{title}{contents(draft, part)}</fieldset> }
     };
     let button = |(text, operation): &(&'static str, String)| view! { <button name="do" value=operation.clone()>{*text}</button> };
-    let metric_name = (group.pointer == "/metrics").then(|| view! { <input name="metric_name" aria-label="Name of a new metric" placeholder="Name of a new metric" /> });
+    let metric_name = (group.pointer == "/metrics").then(
+        || view! { <input name="metric_name" aria-label="Name of a new metric" placeholder="Name of a new metric" /> },
+    );
     view! {
         <div class="group">
             {error_of(draft, group).map(|error| view! { <p class="error" role="alert">{error.clone()}</p> })}

@@ -24,7 +24,9 @@ pub fn settings(engine: &Engine, location: &Location) -> Content {
     let project = &engine.project;
     let notice = match location.has("done", "applied") {
         _ if project.config.read_only_config => "This config is read-only. Edit its file and start again.",
-        _ if project.splits.is_empty() => "To begin, name a data file and add a model or its saved predictions. Paths start at the folder that azimuth was started in.",
+        _ if project.splits.is_empty() => {
+            "To begin, name a data file and add a model or its saved predictions. Paths start at the folder that azimuth was started in."
+        }
         true => "Applied. Only what the change affects is computed again.",
         false => "",
     };
@@ -41,20 +43,35 @@ pub fn receive(workbench: &Workbench, _: &Location, form: &Form) -> Result<Reply
     let outcome = match operation {
         "apply" | "check" if !draft.errors.is_empty() => Ok(""),
         _ if !clashes.is_empty() => {
-            let cause = format!("Someone else has changed {} since this form was opened. Apply again to replace that.", clashes.join(", "));
+            let cause = format!(
+                "Someone else has changed {} since this form was opened. Apply again to replace that.",
+                clashes.join(", ")
+            );
             draft.errors.insert(String::new(), cause);
             Ok("")
         }
         "apply" => match workbench.edit(&draft.patch()) {
-            Ok(_) if engine.project.splits.is_empty() => return Ok(Reply::Go(Location { path: OVERVIEW.into(), pairs: Vec::new() })),
-            Ok(_) => return Ok(Reply::Go(Location { path: SETTINGS.into(), pairs: Vec::new() }.and("done", "applied"))),
+            Ok(_) if engine.project.splits.is_empty() => {
+                return Ok(Reply::Go(Location { path: OVERVIEW.into(), pairs: Vec::new() }));
+            }
+            Ok(_) => {
+                return Ok(Reply::Go(Location { path: SETTINGS.into(), pairs: Vec::new() }.and("done", "applied")));
+            }
             Err(refused) => Err(refused),
         },
-        "check" => workbench.validate(&draft.patch()).map(|_| "The fields are valid. Files and models are opened when you apply."),
-        "import" => imported(form).map_err(EditRefused::Invalid).and_then(|config| draft.load(workbench, config)).map(|()| loaded),
+        "check" => workbench
+            .validate(&draft.patch())
+            .map(|_| "The fields are valid. Files and models are opened when you apply."),
+        "import" => imported(form)
+            .map_err(EditRefused::Invalid)
+            .and_then(|config| draft.load(workbench, config))
+            .map(|()| loaded),
         "load" => {
-            let entry = history::read(&engine.project.config.artifact_path)?.into_iter().find(|entry| entry.hash() == subject);
-            draft.load(workbench, entry.ok_or(Failure::not_found("the history has no such config"))?.config).map(|()| loaded)
+            let entry =
+                history::read(&engine.project.config.artifact_path)?.into_iter().find(|entry| entry.hash() == subject);
+            draft
+                .load(workbench, entry.ok_or(Failure::not_found("the history has no such config"))?.config)
+                .map(|()| loaded)
         }
         _ => {
             draft.change(operation, subject, form);
@@ -120,11 +137,18 @@ fn past(engine: &Engine) -> AnyView {
     let current = json!(engine.project.config);
     let line = |entry: &history::Entry| {
         let names = [&entry.config, &current].into_iter().filter_map(Value::as_object).flat_map(|fields| fields.keys());
-        let differing = std::collections::BTreeSet::from_iter(names.filter(|name| entry.config[name] != current[name]).cloned());
+        let differing =
+            std::collections::BTreeSet::from_iter(names.filter(|name| entry.config[name] != current[name]).cloned());
         let time = format!("{} UTC", entry.created_on.chars().take(16).collect::<String>());
         let button = (!differing.is_empty()).then(|| view! { <button name="do" value=format!("load {}", entry.hash()) aria-label=format!("Load the config of {time}")>"Load"</button> });
-        let change = if differing.is_empty() { "in use".into() } else { format!("differs in {}", Vec::from_iter(differing).join(", ")) };
+        let change = if differing.is_empty() {
+            "in use".into()
+        } else {
+            format!("differs in {}", Vec::from_iter(differing).join(", "))
+        };
         view! { <div class="past"><div><p>{time}</p><p class="hint">{change}</p></div>{button}</div> }
     };
-    card.holding(view! { <div class="examples">{entries.iter().rev().take(LISTED_CONFIGS).map(line).collect_view()}</div> })
+    card.holding(
+        view! { <div class="examples">{entries.iter().rev().take(LISTED_CONFIGS).map(line).collect_view()}</div> },
+    )
 }

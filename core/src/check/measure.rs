@@ -1,0 +1,193 @@
+//! Measures what a requirement limits, running only the analyses that it needs.
+
+use azimuth_formats::{list_names, nearest};
+
+use super::{Checked, Requirement};
+use crate::{
+    SplitName,
+    analyses::{
+        behavioral::{BehavioralTests, Test, UserTests},
+        lengths::WordCounts,
+        scoring::Scoring,
+        similarity::Layout,
+    },
+    engine::{Engine, Scope, Unready},
+    metrics::{Estimate, Intervals},
+    query::{Filter, Selection, View},
+    tags::Family,
+    writing::counted,
+};
+
+/// Turns the API's filter parameters into a filter, refusing any that it does not know.
+pub type ReadFilter = fn(&View, Vec<(String, String)>) -> Result<Filter, String>;
+
+/// The keys in brackets that say what is measured, and not which rows.
+const OWN_KEYS: [&str; 4] = ["pipeline", "split", "class", "test"];
+const SHARES: Option<(f64, f64)> = Some((0.0, 1.0));
+
+/// An estimate, the range that it can have, and what it was measured on.
+type Measured = (Estimate, Option<(f64, f64)>, String);
+
+fn unknown(what: &str, name: &str, known: Vec<&str>) -> String {
+    let hint = nearest(name, known.iter().copied())
+        .map_or_else(|| format!("use one of {}", list_names(&known)), |close| format!("did you mean {close:?}?"));
+    format!("there is no {what} {name:?} here; {hint}")
+}
+
+fn reason(unready: Unready) -> String {
+    unready.reason()
+}
+
+impl Requirement {
+    fn pairs(&self) -> impl Iterator<Item = (String, String)> {
+        form_urlencoded::parse(self.slice.as_bytes()).map(|(key, value)| (key.trim().to_owned(), value.into_owned()))
+    }
+
+    fn own(&self, key: &str) -> Option<String> {
+        self.pairs().find(|pair| pair.0 == key).map(|pair| pair.1)
+    }
+
+    /// Its result for the pipeline that it names, or else for each one.
+    pub fn check(&self, engine: &Engine, read_filter: ReadFilter) -> Vec<Checked> {
+        let names: Vec<&str> = engine.project.pipelines.iter().map(|pipeline| pipeline.config.name.as_str()).collect();
+        let (wanted, refused) = (self.own("pipeline"), |cause| vec![Checked::new("", &self.text, Err(cause))]);
+        if let Some(key) = OWN_KEYS.iter().find(|key| self.pairs().filter(|pair| pair.0 == **key).count() > 1) {
+            return refused(format!("it names more than one {key}; write a requirement for each"));
+        }
+        let chosen = names.iter().enumerate().filter(|(_, name)| wanted.as_ref().is_none_or(|wanted| wanted == *name));
+        let check = |(index, name): (usize, &&str)| {
+            let measured = self.measure(engine, index, read_filter);
+            Checked::new(name, &self.text, measured.and_then(|(found, range, basis)| self.judge(found, range, &basis)))
+        };
+        match (chosen.map(check).collect::<Vec<_>>(), wanted) {
+            (checked, _) if !checked.is_empty() => checked,
+            (_, Some(name)) if !names.is_empty() => refused(unknown("pipeline", &name, names)),
+            _ => refused("there is nothing to measure; add --model or --predictions".into()),
+        }
+    }
+
+    fn measure(&self, engine: &Engine, pipeline: usize, read_filter: ReadFilter) -> Result<Measured, String> {
+        let split = self.own("split").unwrap_or_else(|| SplitName::Eval.name().into());
+        let split = SplitName::parse(&split)
+            .ok_or_else(|| unknown("split", &split, SplitName::ALL.map(SplitName::name).into()))?;
+        let scope = Scope::new(split, pipeline);
+        let conditions: Vec<_> = self.pairs().filter(|pair| !OWN_KEYS.contains(&pair.0.as_str())).collect();
+        engine.run_one::<Scoring>(scope);
+        engine.run_one::<WordCounts>(Scope::of_data(split));
+        for (key, _) in &conditions {
+            match (key.as_str(), Family::parse(key)) {
+                (_, Some(family)) => engine.run_tags(family, scope),
+                ("failed_test", _) => engine.run_one::<BehavioralTests>(scope),
+                ("failed_edit", _) => engine.run_one::<UserTests>(scope),
+                ("map_area", _) => engine.run_one::<Layout>(Scope::of_data(split)),
+                _ => {}
+            }
+        }
+        let view = View::new(engine, scope, false).map_err(reason)?;
+        let filter = read_filter(&view, conditions.clone())?;
+        for (family, _) in &filter.tags {
+            view.tags(*family)
+                .map_err(|unready| format!("the {} tags are unknown: {}", family.name(), unready.reason()))?;
+        }
+        let selection = view.select(&filter);
+        let (rows, exact) = (selection.rows.len(), |value: f64| Estimate { value, low: value, high: value });
+        let basis = counted(rows, "row", "rows");
+        match (self.measure.as_str(), self.own("class"), self.own("test")) {
+            ("rows", None, None) => Ok((exact(rows as f64), None, "this slice".into())),
+            _ if rows == 0 => Err("the slice has no rows".into()),
+            ("failure_rate", None, test) => failure_rate(&selection, test, !conditions.is_empty()),
+            (_, _, Some(_)) => Err("test goes only with failure_rate".into()),
+            (_, Some(_), _) if filter.selects_by_outcome() || filter.labels.len() + filter.predictions.len() > 0 => {
+                Err("a class's score needs the rows of the other classes too; leave out label, prediction and outcome"
+                    .into())
+            }
+            (measure, Some(class), _) => of_class(&selection, measure, &class),
+            (measure, None, _) => {
+                let metrics = selection.metrics(Intervals::With).ok_or("it needs labels, and this split has none")?;
+                if let Some(&found) = metrics.overall.get(measure) {
+                    let range = match measure {
+                        "brier" | "nll" => None,
+                        "mcc" => Some((-1.0, 1.0)),
+                        _ => SHARES,
+                    };
+                    return Ok((found, range, basis));
+                }
+                let own =
+                    selection.user_metrics(if self.is_on_an_end() { Intervals::With } else { Intervals::Without });
+                let Some((_, found)) = own.iter().find(|(name, _)| name == measure) else {
+                    let known = metrics.overall.keys().copied().chain(own.iter().map(|(name, _)| name.as_str()));
+                    return Err(unknown("measure", measure, known.chain(["failure_rate", "rows"]).collect()));
+                };
+                let found = found.as_ref().map_err(ToString::to_string)?;
+                let end = |end: Option<f64>| end.or(found.value.filter(|_| !self.is_on_an_end())).unwrap_or(f64::NAN);
+                Ok((
+                    Estimate { value: found.value.unwrap_or(f64::NAN), low: end(found.low), high: end(found.high) },
+                    None,
+                    basis,
+                ))
+            }
+        }
+    }
+}
+
+fn of_class(selection: &Selection, measure: &str, name: &str) -> Result<Measured, String> {
+    let classes = selection.view.classes();
+    let class = classes
+        .find(name)
+        .ok_or_else(|| unknown("class", name, classes.real().iter().map(String::as_str).collect()))?;
+    let metrics = selection.metrics(Intervals::With).ok_or("it needs labels, and this split has none")?;
+    let scores = metrics
+        .per_class
+        .iter()
+        .find(|scores| scores.class == class)
+        .ok_or("that class is neither a label nor a prediction in these rows")?;
+    let (found, cases, what) = match measure {
+        "precision" => (scores.precision, scores.predicted, ["prediction", "predictions"]),
+        "recall" => (scores.recall, scores.support, ["label", "labels"]),
+        "f1" => (scores.f1, scores.support, ["label", "labels"]),
+        _ => return Err("class goes only with precision, recall and f1".into()),
+    };
+    match cases {
+        0 => Err(format!("its {measure} is undefined, as these rows have no {} of that class", what[0])),
+        _ => Ok((found, SHARES, counted(cases as usize, what[0], what[1]))),
+    }
+}
+
+fn failure_rate(selection: &Selection, test: Option<String>, is_sliced: bool) -> Result<Measured, String> {
+    let (engine, scope) = (selection.view.engine, selection.view.scope);
+    let plain = |name: &str| name.to_lowercase().replace([' ', '_'], "");
+    let built_in = test.as_ref().and_then(|name| {
+        Test::ALL.into_iter().find(|test| [test.name(), test.title()].map(plain).contains(&plain(name)))
+    });
+    if let Some(name) = &test {
+        engine.run_one::<UserTests>(scope);
+        let own = engine.result::<UserTests>(scope);
+        match (own.iter().flat_map(|all| all.iter()).find(|result| result.name == *name), &own) {
+            (Some(_), _) if is_sliced => {
+                return Err("a test of your own is measured on the whole split; leave out the slice".into());
+            }
+            (Some(result), _) if result.count == 0 => return Err("that test has no case".into()),
+            (Some(result), _) => return Ok((result.rate, SHARES, counted(result.count, "case", "cases"))),
+            (None, _) if built_in.is_some() => {}
+            (None, Err(unready @ (Unready::Failed(_) | Unready::Absent(_)))) => return Err(unready.reason()),
+            (None, _) => {
+                let own = own.iter().flat_map(|all| all.iter()).map(|result| result.name.as_str());
+                return Err(unknown("test", name, own.chain(Test::ALL.map(Test::name)).collect()));
+            }
+        }
+    }
+    engine.run_one::<BehavioralTests>(scope);
+    let behavior = engine
+        .result::<BehavioralTests>(scope)
+        .map_err(|unready| format!("there are no behavioural tests: {}", unready.reason()))?;
+    let of_row = |&row: &usize| {
+        let counted = behavior.verdicts[row].iter().filter(|verdict| built_in.is_none_or(|test| test == verdict.test));
+        let rate = crate::metrics::Rate::of(counted.map(|verdict| verdict.failure.is_some()));
+        (rate.hits, rate.rows)
+    };
+    let clusters: Vec<(u64, u64)> = selection.rows.iter().map(of_row).collect();
+    match clusters.iter().map(|cluster| cluster.1 as usize).sum() {
+        0 => Err("that test made no edit of these rows; if it is an extra one, list it under robustness.tests".into()),
+        edits => Ok((Estimate::clustered_proportion(&clusters), SHARES, counted(edits, "edit", "edits"))),
+    }
+}

@@ -1,0 +1,109 @@
+//! Pairs of classes that draw each other's errors, and whether the data or the model is at fault.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use super::{
+    Basis, FALSE_ALARMS, Finding, Kind, Sources,
+    wording::{after_search, class, rows},
+};
+use crate::{SplitName, metrics::Rate, writing::count};
+
+const LEAST_ROWS: usize = 5;
+const MOST_PAIRS: usize = 3;
+const NEAREST: usize = 5;
+/// The share of the confused rows whose neighbours must agree for a verdict.
+const CLEAR_SHARE: f64 = 0.6;
+
+pub fn find(sources: &Sources) -> Vec<Finding> {
+    let view = &sources.view;
+    let (classes, confusion) = (view.classes(), view.all().confusion());
+    let mut mistakes = confusion.mistakes();
+    mistakes.retain(|&(label, prediction, _)| label != classes.rejection() && prediction != classes.rejection());
+    let sum = |counts: &dyn Fn(u32, u32) -> bool| {
+        mistakes.iter().filter(|one| counts(one.0, one.1)).map(|one| one.2 as u64).sum::<u64>()
+    };
+    let tests = classes.real().len() * classes.real().len().saturating_sub(1);
+    let (mut findings, mut seen) = (Vec::new(), BTreeSet::new());
+    for &(label, prediction, taken) in mistakes.iter().take_while(|one| one.2 >= LEAST_ROWS) {
+        // Do this label's errors go to that class more often than other labels' errors do?
+        let own = Rate { hits: taken as u64, rows: sum(&|other, _| other == label) };
+        let others = Rate {
+            hits: sum(&|other, to| other != label && to == prediction),
+            rows: sum(&|other, _| other != label && other != prediction),
+        };
+        let p = own.p_above(others) * tests as f64;
+        if p >= FALSE_ALARMS
+            || findings.len() == MOST_PAIRS
+            || !seen.insert((label.min(prediction), label.max(prediction)))
+        {
+            continue;
+        }
+        let is_confused = |row: &usize| {
+            let pairs = [(Some(label), Some(prediction)), (Some(prediction), Some(label))];
+            view.decisions().of_row(*row).iter().any(|decision| pairs.contains(&(decision.label, decision.prediction)))
+        };
+        let confused: Vec<usize> = (0..view.split.rows()).filter(is_confused).collect();
+        let back = match confusion.count(prediction, label) {
+            0 => String::new(),
+            1 => ", and once the other way".into(),
+            times => format!(", and {} times the other way", count(times)),
+        };
+        let title =
+            format!("{} is taken for {} {} times{back}", class(view, label), class(view, prediction), count(taken));
+        let (fault, neighbours, advice) = blame(sources, &confused);
+        let share = format!(
+            "That is {} of the {} errors on {} that name a class.",
+            count(taken),
+            count(own.rows as usize),
+            class(view, label)
+        );
+        let (names, weight) = (json!([classes.name(label), classes.name(prediction)]), sources.share(confused.len()));
+        findings.push(
+            Finding::new(Kind::ConfusedClasses, &names.to_string(), view.scope, title, confused)
+                .because([share, after_search(p, tests, "pairs")].into_iter().chain(neighbours))
+                .advising(advice)
+                .weighing(weight, Basis::MadeRight)
+                .with("classes", names)
+                .with("fault", json!(fault)),
+        );
+    }
+    findings
+}
+
+/// What is at fault by the labels of each row's nearest neighbours, the evidence, and the advice.
+fn blame(sources: &Sources, confused: &[usize]) -> (Option<&'static str>, Option<String>, &'static str) {
+    let unclear = "Read the rows. If a person could tell the classes apart, add training rows near their border; if not, merge them.";
+    let (view, project) = (&sources.view, &sources.view.engine.project);
+    let among = project.split(SplitName::Train).filter(|train| train.labels().is_some()).unwrap_or(view.split);
+    let Some((neighbours, labels)) = sources.neighbours().zip(among.labels()) else { return (None, None, unclear) };
+    let lean = |&row: &usize| {
+        let (nearest, decision) =
+            (neighbours.of_row(row, among.name).iter().take(NEAREST), view.decisions().of_row(row)[0]);
+        let votes = |class| nearest.clone().filter(|near| Some(labels[near.row as usize]) == class).count();
+        votes(decision.prediction).cmp(&votes(decision.label))
+    };
+    let leaning = |side| confused.iter().map(lean).filter(|&lean| lean == side).count();
+    let (to_prediction, to_label) = (leaning(std::cmp::Ordering::Greater), leaning(std::cmp::Ordering::Less));
+    let is_clear = |rows: usize| rows as f64 >= CLEAR_SHARE * confused.len() as f64;
+    let (fault, verdict, advice) = match (is_clear(to_prediction), is_clear(to_label)) {
+        (true, _) => (
+            Some("data"),
+            "That points to the data",
+            "Check these labels and the two definitions. If the classes cannot be told apart, merge them.",
+        ),
+        (_, true) => (
+            Some("model"),
+            "That points to the model",
+            "A sentence encoder tells these rows apart, so try a stronger model, or more training rows of both classes.",
+        ),
+        _ => (None, "That points to neither the data nor the model", unclear),
+    };
+    let evidence = format!(
+        "Of the {}, {to_prediction} lie mostly among {} rows of the predicted class, and {to_label} among those of their own. {verdict}.",
+        rows(confused.len()),
+        if among.name == SplitName::Train { "training" } else { "other" }
+    );
+    (fault, Some(evidence), advice)
+}

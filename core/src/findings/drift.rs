@@ -1,0 +1,256 @@
+//! Differences between the splits, and between the earlier and later rows of one.
+
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use super::{
+    Basis, Finding, Kind, Sources,
+    features::rows_by,
+    timestamps::halves,
+    wording::{class, quoted},
+};
+use crate::{
+    decisions::Decision,
+    metrics::{Gap, Rate},
+    writing::{p_value, percent},
+};
+
+/// Each aspect's chance of a false alarm. One comparison has at most six.
+const LEVEL: f64 = 0.008;
+const LEAST_ROWS: usize = 20;
+/// Smaller differences are not reported, however sure: in a class's or word's share, and between distributions.
+const LEAST_SHIFT: f64 = 0.01;
+const LEAST_GAP: f64 = 0.08;
+const LEAST_WORD_ROWS: u64 = 10;
+const NAMED: usize = 3;
+
+/// Some rows of one split.
+struct Side<'a> {
+    sources: &'a Sources<'a>,
+    rows: Vec<usize>,
+    /// What they are called after "in".
+    name: &'static str,
+}
+
+/// One way in which two sides differ.
+struct Aspect {
+    name: &'static str,
+    /// What differs most, as a clause.
+    summary: String,
+    /// What else differs, as clauses.
+    more: Vec<String>,
+    p: f64,
+    /// The share of the rows that it concerns.
+    size: f64,
+    /// The rows of the second side that show it.
+    rows: Vec<usize>,
+}
+
+pub fn find(sources: &Sources) -> Vec<Finding> {
+    let (view, training) = (&sources.view, sources.training());
+    let between = training.as_ref().and_then(|train| {
+        let side = |sources, name| Side { sources, rows: sources.view.all().rows, name };
+        let sides: [Side; 2] = [side(train, "training"), side(sources, "evaluation")];
+        let advice = "Make training match what the model will meet. If evaluation is the odd one out, its metrics say little about real traffic.";
+        Some(compare(&sides, "splits", "The splits differ")?.advising(advice))
+    });
+    let over_time = halves(view.split).and_then(|halves| {
+        let [earlier, later] = halves.rows;
+        let sides =
+            [Side { sources, rows: earlier, name: "earlier rows" }, Side { sources, rows: later, name: "later rows" }];
+        let cut = format!("Later rows are those whose {} is {} or after.", quoted(halves.column), quoted(halves.from));
+        let finding = compare(
+            &sides,
+            "time",
+            if view.evaluation.is_some() { "The answers change over time" } else { "The data changes over time" },
+        )?;
+        Some(
+            finding
+                .because([cut])
+                .advising("Judge the model by the later rows, and train it again on recent ones.")
+                .with("column", halves.column.into()),
+        )
+    });
+    between.into_iter().chain(over_time).collect()
+}
+
+fn compare(sides: &[Side; 2], key: &str, opening: &str) -> Option<Finding> {
+    let view = &sides[1].sources.view;
+    let aspects = match view.evaluation {
+        _ if sides.iter().any(|side| side.rows.len() < LEAST_ROWS) => return None,
+        None => {
+            vec![classes(sides, "labels", |decision| decision.label), length(sides), vocabulary(sides), meaning(sides)]
+        }
+        // A model does better on its training rows anyway, so errors are compared only over time.
+        Some(_) => {
+            vec![errors(sides).filter(|_| key == "time"), classes(sides, "predictions", |decision| decision.prediction)]
+        }
+    };
+    let aspects: Vec<Aspect> = aspects.into_iter().flatten().filter(|aspect| aspect.p < LEVEL).collect();
+    let (first, names) = (aspects.first()?, aspects.iter().map(|aspect| aspect.name).collect::<Value>());
+    let sentence = |aspect: &Aspect| {
+        let clauses: Vec<&str> = [&aspect.summary].into_iter().chain(&aspect.more).map(String::as_str).collect();
+        format!("In {}: {} ({}).", aspect.name, clauses.join("; "), p_value(aspect.p))
+    };
+    let weight = 0.3 * aspects.iter().map(|aspect| aspect.size).fold(0.0, f64::max);
+    let finding = Finding::new(
+        Kind::Drift,
+        &format!("{key} {}", view.evaluation.is_some()),
+        view.scope,
+        format!("{opening}: {}", first.summary),
+        first.rows.clone(),
+    );
+    let basis = if first.name == "predictions" { Basis::None } else { Basis::LeftOut };
+    Some(
+        finding
+            .because(aspects.iter().map(sentence))
+            .weighing(weight, basis)
+            .with("between", key.into())
+            .with("aspects", names),
+    )
+}
+
+/// Tests each key's share of the rows, and describes those that differ most.
+fn shares<Key: Copy + Ord + std::hash::Hash>(
+    sides: &[Side; 2],
+    name: &'static str,
+    least: u64,
+    keys: &dyn Fn(usize, usize) -> Vec<Key>,
+    subject: &dyn Fn(Key) -> String,
+) -> Option<Aspect> {
+    let mut rates = BTreeMap::<Key, [Rate; 2]>::new();
+    for (index, side) in sides.iter().enumerate() {
+        for (key, rows) in rows_by(side.rows.len(), 1, |place| keys(index, side.rows[place])) {
+            let none = sides.each_ref().map(|side| Rate { hits: 0, rows: side.rows.len() as u64 });
+            rates.entry(key).or_insert(none)[index].hits = rows.len() as u64;
+        }
+    }
+    rates.retain(|_, [before, after]| before.hits + after.hits >= least);
+    let shift = |[before, after]: &[Rate; 2]| after.share() - before.share();
+    let tested = rates
+        .iter()
+        .filter(|(_, pair)| shift(pair).abs() >= LEAST_SHIFT)
+        .map(|(&key, pair)| (key, pair, pair[0].p_unlike(pair[1]) * rates.len() as f64));
+    let mut differing: Vec<_> = tested.filter(|&(.., p)| p < LEVEL).collect();
+    // Of two that move alike, the one that grew is named, as it has rows to show.
+    differing.sort_by(|a, b| (shift(b.1).abs() + 1e-9 * shift(b.1)).total_cmp(&(shift(a.1).abs() + 1e-9 * shift(a.1))));
+    let clause = |&(key, [before, after], _): &(Key, &[Rate; 2], f64)| {
+        format!(
+            "{} {} of {}, but {} of {}",
+            subject(key),
+            percent(after.share()),
+            sides[1].name,
+            percent(before.share()),
+            sides[0].name
+        )
+    };
+    let first = differing.first()?;
+    Some(Aspect {
+        name,
+        summary: clause(first),
+        more: differing[1..].iter().take(NAMED - 1).map(clause).collect(),
+        p: differing.iter().map(|one| one.2).fold(1.0, f64::min),
+        size: shift(first.1).abs(),
+        rows: sides[1].rows.iter().copied().filter(|&row| keys(1, row).contains(&first.0)).collect(),
+    })
+}
+
+fn classes(sides: &[Side; 2], name: &'static str, part: fn(&Decision) -> Option<u32>) -> Option<Aspect> {
+    let view = |side: usize| &sides[side].sources.view;
+    let keys = |side: usize, row: usize| view(side).decisions().of_row(row).iter().filter_map(part).collect();
+    let subject =
+        |key| format!("{} is {} in", class(view(1), key), if name == "labels" { "the label" } else { "predicted" });
+    (name != "labels" || (view(0).split.is_labelled() && view(1).split.is_labelled()))
+        .then(|| shares(sides, name, 1, &keys, &subject))?
+}
+
+fn errors(sides: &[Side; 2]) -> Option<Aspect> {
+    let keys =
+        |side: usize, row: usize| Vec::from_iter(sides[side].sources.view.decisions().has_error(row).then_some(()));
+    shares(sides, "errors", 1, &keys, &|()| "the model is wrong in".into()).map(|aspect| Aspect {
+        rows: sides[1].rows.clone(),
+        size: 3.0 * aspect.size,
+        ..aspect
+    })
+}
+
+fn vocabulary(sides: &[Side; 2]) -> Option<Aspect> {
+    let keys = |side: usize, row: usize| {
+        let lists = &sides[side].sources.words.lists;
+        lists.of_row(row).iter().map(|&word| lists.spelling(word)).collect()
+    };
+    shares(sides, "vocabulary", LEAST_WORD_ROWS, &keys, &|word| format!("the word {} is in", quoted(word)))
+        .map(|aspect| Aspect { size: aspect.size / 3.0, ..aspect })
+}
+
+fn length(sides: &[Side; 2]) -> Option<Aspect> {
+    let [before, after] = sides
+        .each_ref()
+        .map(|side| side.rows.iter().map(|&row| f64::from(side.sources.words.counts[row])).collect::<Vec<_>>());
+    let gap = Gap::between(before.clone(), after.clone());
+    let is_past = |words: f64| (words > gap.at) == (gap.size > 0.0);
+    let [before_share, after_share] =
+        [&before, &after].map(|lengths| percent(Rate::of(lengths.iter().map(|&words| is_past(words))).share()));
+    let side = if gap.size > 0.0 { "over" } else { "at most" };
+    (gap.size.abs() >= LEAST_GAP).then(|| Aspect {
+        name: "length",
+        summary: format!(
+            "texts of {side} {} words are {after_share} of {}, but {before_share} of {}",
+            gap.at, sides[1].name, sides[0].name
+        ),
+        more: Vec::new(),
+        p: gap.p,
+        size: gap.size.abs() / 3.0,
+        rows: sides[1].rows.iter().zip(&after).filter(|(_, words)| is_past(**words)).map(|(&row, _)| row).collect(),
+    })
+}
+
+/// Half of the texts give the direction from one side's mean embedding to the other's, and the other half are tested along it.
+fn meaning(sides: &[Side; 2]) -> Option<Aspect> {
+    let [Some(before), Some(after)] = sides.each_ref().map(|side| side.sources.embeddings()) else { return None };
+    let embeddings = [before, after];
+    let half = |side: usize, which: u8| {
+        let texts = &sides[side].sources.view.split.texts;
+        Vec::from_iter(
+            sides[side]
+                .rows
+                .iter()
+                .copied()
+                .filter(|&row| blake3::hash(texts.get(row).as_bytes()).as_bytes()[0] % 2 == which),
+        )
+    };
+    let mut direction = vec![0.0; embeddings[0].dimensions];
+    for (side, sign) in [(0, -1.0), (1, 1.0)] {
+        let rows = half(side, 0);
+        for &row in &rows {
+            direction
+                .iter_mut()
+                .zip(embeddings[side].of_row(row))
+                .for_each(|(sum, &value)| *sum += sign * f64::from(value) / rows.len() as f64);
+        }
+    }
+    let along = |side: usize, row: usize| {
+        direction.iter().zip(embeddings[side].of_row(row)).map(|(a, &b)| a * f64::from(b)).sum::<f64>()
+    };
+    let [first, second] = [0, 1].map(|side| half(side, 1).into_iter().map(|row| along(side, row)).collect());
+    let gap = Gap::between(first, second);
+    (gap.size >= LEAST_GAP).then(|| {
+        let mut rows: Vec<(f64, usize)> =
+            sides[1].rows.iter().map(|&row| (along(1, row), row)).filter(|row| row.0 > gap.at).collect();
+        rows.sort_by(|a, b| b.0.total_cmp(&a.0));
+        Aspect {
+            name: "embeddings",
+            summary: format!(
+                "by meaning alone, {} can be told from {} about {:.0}% of the time",
+                sides[1].name,
+                sides[0].name,
+                50.0 + 50.0 * gap.size
+            ),
+            more: Vec::new(),
+            p: gap.p,
+            size: gap.size / 3.0,
+            rows: rows.into_iter().map(|row| row.1).collect(),
+        }
+    })
+}

@@ -1,0 +1,128 @@
+//! Texts that are repeated within a split, and evaluation texts that are in the training split.
+
+use std::{collections::HashSet, sync::Arc};
+
+use serde_json::json;
+
+use super::{Basis, Finding, Kind, Sources, features::rows_by, wording::rows_that};
+use crate::{
+    SplitName,
+    analyses::copies::{Copies, CopySearch},
+    engine::Scope,
+    metrics::Intervals,
+    query::{Selection, View},
+    writing::{count, counted, interval, percent},
+};
+
+/// Repeats and leaks below this share of a split cannot move a metric.
+const LEAST_SHARE: f64 = 0.002;
+const SAME: &str = "the same words, apart from case and punctuation";
+
+fn copies(view: &View) -> Option<Arc<Copies>> {
+    view.engine.result::<CopySearch>(Scope::of_data(view.engine.project.splits.first()?.name)).ok()
+}
+
+/// The evaluation rows that have a copy in the training split, each with whether that has the same words.
+pub fn leaked(view: &View) -> Vec<(usize, bool)> {
+    let Some(copies) = copies(view).filter(|_| view.scope.split == SplitName::Eval) else { return Vec::new() };
+    let (same, near): (HashSet<u32>, HashSet<u32>) =
+        copies.of(SplitName::Train).iter().flatten().map(|text| (text.same, text.near)).unzip();
+    let rows = copies.of(SplitName::Eval).iter().enumerate().filter_map(|(row, text)| Some((row, (*text)?)));
+    rows.filter(|(_, text)| near.contains(&text.near)).map(|(row, text)| (row, same.contains(&text.same))).collect()
+}
+
+pub fn find(sources: &Sources) -> Vec<Finding> {
+    let Some(copies) = copies(&sources.view) else { return Vec::new() };
+    [conflicts(sources, &copies), repeats(sources, &copies), leakage(sources)].into_iter().flatten().collect()
+}
+
+fn conflicts(sources: &Sources, copies: &Copies) -> Option<Finding> {
+    let (view, labels) = (&sources.view, sources.view.split.labels()?);
+    let texts = copies.of(view.scope.split);
+    let groups = rows_by(texts.len(), 2, |row| texts[row].map(|text| text.same)).into_iter().map(|(_, rows)| rows);
+    let groups: Vec<Vec<usize>> =
+        groups.filter(|rows| rows.iter().any(|&row| labels[row] != labels[rows[0]])).collect();
+    let title = format!("{} more than one label", counted(groups.len(), "repeated text has", "repeated texts have"));
+    (!groups.is_empty()).then(|| {
+        let rows = groups.concat();
+        let weight = sources.share(rows.len() - groups.len());
+        Finding::new(Kind::Duplicates, "conflicts", view.scope, title, rows)
+            .because([format!(
+                "The rows of each have {SAME}. A model that reads only those cannot get them all right."
+            )])
+            .advising("Give each text one label, or remove it if it can mean either.")
+            .weighing(weight, Basis::LeftOut)
+            .with("groups", json!(groups))
+            .with("conflicting", true.into())
+    })
+}
+
+fn repeats(sources: &Sources, copies: &Copies) -> Option<Finding> {
+    let (view, texts) = (&sources.view, copies.of(sources.view.scope.split));
+    let groups: Vec<Vec<usize>> =
+        rows_by(texts.len(), 2, |row| texts[row].map(|text| text.near)).into_iter().map(|(_, rows)| rows).collect();
+    let extra: usize = groups.iter().map(|rows| rows.len() - 1).sum();
+    let same: usize =
+        rows_by(texts.len(), 2, |row| texts[row].map(|text| text.same)).iter().map(|(_, rows)| rows.len() - 1).sum();
+    let title = format!("{} an earlier one, exactly or nearly", rows_that(extra, "repeats", "repeat"));
+    let evidence = [
+        format!(
+            "{} of them have {SAME}; {} share at least 80% of their word pairs. Each is listed with the row that it repeats.",
+            count(same),
+            count(extra - same)
+        ),
+        "Repeats give some texts extra weight, and can make intervals look narrower than they are.".into(),
+    ];
+    (sources.share(extra) >= LEAST_SHARE).then(|| {
+        Finding::new(Kind::Duplicates, "repeats", view.scope, title, groups.concat())
+            .because(evidence)
+            .advising("Keep one row of each, unless real traffic repeats them as often.")
+            .weighing(0.05 * sources.share(extra), Basis::LeftOut)
+            .with("groups", json!(groups))
+            .with("conflicting", false.into())
+    })
+}
+
+fn leakage(sources: &Sources) -> Option<Finding> {
+    let (view, mut leaked) = (&sources.view, leaked(&sources.view));
+    let share = Some(sources.share(leaked.len())).filter(|&share| share >= LEAST_SHARE)?;
+    let clean: Vec<usize> =
+        (0..view.split.rows()).filter(|row| leaked.binary_search_by_key(row, |leak| leak.0).is_err()).collect();
+    leaked.sort_by_key(|&(_, is_same)| !is_same);
+    let same = leaked.iter().filter(|leak| leak.1).count();
+    let mut evidence = vec![format!(
+        "{} have {SAME}; {} share at least 80% of their word pairs.",
+        count(same),
+        count(leaked.len() - same)
+    )];
+    let mut recomputed = Vec::new();
+    for (index, pipeline) in view.engine.project.pipelines.iter().enumerate() {
+        let Ok(view) = view.of_pipeline(index) else { continue };
+        let metrics =
+            [view.all(), Selection { view: &view, rows: clean.clone() }].map(|rows| rows.metrics(Intervals::With));
+        let [Some(all), Some(without)] = metrics else { continue };
+        let (key, name) = if all.overall.contains_key("accuracy") { ("accuracy", "accuracy") } else { ("f1", "F1") };
+        let (before, after) = (all.overall[key], without.overall[key]);
+        evidence.push(format!(
+            "Without them, the {name} of {} is {} (95% interval {}) instead of {}.",
+            super::wording::quoted(&pipeline.config.name),
+            percent(after.value),
+            interval(after),
+            percent(before.value)
+        ));
+        recomputed.push(json!({"pipeline": pipeline.config.name, "metrics": without.overall}));
+    }
+    let title = format!(
+        "{} also in the training split, exactly or nearly ({})",
+        counted(leaked.len(), "evaluation row is", "evaluation rows are"),
+        percent(share)
+    );
+    let finding = Finding::new(Kind::Leakage, "", view.scope, title, leaked.into_iter().map(|leak| leak.0).collect());
+    Some(
+        finding
+            .because(evidence)
+            .advising("Remove them from one split, and judge the model by the metric without them.")
+            .weighing(0.3 * share, Basis::LeftOut)
+            .with("without_leakage", recomputed.into()),
+    )
+}

@@ -1,0 +1,170 @@
+//! What rows can have in common, apart from how the model did on them.
+
+use std::{cmp::Reverse, collections::HashMap, hash::Hash};
+
+use serde_json::{Value, json};
+
+use super::{
+    Sources,
+    search::{Bits, Source},
+    wording::{class, quoted},
+};
+use crate::{
+    metrics::Rate,
+    tags::{Family, Tag},
+    words::is_stop_word,
+};
+
+const LEAST_ROWS: usize = 10;
+const LEAST_SHARE: f64 = 0.005;
+/// The sets of words, and those of phrases, may each take this many bits, within [`MOST_WORDS`].
+const MOST_BITS: usize = 1 << 29;
+const MOST_WORDS: (usize, usize) = (300, 4000);
+/// Tags that neither repeat the length nor rest on the label or the prediction.
+const TAGS: [(Tag, &str); 6] = [
+    (Tag::MultipleSentences, "with several sentences"),
+    (Tag::MissingSubject, "with no subject"),
+    (Tag::MissingObject, "with no object"),
+    (Tag::MissingVerb, "with no verb"),
+    (Tag::NoCloseTrain, "far from any training row"),
+    (Tag::NoCloseEval, "far from any evaluation row"),
+];
+const TOPIC_WORDS: usize = 3;
+
+/// One condition, and the rows that meet it.
+pub struct Feature {
+    pub source: Source,
+    /// What follows "Rows" in a sentence.
+    pub phrase: String,
+    /// It, for `report.json`.
+    pub condition: Value,
+    pub rows: Bits,
+}
+
+/// The rows of each key that at least `least` rows have, the most frequent first.
+pub fn rows_by<Key: Copy + Ord + Hash, Keys: IntoIterator<Item = Key>>(
+    rows: usize,
+    least: usize,
+    keys: impl Fn(usize) -> Keys,
+) -> Vec<(Key, Vec<usize>)> {
+    let mut all = HashMap::<Key, Vec<usize>>::new();
+    for (row, key) in (0..rows).flat_map(|row| keys(row).into_iter().map(move |key| (row, key))) {
+        let rows = all.entry(key).or_default();
+        rows.extend((rows.last() != Some(&row)).then_some(row));
+    }
+    let mut frequent: Vec<_> = all.into_iter().filter(|(_, rows)| rows.len() >= least).collect();
+    frequent.sort_unstable_by_key(|(key, rows)| (Reverse(rows.len()), *key));
+    frequent
+}
+
+impl Sources<'_> {
+    pub(super) fn features(&self) -> Vec<Feature> {
+        let (view, lists, count) = (&self.view, &self.words.lists, self.view.split.rows());
+        let (least, mut features) = (LEAST_ROWS.max((count as f64 * LEAST_SHARE) as usize), Vec::new());
+        let mut add = |source, phrase: String, condition: Value, rows: &[usize]| {
+            features.extend((rows.len() >= least).then(|| Feature {
+                source,
+                phrase,
+                condition,
+                rows: Bits::of(count, rows.iter().copied()),
+            }));
+        };
+        let having = |holds: &dyn Fn(usize) -> bool| Vec::from_iter((0..count).filter(|&row| holds(row)));
+
+        let labels = |row| view.split.decisions.of_row(row).iter().filter_map(|decision| decision.label);
+        for (label, rows) in rows_by(count, least, labels) {
+            let phrase = format!(
+                "{} {}",
+                if view.split.labels().is_some() { "labelled" } else { "with an entity of type" },
+                class(view, label)
+            );
+            add(Source::Trait, phrase, json!({"kind": "label", "value": view.classes().name(label)}), &rows);
+        }
+        for column in view.split.metadata.iter().filter(|column| !self.restates_answer(&column.values)) {
+            for (value, rows) in rows_by(count, least, |row| [column.values.get(row)]) {
+                let phrase = format!(
+                    "where {} is {}",
+                    quoted(&column.name),
+                    if value.is_empty() { "empty".into() } else { quoted(value) }
+                );
+                add(Source::Trait, phrase, json!({"kind": "metadata", "column": column.name, "value": value}), &rows);
+            }
+        }
+        let (lengths, mut sorted) = (&self.words.counts, self.words.counts.clone());
+        sorted.sort_unstable();
+        let mut cuts = [(10, false), (25, false), (75, true), (90, true)]
+            .map(|(place, is_long)| (sorted[count * place / 100], is_long))
+            .to_vec();
+        cuts.dedup();
+        for (cut, is_long) in cuts {
+            let (side, sign) = if is_long { ("least", ">=") } else { ("most", "<=") };
+            let rows = having(&|row| if is_long { lengths[row] >= cut } else { lengths[row] <= cut });
+            let phrase = format!("with at {side} {}", crate::writing::counted(cut as usize, "word", "words"));
+            add(Source::Trait, phrase, json!({"kind": "length", "value": format!("{sign}{cut}")}), &rows);
+        }
+        for (tag, phrase) in TAGS.into_iter().filter(|(tag, _)| self.is_full || tag.family() == Family::ExtremeLength) {
+            let rows = having(&|row| view.is_tagged(row, tag.family(), Some(tag)));
+            add(Source::Trait, phrase.into(), json!({"kind": "tag", "value": tag.name()}), &rows);
+        }
+
+        let most = (MOST_BITS / count).clamp(MOST_WORDS.0, MOST_WORDS.1);
+        let words = rows_by(count, 1, |row| lists.of_row(row).iter().copied());
+        for (word, rows) in words.iter().take(most) {
+            let word = lists.spelling(*word);
+            add(Source::Word, format!("with the word {}", quoted(word)), json!({"kind": "word", "value": word}), rows);
+        }
+        let mut word_rows = vec![0; lists.distinct()];
+        words.iter().for_each(|(word, rows)| word_rows[*word as usize] = rows.len());
+        let phrases = |row| {
+            let pairs = lists.of_row(row).windows(2).map(|pair| [pair[0], pair[1]]);
+            pairs.filter(|pair| pair.iter().all(|&word| word_rows[word as usize] >= least))
+        };
+        for (pair, rows) in rows_by(count, least, phrases).into_iter().take(most) {
+            let phrase = pair.map(|word| lists.spelling(word)).join(" ");
+            add(
+                Source::Phrase,
+                format!("with the phrase {}", quoted(&phrase)),
+                json!({"kind": "phrase", "value": phrase}),
+                &rows,
+            );
+        }
+        let clusters = self.embeddings().map(|embeddings| embeddings.clusters()).unwrap_or_default();
+        for (_, rows) in rows_by(clusters.len(), least, |row| [clusters[row]]) {
+            let topic = self.topic(&rows, &word_rows);
+            let phrase =
+                format!("in a cluster about {}", topic.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(", "));
+            add(Source::Trait, phrase, json!({"kind": "cluster", "value": topic.join(" ")}), &rows);
+        }
+        features
+    }
+
+    /// The words that set some rows apart.
+    fn topic(&self, rows: &[usize], word_rows: &[usize]) -> Vec<&str> {
+        let (lists, language) = (&self.words.lists, self.view.engine.project.config.language);
+        let mut words = rows_by(rows.len(), 1, |index| lists.of_row(rows[index]).iter().copied());
+        let score = |(word, inside): &(u32, Vec<usize>)| {
+            let lift = inside.len() as f64 / rows.len() as f64 / self.share(word_rows[*word as usize]);
+            (!is_stop_word(lists.spelling(*word), language), inside.len() as f64 * lift.ln())
+        };
+        words.sort_by(|a, b| score(b).partial_cmp(&score(a)).unwrap_or(std::cmp::Ordering::Equal));
+        words.iter().take(TOPIC_WORDS).map(|(word, _)| lists.spelling(*word)).collect()
+    }
+
+    /// Whether a column holds a prediction, or says if it was right, so that its slices would only restate the outcome.
+    fn restates_answer(&self, values: &azimuth_formats::Texts) -> bool {
+        let (view, count) = (&self.view, values.len());
+        let is_predicted = |row: usize| {
+            let prediction = view.decisions().of_row(row).first().and_then(|decision| decision.prediction);
+            let top = view.scores().map(|scores| scores.top[row]);
+            [prediction, top].into_iter().flatten().any(|class| view.classes().name(class) == values.get(row))
+        };
+        let errors = Vec::from_iter((0..count).filter(|&row| view.decisions().has_error(row)));
+        // The rows of the values that are nearly always errors.
+        let in_errors =
+            |(_, rows): &(&str, Vec<usize>)| Rate::of(rows.iter().map(|&row| view.decisions().has_error(row)));
+        let rates = rows_by(count, 2, |row| [values.get(row)]).iter().map(in_errors).collect::<Vec<_>>();
+        let foretold: u64 = rates.iter().filter(|rate| rate.share() >= 0.98).map(|rate| rate.hits).sum();
+        Rate::of(errors.iter().map(|&row| is_predicted(row))).share() >= 0.9
+            || foretold as f64 >= 0.98 * errors.len() as f64
+    }
+}

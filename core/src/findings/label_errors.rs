@@ -1,0 +1,82 @@
+//! Rows whose label the model's probabilities speak against.
+
+use serde_json::Value;
+
+use super::{
+    Basis, Finding, Kind, Sources, duplicates,
+    label_noise::{Doubt, doubts},
+    wording::rows_that,
+};
+use crate::{
+    Project, SplitName,
+    analyses::{evaluation::Predictions, scoring::Scoring},
+    engine::{Analysis, Cost, Run, Scope, Unready},
+    query::View,
+    writing::percent,
+};
+
+/// Only some of the flagged labels will turn out wrong.
+const PRIORITY: f64 = 0.5;
+
+/// The analysis that gives each row's [`Doubt`].
+pub struct LabelDoubts;
+
+impl Analysis for LabelDoubts {
+    type Output = Vec<Doubt>;
+    const NAME: &'static str = "label_errors";
+    const TITLE: &'static str = "Label errors";
+    const NEEDS: &'static [&'static str] = &[Predictions::NAME];
+    const COST: Cost = Cost::Moderate;
+
+    fn scopes(project: &Project) -> Vec<Scope> {
+        Scoring::scopes(project)
+    }
+
+    fn obstacle(project: &Project, _: Scope) -> Option<Unready> {
+        project.needs_classes().or_else(|| project.skips("findings"))
+    }
+
+    fn run(run: &Run) -> Result<Vec<Doubt>, Unready> {
+        let view = View::new(run.engine, run.scope, true)?;
+        let real = view.classes().real().len();
+        let inputs = view.scores().zip(view.split.labels()).filter(|_| real > 1);
+        let (scores, labels) = inputs.ok_or(Unready::Off("it needs predictions with scores".into()))?;
+        let probabilities: Vec<f32> =
+            scores.probs.rows().into_iter().flat_map(|row| row.into_iter().take(real).copied()).collect();
+        Ok(doubts(&probabilities, real, labels))
+    }
+}
+
+pub fn find(sources: &Sources) -> Vec<Finding> {
+    let view = &sources.view;
+    let Ok(doubts) = view.engine.result::<LabelDoubts>(view.scope) else { return Vec::new() };
+    let mut rows: Vec<usize> = (0..doubts.len()).filter(|&row| doubts[row].is_flagged).collect();
+    rows.sort_by(|&a, &b| doubts[b].score.total_cmp(&doubts[a].score));
+    if rows.is_empty() {
+        return Vec::new();
+    }
+    let suggested: Value = rows.iter().map(|&row| view.classes().name(doubts[row].suggested)).collect();
+    let (title, share) =
+        (format!("{} the wrong label", rows_that(rows.len(), "may have", "may have")), sources.share(rows.len()));
+    let method = "The model gives these labels far less probability than its other answers would lead one to expect. A confident error of the model looks the same, so only a person can tell.";
+    let warning = own_training_data(sources);
+    vec![
+        Finding::new(Kind::LabelErrors, "", view.scope, title, rows)
+            .because([method.into()].into_iter().chain(warning.clone()).chain(view.evaluation.iter().flat_map(|all| &all.caveats).map(|caveat| format!("Note: {caveat}."))))
+            .advising("Review them, the most doubtful first. Also read some rows that the model gets right: correcting only its errors flatters it.")
+            .weighing(PRIORITY * share, Basis::MadeRight)
+            .with("suggested_labels", suggested)
+            .with("may_be_training_data", warning.is_some().into()),
+    ]
+}
+
+/// A warning if the model has probably learned these labels, wrong ones included.
+pub fn own_training_data(sources: &Sources) -> Option<String> {
+    let consequence = "A model repeats the labels that it was trained on, so wrong ones are missed; use predictions from cross-validation.";
+    let leaked = sources.share(duplicates::leaked(&sources.view).len());
+    match sources.view.scope.split {
+        SplitName::Train => Some(format!("Warning: this is the training split. {consequence}")),
+        SplitName::Eval => (leaked >= 0.2)
+            .then(|| format!("Warning: {} of these rows are in the training split. {consequence}", percent(leaked))),
+    }
+}

@@ -1,0 +1,94 @@
+//! Words that nearly always mean one label in training, and draw other rows to it in evaluation.
+
+use super::{
+    Basis, FALSE_ALARMS, Finding, Kind, Sources,
+    features::rows_by,
+    slices::distinct_rows,
+    wording::{after_search, class, quoted, rows},
+};
+use crate::{
+    engine::Scope,
+    metrics::Rate,
+    query::View,
+    writing::{count, percent},
+};
+
+const LEAST_TRAINING_ROWS: usize = 10;
+/// A word predicts a label when this share of its training rows have it, and that closes half the gap to certainty.
+const LEAST_PURITY: f64 = 0.7;
+const LEAST_MISLED: u64 = 5;
+const LEAST_MISLED_SHARE: f64 = 0.3;
+const MOST_SHORTCUTS: usize = 3;
+
+pub fn find(sources: &Sources) -> Vec<Finding> {
+    let (view, train_scope) = (&sources.view, Scope::of_data(crate::SplitName::Train));
+    let train = View::new(view.engine, train_scope, false).and_then(|train| Sources::new(train, false));
+    let Some(train) = train.ok().filter(|_| view.scope.split != train_scope.split) else { return Vec::new() };
+    let Some((labels, train_labels)) = view.split.labels().zip(train.view.split.labels()) else { return Vec::new() };
+    let distinct = distinct_rows(view);
+    let mut rows_of = vec![Vec::new(); sources.words.lists.distinct()];
+    for (word, places) in
+        rows_by(distinct.len(), 1, |place| sources.words.lists.of_row(distinct[place]).iter().copied())
+    {
+        rows_of[word as usize] = places.into_iter().map(|place| distinct[place]).collect();
+    }
+    let predicted = |row: usize| view.decisions().of_row(row)[0].prediction;
+    let drawn_to = |class: u32, rows: &[usize]| {
+        Rate::of(rows.iter().filter(|&&row| labels[row] != class).map(|&row| predicted(row) == Some(class)))
+    };
+    let of_class =
+        |class: u32| (Rate::of(train_labels.iter().map(|&label| label == class)).share(), drawn_to(class, &distinct));
+    let classes: Vec<(f64, Rate)> = (0..view.classes().real().len() as u32).map(of_class).collect();
+
+    // Candidates are chosen without looking at any prediction.
+    let candidate = |(word, seen): (u32, Vec<usize>)| {
+        let (label, with_label) = rows_by(seen.len(), 1, |place| [train_labels[seen[place]]]).into_iter().next()?;
+        let (purity, spelling) =
+            (Rate { hits: with_label.len() as u64, rows: seen.len() as u64 }, train.words.lists.spelling(word));
+        let rows = &rows_of[sources.words.lists.find(spelling)? as usize];
+        let misled = drawn_to(label, rows);
+        let predicts = purity.share() >= LEAST_PURITY.max((1.0 + classes[label as usize].0) / 2.0);
+        (predicts && misled.rows >= LEAST_MISLED).then_some((spelling, label, purity, misled))
+    };
+    let words = rows_by(train_labels.len(), LEAST_TRAINING_ROWS, |row| train.words.lists.of_row(row).iter().copied());
+    let candidates: Vec<_> = words.into_iter().filter_map(candidate).collect();
+    let finding = |&(word, label, purity, misled): &(&str, u32, Rate, Rate)| {
+        let elsewhere = classes[label as usize].1.without(misled);
+        let p = misled.p_above(elsewhere) * candidates.len() as f64;
+        if p >= FALSE_ALARMS || misled.hits < LEAST_MISLED || misled.share() < LEAST_MISLED_SHARE {
+            return None;
+        }
+        let number = sources.words.lists.find(word)?;
+        let is_misled = |&row: &usize| {
+            labels[row] != label && predicted(row) == Some(label) && sources.words.lists.of_row(row).contains(&number)
+        };
+        let (wrong, name): (Vec<usize>, _) = ((0..labels.len()).filter(is_misled).collect(), class(view, label));
+        let evidence = [
+            format!(
+                "In training, {} of the {} with this word are {name}.",
+                percent(purity.share()),
+                rows(purity.rows as usize)
+            ),
+            format!(
+                "Here, {} of the {} that have the word and another label are predicted as {name}, against {} of such rows without it.",
+                count(misled.hits as usize),
+                rows(misled.rows as usize),
+                percent(elsewhere.share())
+            ),
+            after_search(p, candidates.len(), "words"),
+        ];
+        let (title, weight) = (
+            format!("The word {} draws {} wrongly to {name}", quoted(word), rows(wrong.len())),
+            sources.share(wrong.len()),
+        );
+        let finding = Finding::new(Kind::Shortcut, word, view.scope, title, wrong)
+            .because(evidence)
+            .weighing(weight, Basis::MadeRight);
+        let advice = "Try these rows without the word in the playground. If the answer changes, add training rows that have it and other labels.";
+        Some(finding.advising(advice).with("word", word.into()).with("class", view.classes().name(label).into()))
+    };
+    let mut findings: Vec<Finding> = candidates.iter().filter_map(finding).collect();
+    findings.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+    findings.truncate(MOST_SHORTCUTS);
+    findings
+}

@@ -1,0 +1,142 @@
+//! The report as Markdown, short enough for a pull request.
+
+use azimuth_formats::Result;
+
+use crate::{
+    NoticeKind,
+    engine::Engine,
+    findings::Weighed,
+    metrics::{Estimate, Intervals},
+    query::View,
+    writing::{counted, p_value, percent, points, shortened},
+};
+
+/// Each metric's key and name, and whether it is a share.
+const METRICS: [(&str, &str, bool); 8] = [
+    ("accuracy", "Accuracy", true),
+    ("f1", "F1", true),
+    ("precision", "Precision", true),
+    ("recall", "Recall", true),
+    ("f1_macro", "F1, macro", true),
+    ("auroc", "AUROC", false),
+    ("mcc", "MCC", false),
+    ("ece", "Calibration error", true),
+];
+/// With these, a report stays well under the 65,536 characters of a comment on GitHub.
+const MOST_FINDINGS: usize = 12;
+const EXAMPLES: usize = 3;
+
+/// Text that no renderer takes for markup, a link, a mention or an emoji's name.
+fn plain(text: &str) -> String {
+    let mut plain = String::new();
+    for (at, c) in text.char_indices() {
+        let joins = text[at + c.len_utf8()..].starts_with(|next: char| !next.is_whitespace());
+        match c {
+            '&' | '<' | '>' | '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '$' => {
+                plain += &format!("&#{};", c as u32)
+            }
+            // A word joiner keeps what follows from being looked up.
+            '@' | '#' | ':' if joins => plain.extend([c, '\u{2060}']),
+            '.' if text[..at].to_lowercase().ends_with("www") => plain.extend(['\u{2060}', c]),
+            _ if c.is_control() => plain.push(' '),
+            _ => plain.push(c),
+        }
+    }
+    plain
+}
+
+fn table(header: Vec<String>, lines: impl Iterator<Item = Vec<String>>) -> String {
+    let rule = vec!["---".to_owned(); header.len()];
+    [header, rule]
+        .into_iter()
+        .chain(lines)
+        .map(|cells| format!("| {} |", cells.join(" | ")))
+        .collect::<Vec<_>>()
+        .join("\n")
+}
+
+/// The report of an engine that has run.
+pub fn markdown(engine: &Engine) -> Result<String> {
+    let project = &engine.project;
+    let views: Vec<View> =
+        engine.reported_scopes().into_iter().map(|scope| View::new(engine, scope, false)).collect::<Result<_, _>>()?;
+    let name =
+        |view: &View| view.pipeline().map(|pipeline| plain(&shortened(&pipeline.config.name, 80))).unwrap_or_default();
+    let sizes: Vec<String> = project
+        .splits
+        .iter()
+        .map(|split| format!("{} in {}", counted(split.rows(), "row", "rows"), split.name.name()))
+        .collect();
+    let mut blocks = vec![
+        format!("## {}", plain(&shortened(&project.config.name, 200))),
+        format!("{}. Ranges are 95% intervals.", sizes.join(", ")),
+    ];
+
+    let scored: Vec<_> = views.iter().filter_map(|view| Some((view, view.all().metrics(Intervals::With)?))).collect();
+    let line = |(key, title, is_share): (&str, &str, bool)| {
+        let write = |number: f64| if is_share { percent(number) } else { format!("{number:.3}") };
+        let cell =
+            |found: &Estimate| format!("**{}** ({} to {})", write(found.value), write(found.low), write(found.high));
+        let cells: Vec<Option<String>> = scored.iter().map(|(_, metrics)| metrics.overall.get(key).map(cell)).collect();
+        cells.iter().any(Option::is_some).then(|| {
+            [title.into()].into_iter().chain(cells.into_iter().map(|cell| cell.unwrap_or("–".into()))).collect()
+        })
+    };
+    if let Some(((baseline, _), others)) = scored.split_first() {
+        let header = ["Metric".into()].into_iter().chain(scored.iter().map(|(view, _)| name(view))).collect();
+        blocks.push(table(header, METRICS.into_iter().filter_map(line)));
+        blocks.extend(others.iter().map(|(view, _)| {
+            let (counts, names) = (view.all().paired_with(baseline), (name(view), name(baseline)));
+            let [value, low, high] =
+                [counts.difference().value, counts.difference().low, counts.difference().high].map(points);
+            let (fixed, broken, p) = (counts.fixed, counts.broken, plain(&p_value(counts.p_value())));
+            format!(
+                "Against {}, {} fixes {fixed} rows and breaks {broken}: {value} points ({low} to {high}), McNemar {p}.",
+                names.1, names.0
+            )
+        }));
+    }
+    let warnings =
+        project.notices.iter().filter(|notice| notice.kind == NoticeKind::Warning).map(|notice| notice.text.clone());
+    blocks.extend(
+        warnings
+            .chain(views.iter().flat_map(View::caveats))
+            .map(|text| format!("> Note: {}", plain(&shortened(&text, 500)))),
+    );
+
+    let (findings, missing) = (engine.all_findings(), engine.not_analysed());
+    blocks.push("### Findings".into());
+    blocks.extend(findings.iter().take(MOST_FINDINGS).map(|weighed| finding(engine, weighed)));
+    match findings.len() {
+        0 if missing.iter().all(|(name, _)| *name != "findings") => blocks.push("Nothing stands out.".into()),
+        ..=MOST_FINDINGS => {}
+        all => blocks.push(format!("The JSON report has {} more.", all - MOST_FINDINGS)),
+    }
+    blocks.extend(
+        missing.iter().map(|(name, reason)| format!("Not analysed, {name}: {}.", plain(&shortened(reason, 300)))),
+    );
+    Ok(blocks.join("\n\n") + "\n")
+}
+
+fn finding(engine: &Engine, weighed: &Weighed) -> String {
+    let (project, finding) = (&engine.project, &weighed.finding);
+    let pipeline = project
+        .pipeline(finding.scope)
+        .filter(|_| project.pipelines.len() > 1)
+        .map(|pipeline| shortened(&pipeline.config.name, 80));
+    let split = (finding.scope.split != project.splits[0].name).then(|| finding.scope.split.name().to_owned());
+    let owner: String = split.into_iter().chain(pipeline).map(|name| format!(" ({name})")).collect();
+    let sentences = weighed.size().into_iter().chain(finding.evidence.iter().cloned());
+    let mut lines: Vec<String> = sentences.map(|sentence| format!("- {}", plain(&sentence))).collect();
+    let texts = project.split(finding.scope.split).map(|split| &split.texts);
+    let example = |&row: &usize| Some(format!("- Row {row}: “{}”", plain(&shortened(texts?.get(row), 160))));
+    lines.extend(finding.rows.iter().take(EXAMPLES).filter_map(example));
+    format!(
+        "<details><summary><b>{}</b>{}: {}</summary>\n\n{}\n\n**Next:** {}\n\n</details>",
+        finding.kind.title(),
+        plain(&owner),
+        plain(&finding.title),
+        lines.join("\n"),
+        plain(&finding.advice)
+    )
+}

@@ -1,0 +1,72 @@
+//! Checks requirements and a baseline, for CI.
+
+use std::io::{self, Write};
+
+use azimuth_core::{
+    Error, Result,
+    check::{Baseline, Checked, Requirement, Verdict, junit},
+    engine::Engine,
+};
+
+use super::{deliver, refuse_to_overwrite_input};
+use crate::{
+    arguments::{Gate, Inputs, PipelineOrder},
+    inputs::open_project,
+    terminal,
+};
+
+/// The worst verdict of any check.
+pub fn check(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<Verdict> {
+    let results = gate.junit.as_deref();
+    if let Some(path) =
+        results.filter(|path| !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml")))
+    {
+        return Err(Error::new(path.display(), "JUnit results are XML", "end the name in .xml"));
+    }
+    let (suite, checks) = run(inputs, order, gate).or_else(|error| {
+        // Results of an earlier run must not be taken for this one's.
+        let checks = [Checked::new("", "the checks can run", Err(error.to_string()))];
+        results.map(|path| deliver(Some(path), junit("azimuth", &checks).as_bytes())).transpose()?;
+        Err(error)
+    })?;
+    let count = |verdict| checks.iter().filter(|check| check.verdict == verdict).count();
+    let line = |check: &Checked| {
+        let word = ["pass ", "FAIL ", "ERROR"][check.verdict as usize];
+        let owner = if check.pipeline.is_empty() { String::new() } else { format!("{}: ", check.pipeline) };
+        terminal::printable(&format!("{word} {owner}{}: {}\n", check.name, check.message))
+    };
+    let summary = format!(
+        "{} passed, {} failed, {} could not be evaluated",
+        count(Verdict::Passed),
+        count(Verdict::Failed),
+        count(Verdict::Error)
+    );
+    writeln!(io::stdout(), "{}{summary}", checks.iter().map(line).collect::<String>()).ok();
+    results.map(|path| deliver(Some(path), junit(&suite, &checks).as_bytes())).transpose()?;
+    Ok(checks.iter().map(|check| check.verdict).max().unwrap_or(Verdict::Error))
+}
+
+fn run(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<(String, Vec<Checked>)> {
+    let mut requirements: Vec<Requirement> =
+        gate.require.iter().map(|text| Requirement::parse(text, "--require")).collect::<Result<_>>()?;
+    let baseline = gate.baseline.as_deref().map(Baseline::read).transpose()?;
+    let engine = Engine::new(open_project(inputs, order, gate.junit.as_slice())?);
+    refuse_to_overwrite_input(&engine.project, gate.junit.as_deref())?;
+    requirements.splice(..0, engine.project.config.parsed_requirements("the config, requirements")?);
+    if requirements.is_empty() && baseline.is_none() {
+        return Err(Error::new(
+            "check",
+            "there is nothing to check",
+            "add --require 'accuracy>=0.9', --baseline FILE, or requirements in the config",
+        ));
+    }
+    let mut checks = Vec::new();
+    terminal::with_progress(&engine, || {
+        checks.extend(
+            requirements.iter().flat_map(|requirement| requirement.check(&engine, azimuth_webapp::strict_filter)),
+        );
+        checks.extend(baseline.iter().flat_map(|baseline| baseline.check(&engine)));
+    });
+    terminal::say_caveats(&engine);
+    Ok((engine.project.config.name.clone(), checks))
+}
