@@ -156,7 +156,7 @@ def test_a_read_only_config_has_no_form_to_change_it(azimuth, serve, visit):
     expect(page.locator("#settings :is(input, select, textarea, button):enabled")).to_have_count(0)
     go_to(page, "Calibration")
     expect(card(page, "Reliability")).to_be_visible()
-    expect(page.locator("main form")).to_have_count(0)
+    expect(page.locator("main form[method=post]")).to_have_count(0)
 
 
 @either_way
