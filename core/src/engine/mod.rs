@@ -156,6 +156,12 @@ impl Engine {
         self.tasks.iter().for_each(|task| self.run_task(task));
     }
 
+    /// Turns off every task that has not run, so that nothing is said to be on its way.
+    pub fn leave_the_rest(&self, reason: &str) {
+        let waiting = self.tasks.iter().map(Task::lock).filter(|progress| progress.0 == State::Waiting);
+        waiting.for_each(|mut progress| progress.0 = State::Off(reason.into()));
+    }
+
     /// Makes a run end at its next step. What it has stored stays.
     pub fn stop(&self) {
         self.is_stopped.store(true, Ordering::Relaxed);

@@ -110,11 +110,8 @@ fn built_in(view: &View) -> Option<Finding> {
     let &(worst, rate) = rates.first()?;
     let fails =
         |row: &usize| behavior.verdicts[*row].iter().any(|verdict| verdict.test == worst && verdict.failure.is_some());
-    let title = format!(
-        "Harmless edits change the answer: {} of those of the test {}",
-        percent(rate.value),
-        quoted(worst.title())
-    );
+    let title =
+        format!("{} of harmless edits change the answer, in the test {}", percent(rate.value), quoted(worst.title()));
     let finding = Finding::new(Kind::Fragility, "", view.scope, title, (0..view.split.rows()).filter(fails).collect());
     Some(
         finding

@@ -8,13 +8,15 @@ use super::{
     Basis, FALSE_ALARMS, Finding, Kind, Sources,
     wording::{after_search, class, rows},
 };
-use crate::{SplitName, metrics::Rate, writing::count};
+use crate::{
+    SplitName,
+    metrics::{Paired, Rate},
+    writing::count,
+};
 
 const LEAST_ROWS: usize = 5;
 const MOST_PAIRS: usize = 3;
 const NEAREST: usize = 5;
-/// The share of the confused rows whose neighbours must agree for a verdict.
-const CLEAR_SHARE: f64 = 0.6;
 
 pub fn find(sources: &Sources) -> Vec<Finding> {
     let view = &sources.view;
@@ -54,7 +56,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
             format!("{} is taken for {} {} times{back}", class(view, label), class(view, prediction), count(taken));
         let (fault, neighbours, advice) = blame(sources, &confused);
         let share = format!(
-            "That is {} of the {} errors on {} that name a class.",
+            "That is {} of the {} errors on {}, rejections aside.",
             count(taken),
             count(own.rows as usize),
             class(view, label)
@@ -86,7 +88,9 @@ fn blame(sources: &Sources, confused: &[usize]) -> (Option<&'static str>, Option
     };
     let leaning = |side| confused.iter().map(lean).filter(|&lean| lean == side).count();
     let (to_prediction, to_label) = (leaning(std::cmp::Ordering::Greater), leaning(std::cmp::Ordering::Less));
-    let is_clear = |rows: usize| rows as f64 >= CLEAR_SHARE * confused.len() as f64;
+    let is_uneven =
+        Paired { fixed: to_label as u64, broken: to_prediction as u64, ..Paired::default() }.p_value() < FALSE_ALARMS;
+    let is_clear = |rows: usize| is_uneven && 2 * rows > to_prediction + to_label;
     let (fault, verdict, advice) = match (is_clear(to_prediction), is_clear(to_label)) {
         (true, _) => (
             Some("data"),
@@ -98,7 +102,7 @@ fn blame(sources: &Sources, confused: &[usize]) -> (Option<&'static str>, Option
             "That points to the model",
             "A sentence encoder tells these rows apart, so try a stronger model, or more training rows of both classes.",
         ),
-        _ => (None, "That points to neither the data nor the model", unclear),
+        _ => (None, "That is too even, or too few, to blame the data or the model", unclear),
     };
     let evidence = format!(
         "Of the {}, {to_prediction} lie mostly among {} rows of the predicted class, and {to_label} among those of their own. {verdict}.",

@@ -19,8 +19,11 @@ use crate::{
 /// Each aspect's chance of a false alarm. One comparison has at most six.
 const LEVEL: f64 = 0.008;
 const LEAST_ROWS: usize = 20;
-/// Smaller differences are not reported, however sure: in a class's or word's share, and between distributions.
-const LEAST_SHIFT: f64 = 0.01;
+/// However sure it is, a change in a class's or word's share is reported only if it is large, or else at least
+/// `LEAST_SHIFT` and half of the smaller share.
+const LARGE_SHIFT: f64 = 0.04;
+const LEAST_SHIFT: f64 = 0.005;
+/// The same for the gap between two distributions.
 const LEAST_GAP: f64 = 0.08;
 const LEAST_WORD_ROWS: u64 = 10;
 const NAMED: usize = 3;
@@ -128,9 +131,13 @@ fn shares<Key: Copy + Ord + std::hash::Hash>(
     }
     rates.retain(|_, [before, after]| before.hits + after.hits >= least);
     let shift = |[before, after]: &[Rate; 2]| after.share() - before.share();
+    let matters = |pair: &[Rate; 2]| {
+        let (size, smaller) = (shift(pair).abs(), pair[0].share().min(pair[1].share()));
+        size >= LARGE_SHIFT || (size >= LEAST_SHIFT && size >= smaller / 2.0)
+    };
     let tested = rates
         .iter()
-        .filter(|(_, pair)| shift(pair).abs() >= LEAST_SHIFT)
+        .filter(|(_, pair)| matters(pair))
         .map(|(&key, pair)| (key, pair, pair[0].p_unlike(pair[1]) * rates.len() as f64));
     let mut differing: Vec<_> = tested.filter(|&(.., p)| p < LEVEL).collect();
     // Of two that move alike, the one that grew is named, as it has rows to show.

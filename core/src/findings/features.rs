@@ -1,6 +1,10 @@
 //! What rows can have in common, apart from how the model did on them.
 
-use std::{cmp::Reverse, collections::HashMap, hash::Hash};
+use std::{
+    cmp::Reverse,
+    collections::{HashMap, HashSet},
+    hash::Hash,
+};
 
 use serde_json::{Value, json};
 
@@ -10,6 +14,7 @@ use super::{
     wording::{class, quoted},
 };
 use crate::{
+    dataset::Metadata,
     metrics::Rate,
     tags::{Family, Tag},
     words::is_stop_word,
@@ -30,6 +35,9 @@ const TAGS: [(Tag, &str); 6] = [
     (Tag::NoCloseEval, "far from any evaluation row"),
 ];
 const TOPIC_WORDS: usize = 3;
+/// A column with no more distinct numbers than this is searched by value alone.
+const MOST_CODES: usize = 4;
+const SCORE_NAMES: [&str; 7] = ["conf", "score", "prob", "logit", "loss", "margin", "entropy"];
 
 /// One condition, and the rows that meet it.
 pub struct Feature {
@@ -55,6 +63,27 @@ pub fn rows_by<Key: Copy + Ord + Hash, Keys: IntoIterator<Item = Key>>(
     let mut frequent: Vec<_> = all.into_iter().filter(|(_, rows)| rows.len() >= least).collect();
     frequent.sort_unstable_by_key(|(key, rows)| (Reverse(rows.len()), *key));
     frequent
+}
+
+/// The bounds of the lowest and highest tenth and quarter, each with whether its rows are above it.
+fn tails(mut values: Vec<f64>) -> Vec<(f64, bool)> {
+    values.sort_by(f64::total_cmp);
+    let cut = |(place, is_above): (usize, bool)| Some((*values.get(values.len() * place / 100)?, is_above));
+    let mut cuts: Vec<_> = [(10, false), (25, false), (75, true), (90, true)].into_iter().filter_map(cut).collect();
+    cuts.dedup();
+    cuts
+}
+
+/// The cells of a column of quantities, unless its name says that they are a model's scores.
+fn numbers(column: &Metadata) -> Option<Vec<Option<f64>>> {
+    let name = column.name.to_lowercase();
+    let number = |cell: &str| match cell.trim() {
+        "" => Some(None),
+        text => text.parse().ok().map(|number: f64| number.is_finite().then_some(number)),
+    };
+    let numbers: Vec<Option<f64>> = column.values.iter().map(number).collect::<Option<_>>()?;
+    let distinct: HashSet<u64> = numbers.iter().flatten().map(|number| number.to_bits()).collect();
+    (distinct.len() > MOST_CODES && !SCORE_NAMES.iter().any(|part| name.contains(part))).then_some(numbers)
 }
 
 impl Sources<'_> {
@@ -90,13 +119,19 @@ impl Sources<'_> {
                 add(Source::Trait, phrase, json!({"kind": "metadata", "column": column.name, "value": value}), &rows);
             }
         }
-        let (lengths, mut sorted) = (&self.words.counts, self.words.counts.clone());
-        sorted.sort_unstable();
-        let mut cuts = [(10, false), (25, false), (75, true), (90, true)]
-            .map(|(place, is_long)| (sorted[count * place / 100], is_long))
-            .to_vec();
-        cuts.dedup();
-        for (cut, is_long) in cuts {
+        for column in &view.split.metadata {
+            let numbers = numbers(column).unwrap_or_default();
+            for (cut, is_above) in tails(numbers.iter().copied().flatten().collect()) {
+                let (side, sign) = if is_above { ("least", ">=") } else { ("most", "<=") };
+                let rows = having(&|row| {
+                    numbers[row].is_some_and(|number| if is_above { number >= cut } else { number <= cut })
+                });
+                let condition = json!({"kind": "range", "column": column.name, "value": format!("{sign}{cut}")});
+                add(Source::Trait, format!("where {} is at {side} {cut}", quoted(&column.name)), condition, &rows);
+            }
+        }
+        let lengths: Vec<f64> = self.words.counts.iter().map(|&words| words.into()).collect();
+        for (cut, is_long) in tails(lengths.clone()) {
             let (side, sign) = if is_long { ("least", ">=") } else { ("most", "<=") };
             let rows = having(&|row| if is_long { lengths[row] >= cut } else { lengths[row] <= cut });
             let phrase = format!("with at {side} {}", crate::writing::counted(cut as usize, "word", "words"));

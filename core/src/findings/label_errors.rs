@@ -59,7 +59,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
     let (title, share) =
         (format!("{} the wrong label", rows_that(rows.len(), "may have", "may have")), sources.share(rows.len()));
     let method = "The model gives these labels far less probability than its other answers would lead one to expect. A confident error of the model looks the same, so only a person can tell.";
-    let warning = own_training_data(sources);
+    let warning = view.own_training_data();
     vec![
         Finding::new(Kind::LabelErrors, "", view.scope, title, rows)
             .because([method.into()].into_iter().chain(warning.clone()).chain(view.evaluation.iter().flat_map(|all| &all.caveats).map(|caveat| format!("Note: {caveat}."))))
@@ -70,13 +70,17 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
     ]
 }
 
-/// A warning if the model has probably learned these labels, wrong ones included.
-pub fn own_training_data(sources: &Sources) -> Option<String> {
-    let consequence = "A model repeats the labels that it was trained on, so wrong ones are missed; use predictions from cross-validation.";
-    let leaked = sources.share(duplicates::leaked(&sources.view).len());
-    match sources.view.scope.split {
-        SplitName::Train => Some(format!("Warning: this is the training split. {consequence}")),
-        SplitName::Eval => (leaked >= 0.2)
-            .then(|| format!("Warning: {} of these rows are in the training split. {consequence}", percent(leaked))),
+impl View<'_> {
+    /// A warning if the model has probably learned these labels, wrong ones included.
+    pub fn own_training_data(&self) -> Option<String> {
+        let consequence = "A model repeats the labels that it was trained on, so its scores flatter it and wrong labels are missed, unless the predictions come from cross-validation.";
+        let leaked = duplicates::leaked(self).len() as f64 / self.split.rows() as f64;
+        match self.scope.split {
+            _ if !self.has_outcomes() => None,
+            SplitName::Train => Some(format!("Warning: this is the training split. {consequence}")),
+            SplitName::Eval => (leaked >= 0.2).then(|| {
+                format!("Warning: {} of these rows are in the training split. {consequence}", percent(leaked))
+            }),
+        }
     }
 }

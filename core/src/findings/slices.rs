@@ -74,11 +74,15 @@ impl Searcher<'_> {
         let is_wrong = |row: usize| view.decisions().has_error(row);
         let describe = |found: Found| {
             let Found { inside, outside, corrected, .. } = found;
-            let predicate = format!(
-                "fail about {:.0}% of the time, against {} for the rest",
-                corrected.value * 100.0,
-                percent(outside.share())
-            );
+            let rate = match inside.share() - corrected.value {
+                ..0.02 => format!("{} of the time", percent(inside.share())),
+                _ => format!(
+                    "{} of the time (likely {:.0}% on new rows)",
+                    percent(inside.share()),
+                    corrected.value * 100.0
+                ),
+            };
+            let predicate = format!("fail {rate}, against {} for the rest", percent(outside.share()));
             let finding = self.finding(Kind::WeakSlice, &found, predicate, &is_wrong);
             let repeats = if finding.rows.len() as u64 > inside.rows { ", counting a repeated text once" } else { "" };
             let evidence = [

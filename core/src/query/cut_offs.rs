@@ -146,6 +146,16 @@ impl View<'_> {
         }))
     }
 
+    /// A row's classes under a rule, the likeliest first.
+    pub fn prediction_set(&self, row: usize, rule: Conformal) -> Vec<u32> {
+        let Some(scores) = self.scores() else { return Vec::new() };
+        let is_in = |&class: &u32| {
+            (class as usize) < self.classes().real().len()
+                && scores.probs[[row, class as usize]] >= rule.least_probability
+        };
+        scores.ranking(row).into_iter().filter(is_in).collect()
+    }
+
     /// The sets that hold the label of `level` of new rows like these.
     pub fn conformal(&self, level: f64) -> Result<Conformal, Unready> {
         let (scores, labels) = self.scored_labels()?;

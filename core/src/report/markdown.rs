@@ -106,6 +106,7 @@ pub fn markdown(engine: &Engine) -> Result<String> {
 
     let (findings, missing) = (engine.all_findings(), engine.not_analysed());
     blocks.push("### Findings".into());
+    blocks.extend(views.first().and_then(View::own_training_data).map(|warning| format!("> {}", plain(&warning))));
     blocks.extend(findings.iter().take(MOST_FINDINGS).map(|weighed| finding(engine, weighed)));
     match findings.len() {
         0 if missing.iter().all(|(name, _)| *name != "findings") => blocks.push("Nothing stands out.".into()),

@@ -30,6 +30,7 @@ impl Engine {
                 self.run_one::<UserTests>(scope);
             }
         }
+        self.leave_the_rest("this report does not run it");
     }
 
     /// Each pipeline on the first split, or that split alone if none has answers for it.

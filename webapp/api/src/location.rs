@@ -5,7 +5,7 @@ use std::fmt;
 use axum::http::Uri;
 
 /// The keys that say what is looked at, as opposed to which rows and how.
-const CONTEXT_KEYS: [&str; 4] = ["split", "pipeline_index", "without_postprocessing", "use_bma"];
+const CONTEXT_KEYS: [&str; 5] = ["split", "pipeline_index", "without_postprocessing", "use_bma", "level"];
 
 #[derive(Clone, Debug)]
 pub struct Location {

@@ -30,9 +30,10 @@ pub fn card(view: &View, rows: &Location) -> AnyView {
     let mut lines: Vec<AnyView> = ranked.findings.iter().map(|weighed| line(view, weighed, rows)).collect();
     let rest = lines.split_off(LISTED.min(lines.len()));
     lines.extend((!rest.is_empty()).then(|| folded(format!("{} more", rest.len()), rest.into_any())));
+    let warning = view.own_training_data().map(|text| view! { <p class="notice">{text}</p> });
     match lines.is_empty() {
-        true => card.holding(empty(nothing)),
-        false => card.hint(hint).holding(view! { <div id="findings">{lines}</div> }),
+        true => card.holding((warning, empty(nothing))),
+        false => card.hint(hint).holding(view! { {warning}<div class="findings">{lines}</div> }),
     }
 }
 

@@ -25,8 +25,16 @@ pub fn row_table(view: &View, rows: &[usize], location: &Location, is_sortable: 
         let direction = is_current.then_some(if is_descending { "descending" } else { "ascending" });
         view! { <th class=style aria-sort=direction><a href=target.to_string()>{title}</a></th> }.into_any()
     };
+    let longest = view
+        .classes()
+        .names()
+        .iter()
+        .take(view.classes().real().len())
+        .map(|name| name.chars().count())
+        .max()
+        .unwrap_or(0);
     view! {
-        <table class="rows">
+        <table class="rows" style=format!("--letters:{longest}")>
             <thead>
                 <tr>
                     {header("index", "Row", "number index")}

@@ -50,7 +50,7 @@ pub fn compare(view: &View, location: &Location) -> Content {
             let target = location.with(keys[0], index).with(keys[1], if index == other { current } else { other });
             (pipelines[index].config.name.clone(), target, index == current)
         };
-        view! { <span class="muted">{label}</span>{switch(label, covering.iter().map(choice).collect())} }.into_any()
+        view! { <div class="inline"><span class="muted">{label}</span>{switch(label, covering.iter().map(choice).collect())}</div> }.into_any()
     };
     let sides = vec![
         side("Baseline", baseline, candidate, ["baseline", "pipeline_index"]),

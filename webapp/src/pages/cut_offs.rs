@@ -20,7 +20,7 @@ use crate::components::{
 
 const HELD_OUT: &str = "Measured on rows left out of the fit, a fifth at a time.";
 const DEFAULT_PRECISION: f64 = 0.95;
-const DEFAULT_LEVEL: f64 = 0.9;
+pub const DEFAULT_LEVEL: f64 = 0.9;
 
 fn apply(view: &View, location: &Location, name: &'static str, value: f64) -> Option<AnyView> {
     let form = view! {
@@ -94,7 +94,10 @@ pub fn sets(view: &View, location: &Location) -> Result<AnyView, Failure> {
     };
     let rule = match sets.least_probability {
         0.0 => "every class: these rows cannot vouch for less at this level".into(),
-        least => format!("each class with a probability of at least {least}"),
+        least => {
+            let places = 3 - least.log10().ceil() as i32;
+            format!("each class with a probability of about {least:.*} or more", places as usize)
+        }
     };
     let all = [
         ("A set has", rule),
@@ -104,7 +107,7 @@ pub fn sets(view: &View, location: &Location) -> Result<AnyView, Failure> {
     Ok(card.hint(HELD_OUT).holding((
         share_form(location, "level", "Should hold the label in", Some(level), &[]),
         facts(all.map(|(name, text)| (name.into(), text)).into()),
-        hint("Conformal sets keep this rate on average over new rows like these, not for each class."),
+        hint("Conformal sets keep this rate on average over new rows like these, not for each class. A row's details show its set."),
     )))
 }
 

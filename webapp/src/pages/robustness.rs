@@ -82,11 +82,13 @@ pub fn robustness(view: &View, location: &Location) -> Content {
 }
 
 fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
-    let (sorting, mut tests) = (Sorting::new(location, "-rate"), behavior.summary.iter().collect::<Vec<_>>());
+    let (sorting, mut tests) = (Sorting::new(location, "-bound"), behavior.summary.iter().collect::<Vec<_>>());
     sorting.sort(&mut tests, |test| test.test.title(), &|test, key| match key {
         "edits" => Some(test.count as f64),
         "shift" => test.confidence_change,
-        _ => Some(test.rate.value),
+        "rate" => Some(test.rate.value),
+        // So that a test of a few edits does not lead for being unlucky.
+        _ => Some(test.rate.low),
     });
     let line = |test: &TestSummary| {
         let rows = location.page(EXPLORE).with("failed_test", test.test.name());

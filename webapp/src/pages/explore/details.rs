@@ -12,10 +12,11 @@ use leptos::prelude::*;
 use super::{Shown, evidence, review::row_form};
 use crate::{
     components::{answer, cell, header, hint, link, rows::row_text, shading::shaded_text, table, words},
-    pages::{EXPLORE, PLAYGROUND, model::facts},
+    pages::{EXPLORE, PLAYGROUND, cut_offs::DEFAULT_LEVEL, model::facts},
 };
 
 const TOP_CLASSES: usize = 3;
+const MOST_IN_SET: usize = 8;
 
 /// The row that the address opens.
 pub fn open_row(view: &View, location: &Location) -> Result<Option<usize>, Failure> {
@@ -48,7 +49,7 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
         false => shaded_text(view.split.texts.get(row), view.explain(row).map_err(quiet_without_model(takes_text))),
     };
     let sections = [
-        scores(view, row),
+        scores(view, row, location),
         tags(view, row, location),
         steps(view, row),
         pipelines(view, row, location),
@@ -68,7 +69,7 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
                     <a class="button" href=closed.to_string() aria-label="Close" data-tip="Close (Esc)" data-key="Escape">"×"</a>
                 </div>
             </header>
-            <div>{text}</div>
+            <div class="row-text" role="group" aria-label="Text" tabindex=(view.split.texts.get(row).len() >= 300).then_some("0")>{text}</div>
             {verdict(view, row)}
             {row_form(shown, row, next)}
             {sections.into_iter().flatten().collect_view()}
@@ -95,15 +96,32 @@ fn verdict(view: &View, row: usize) -> Option<AnyView> {
     Some(view! { <div class="facts">{facts.into_iter().flatten().collect_view()}</div> }.into_any())
 }
 
-fn scores(view: &View, row: usize) -> Option<AnyView> {
+fn scores(view: &View, row: usize, location: &Location) -> Option<AnyView> {
     let label = view.split.labels().map(|labels| labels[row]);
     let averaged = view.engine.result::<Averaging>(view.scope).ok();
     let uncertainty =
         averaged.map(|averaged| hint(format!("Epistemic uncertainty: {:.3} nats.", averaged.epistemic[row])));
     Some(section(
         "Top classes",
-        (answer::top_classes(view.classes(), view.scores()?, row, TOP_CLASSES, label), uncertainty),
+        (
+            answer::top_classes(view.classes(), view.scores()?, row, TOP_CLASSES, label),
+            prediction_set(view, row, location),
+            uncertainty,
+        ),
     ))
+}
+
+fn prediction_set(view: &View, row: usize, location: &Location) -> Option<AnyView> {
+    let level = location.share("level").ok()?.unwrap_or(DEFAULT_LEVEL);
+    let set = view.prediction_set(row, view.conformal(level).ok()?);
+    let mut names: Vec<String> =
+        set.iter().take(MOST_IN_SET).map(|&class| words::shortened(&words::class_name(view, class), 40)).collect();
+    names.extend((set.len() > MOST_IN_SET).then(|| format!("and {} more", set.len() - MOST_IN_SET)));
+    Some(hint(format!(
+        "Prediction set at {}: {}",
+        words::percent(level),
+        if set.is_empty() { "empty".into() } else { names.join(", ") }
+    )))
 }
 
 fn tags(view: &View, row: usize, location: &Location) -> Option<AnyView> {

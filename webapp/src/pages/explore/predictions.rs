@@ -19,6 +19,8 @@ use crate::{
 };
 
 const LEADING_PAIRS: usize = 12;
+/// What is left of a contraction that was typed without its apostrophe.
+const ENDINGS: [&str; 7] = ["nt", "s", "m", "ve", "re", "ll", "d"];
 
 pub fn summary(shown: &Shown) -> Content {
     let Shown { view, selection, location, .. } = shown;
@@ -68,7 +70,7 @@ fn top_words(Shown { view, selection, .. }: &Shown, rows: &Location) -> AnyView 
         } else {
             "The most frequent, without stop words."
         };
-        let body = view! { <div class="top-words">{counts.iter().map(line).collect_view()}</div> };
+        let body = view! { <div class="top-words">{counts.iter().filter(|(word, _)| !ENDINGS.contains(&word.as_str())).map(line).collect_view()}</div> };
         (!counts.is_empty()).then(|| Card::new(title).hint(kind).holding(body))
     };
     let right = rows.with("outcome", "CorrectAndPredicted").and("outcome", "CorrectAndRejected");
