@@ -1,6 +1,9 @@
 //! Checks requirements and a baseline, for CI.
 
-use std::io::{self, Write};
+use std::{
+    fs,
+    io::{self, Write},
+};
 
 use azimuth_core::{
     Error, Result,
@@ -8,7 +11,7 @@ use azimuth_core::{
     engine::Engine,
 };
 
-use super::{deliver, refuse_to_overwrite_input};
+use super::deliver;
 use crate::{
     arguments::{Gate, Inputs, PipelineOrder},
     inputs::open_project,
@@ -22,6 +25,15 @@ pub fn check(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<Verd
         results.filter(|path| !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml")))
     {
         return Err(Error::new(path.display(), "JUnit results are XML", "end the name in .xml"));
+    }
+    let holds_something_else =
+        |bytes: Vec<u8>| !bytes.is_empty() && !String::from_utf8_lossy(&bytes).contains("<testsuite");
+    if let Some(path) = results.filter(|path| fs::read(path).is_ok_and(holds_something_else)) {
+        return Err(Error::new(
+            path.display(),
+            "this file exists, and holds no test results",
+            "choose another name for --junit",
+        ));
     }
     let (suite, checks) = run(inputs, order, gate).or_else(|error| {
         // Results of an earlier run must not be taken for this one's.
@@ -51,7 +63,6 @@ fn run(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<(String, V
         gate.require.iter().map(|text| Requirement::parse(text, "--require")).collect::<Result<_>>()?;
     let baseline = gate.baseline.as_deref().map(Baseline::read).transpose()?;
     let engine = Engine::new(open_project(inputs, order, gate.junit.as_slice())?);
-    refuse_to_overwrite_input(&engine.project, gate.junit.as_deref())?;
     requirements.splice(..0, engine.project.config.parsed_requirements("the config, requirements")?);
     if requirements.is_empty() && baseline.is_none() {
         return Err(Error::new(

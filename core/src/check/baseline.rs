@@ -9,7 +9,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 use super::Checked;
 use crate::{
     Project, SplitName,
-    analyses::scoring::Scoring,
+    analyses::{evaluation::Predictions, scoring::Scoring},
     dataset::{Gold, Split},
     engine::{Engine, Scope},
     metrics::{Estimate, Paired, Rate},
@@ -80,12 +80,17 @@ impl Baseline {
 
     fn compare(&self, engine: &Engine, pipeline: usize, old: &Value) -> Result<(bool, String), String> {
         let (project, scope) = (&engine.project, Scope::new(SplitName::Eval, pipeline));
+        engine.run_one::<Predictions>(scope);
         engine.run_one::<Scoring>(scope);
         let view = View::new(engine, scope, false).map_err(|unready| unready.reason())?;
         let metrics =
             engine.result::<Scoring>(scope).map_err(|_| "it needs labels, and the evaluation split has none")?;
         if self.0["task"] != json!(project.task) {
             return Err("the baseline is of another task".into());
+        }
+        let mut old_classes = self.0["classes"].as_array().into_iter().flatten().filter_map(Value::as_str);
+        if !old_classes.any(|name| project.classes.real().iter().any(|class| class == name)) {
+            return Err("the baseline shares no class with this project, so it is of another one".into());
         }
         let (old_split, shares) = (&self.0["splits"]["eval"], project.pipelines.len() as f64);
         let errors: Option<HashSet<usize>> = serde_json::from_value(old["error_rows"].clone()).ok();

@@ -7,13 +7,14 @@ use crate::{
     SplitName,
     analyses::{
         behavioral::{BehavioralTests, Test, UserTests},
+        evaluation::Predictions,
         lengths::WordCounts,
         scoring::Scoring,
         similarity::Layout,
     },
     engine::{Engine, Scope, Unready},
     metrics::{Estimate, Intervals},
-    query::{Filter, Selection, View},
+    query::{Filter, Selection, Shift, View},
     tags::Family,
     writing::counted,
 };
@@ -40,7 +41,11 @@ fn reason(unready: Unready) -> String {
 
 impl Requirement {
     fn pairs(&self) -> impl Iterator<Item = (String, String)> {
-        form_urlencoded::parse(self.slice.as_bytes()).map(|(key, value)| (key.trim().to_owned(), value.into_owned()))
+        // A plus sign is itself here, as in a regular expression, and not a space.
+        let query = self.slice.replace('+', "%2B");
+        let pairs =
+            form_urlencoded::parse(query.as_bytes()).map(|(key, value)| (key.trim().to_owned(), value.into_owned()));
+        pairs.collect::<Vec<_>>().into_iter()
     }
 
     fn own(&self, key: &str) -> Option<String> {
@@ -72,6 +77,7 @@ impl Requirement {
             .ok_or_else(|| unknown("split", &split, SplitName::ALL.map(SplitName::name).into()))?;
         let scope = Scope::new(split, pipeline);
         let conditions: Vec<_> = self.pairs().filter(|pair| !OWN_KEYS.contains(&pair.0.as_str())).collect();
+        engine.run_one::<Predictions>(scope);
         engine.run_one::<Scoring>(scope);
         engine.run_one::<WordCounts>(Scope::of_data(split));
         for (key, _) in &conditions {
@@ -80,15 +86,13 @@ impl Requirement {
                 ("failed_test", _) => engine.run_one::<BehavioralTests>(scope),
                 ("failed_edit", _) => engine.run_one::<UserTests>(scope),
                 ("map_area", _) => engine.run_one::<Layout>(Scope::of_data(split)),
+                _ if Shift::parse(key).is_some() => engine.run_everywhere::<Predictions>(),
                 _ => {}
             }
         }
         let view = View::new(engine, scope, false).map_err(reason)?;
         let filter = read_filter(&view, conditions.clone())?;
-        for (family, _) in &filter.tags {
-            view.tags(*family)
-                .map_err(|unready| format!("the {} tags are unknown: {}", family.name(), unready.reason()))?;
-        }
+        require_known(&view, &filter)?;
         let selection = view.select(&filter);
         let (rows, exact) = (selection.rows.len(), |value: f64| Estimate { value, low: value, high: value });
         let basis = counted(rows, "row", "rows");
@@ -104,6 +108,9 @@ impl Requirement {
             (measure, Some(class), _) => of_class(&selection, measure, &class),
             (measure, None, _) => {
                 let metrics = selection.metrics(Intervals::With).ok_or("it needs labels, and this split has none")?;
+                if measure == "mcc" && metrics.per_class.iter().filter(|class| class.support > 0).count() < 2 {
+                    return Err("mcc is undefined on rows of one label".into());
+                }
                 if let Some(&found) = metrics.overall.get(measure) {
                     let range = match measure {
                         "brier" | "nll" => None,
@@ -128,6 +135,29 @@ impl Requirement {
             }
         }
     }
+}
+
+/// Refuses a condition that this view has no values for, as it would silently select nothing.
+fn require_known(view: &View, filter: &Filter) -> Result<(), String> {
+    for (family, _) in &filter.tags {
+        view.tags(*family)
+            .map_err(|unready| format!("the {} tags are unknown: {}", family.name(), unready.reason()))?;
+    }
+    let gaps = [
+        (
+            filter.confidence_min.or(filter.confidence_max).is_some() && !view.has_confidences(),
+            "the slice needs scores, and these predictions have none",
+        ),
+        (
+            filter.labels.len() + filter.outcomes.len() > 0 && !view.split.is_labelled(),
+            "the slice needs labels, and this split has none",
+        ),
+        (
+            filter.truncated && view.pipeline().is_some_and(|pipeline| !pipeline.abilities().new_text),
+            "saved predictions do not say which texts were truncated",
+        ),
+    ];
+    gaps.into_iter().find(|gap| gap.0).map_or(Ok(()), |gap| Err(gap.1.into()))
 }
 
 fn of_class(selection: &Selection, measure: &str, name: &str) -> Result<Measured, String> {

@@ -1,9 +1,10 @@
 //! Findings that other analyses have already measured: miscalibration, and fragility.
 
 use serde_json::json;
+use statrs::distribution::{Binomial, DiscreteCDF};
 
 use super::{
-    Basis, Finding, Kind, Sources,
+    Basis, FALSE_ALARMS, Finding, Kind, Sources,
     wording::{quoted, rows, with_interval},
 };
 use crate::{
@@ -32,6 +33,25 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
     let bins = view.all().reliability().bins;
     let excess =
         |bin: usize| bins[bin].mean_confidence() * bins[bin].count as f64 - bins[bin].outcomes.correct() as f64;
+    // On few rows the interval can be too narrow, so some bin or the total must also be off by an exact test.
+    let p_of = |count: usize, right: usize, confidence: f64| {
+        let Ok(chance) = Binomial::new(confidence.clamp(0.0, 1.0), count as u64) else { return 1.0 };
+        2.0 * chance.cdf(right as u64).min((right as u64).checked_sub(1).map_or(1.0, |fewer| chance.sf(fewer)))
+    };
+    let used: Vec<_> = bins
+        .iter()
+        .filter(|bin| bin.count > 0)
+        .map(|bin| (bin.count, bin.outcomes.correct(), bin.mean_confidence()))
+        .collect();
+    let whole =
+        used.iter().fold((0, 0, 0.0), |sum, bin| (sum.0 + bin.0, sum.1 + bin.1, sum.2 + bin.2 * sources.share(bin.0)));
+    let least = used
+        .iter()
+        .map(|bin| p_of(bin.0, bin.1, bin.2) * used.len() as f64)
+        .fold(p_of(whole.0, whole.1, whole.2), f64::min);
+    if least >= FALSE_ALARMS / 2.0 {
+        return Vec::new();
+    }
     let total: f64 = (0..bins.len()).map(excess).sum::<f64>() / view.split.rows() as f64;
     let right = sources.share(bins.iter().map(|bin| bin.outcomes.correct()).sum());
     let averages = format!(
@@ -111,7 +131,7 @@ fn built_in(view: &View) -> Option<Finding> {
     let fails =
         |row: &usize| behavior.verdicts[*row].iter().any(|verdict| verdict.test == worst && verdict.failure.is_some());
     let title =
-        format!("{} of harmless edits change the answer, in the test {}", percent(rate.value), quoted(worst.title()));
+        format!("{} of small edits change the answer, in the test {}", percent(rate.value), quoted(worst.title()));
     let finding = Finding::new(Kind::Fragility, "", view.scope, title, (0..view.split.rows()).filter(fails).collect());
     Some(
         finding

@@ -3,25 +3,30 @@
 use std::collections::BTreeSet;
 
 use serde_json::json;
+use statrs::distribution::{Binomial, DiscreteCDF};
 
 use super::{
     Basis, FALSE_ALARMS, Finding, Kind, Sources,
+    duplicates::distinct_rows,
     wording::{after_search, class, rows},
 };
 use crate::{
     SplitName,
     metrics::{Paired, Rate},
+    query::Selection,
     writing::count,
 };
 
 const LEAST_ROWS: usize = 5;
+const LEAST_OTHER_ERRORS: u64 = 20;
 const MOST_PAIRS: usize = 3;
 const NEAREST: usize = 5;
 
 pub fn find(sources: &Sources) -> Vec<Finding> {
     let view = &sources.view;
     let (classes, confusion) = (view.classes(), view.all().confusion());
-    let mut mistakes = confusion.mistakes();
+    let distinct = Selection { view, rows: distinct_rows(view) };
+    let mut mistakes = distinct.confusion().mistakes();
     mistakes.retain(|&(label, prediction, _)| label != classes.rejection() && prediction != classes.rejection());
     let sum = |counts: &dyn Fn(u32, u32) -> bool| {
         mistakes.iter().filter(|one| counts(one.0, one.1)).map(|one| one.2 as u64).sum::<u64>()
@@ -35,7 +40,11 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
             hits: sum(&|other, to| other != label && to == prediction),
             rows: sum(&|other, _| other != label && other != prediction),
         };
-        let p = own.p_above(others) * tests as f64;
+        // Where the others make too few errors to tell, these are set against an even spread over the other classes.
+        let even = Binomial::new(1.0 / (classes.real().len() - 1) as f64, own.rows)
+            .ok()
+            .filter(|_| others.rows < LEAST_OTHER_ERRORS);
+        let p = even.map_or_else(|| own.p_above(others), |even| even.sf(own.hits - 1)) * tests as f64;
         if p >= FALSE_ALARMS
             || findings.len() == MOST_PAIRS
             || !seen.insert((label.min(prediction), label.max(prediction)))
@@ -52,11 +61,15 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
             1 => ", and once the other way".into(),
             times => format!(", and {} times the other way", count(times)),
         };
-        let title =
-            format!("{} is taken for {} {} times{back}", class(view, label), class(view, prediction), count(taken));
+        let title = format!(
+            "{} is taken for {} {} times{back}",
+            class(view, label),
+            class(view, prediction),
+            count(confusion.count(label, prediction))
+        );
         let (fault, neighbours, advice) = blame(sources, &confused);
         let share = format!(
-            "That is {} of the {} errors on {}, rejections aside.",
+            "That is {} of the {} errors on {}, copies and rejections aside.",
             count(taken),
             count(own.rows as usize),
             class(view, label)

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     decisions::Decision,
     metrics::{Gap, Rate},
-    writing::{p_value, percent},
+    writing::{counted, p_value, percent},
 };
 
 /// Each aspect's chance of a false alarm. One comparison has at most six.
@@ -203,8 +203,10 @@ fn length(sides: &[Side; 2]) -> Option<Aspect> {
     (gap.size.abs() >= LEAST_GAP).then(|| Aspect {
         name: "length",
         summary: format!(
-            "texts of {side} {} words are {after_share} of {}, but {before_share} of {}",
-            gap.at, sides[1].name, sides[0].name
+            "texts of {side} {} are {after_share} of {}, but {before_share} of {}",
+            counted(gap.at as usize, "word", "words"),
+            sides[1].name,
+            sides[0].name
         ),
         more: Vec::new(),
         p: gap.p,

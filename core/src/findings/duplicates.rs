@@ -22,6 +22,15 @@ fn copies(view: &View) -> Option<Arc<Copies>> {
     view.engine.result::<CopySearch>(Scope::of_data(view.engine.project.splits.first()?.name)).ok()
 }
 
+/// The first row of each label in each group of copies. A text that is repeated is no further evidence.
+pub fn distinct_rows(view: &View) -> Vec<usize> {
+    let (split, copies, mut seen) = (view.split, copies(view), HashSet::new());
+    let text = |row: usize| {
+        copies.as_ref().and_then(|copies| copies.of(split.name)[row]).map(|text| text.near).ok_or(split.texts.get(row))
+    };
+    (0..split.rows()).filter(|&row| seen.insert((text(row), split.labels().map(|labels| labels[row])))).collect()
+}
+
 /// The evaluation rows that have a copy in the training split, each with whether that has the same words.
 pub fn leaked(view: &View) -> Vec<(usize, bool)> {
     let Some(copies) = copies(view).filter(|_| view.scope.split == SplitName::Eval) else { return Vec::new() };
@@ -67,7 +76,7 @@ fn repeats(sources: &Sources, copies: &Copies) -> Option<Finding> {
     let title = format!("{} an earlier one, exactly or nearly", rows_that(extra, "repeats", "repeat"));
     let evidence = [
         format!(
-            "{} of them have {SAME}; {} share at least 80% of their word pairs. Each is listed with the row that it repeats.",
+            "{} of them have {SAME}; {} are near copies. Each is listed with the row that it repeats.",
             count(same),
             count(extra - same)
         ),
@@ -90,11 +99,7 @@ fn leakage(sources: &Sources) -> Option<Finding> {
         (0..view.split.rows()).filter(|row| leaked.binary_search_by_key(row, |leak| leak.0).is_err()).collect();
     leaked.sort_by_key(|&(_, is_same)| !is_same);
     let same = leaked.iter().filter(|leak| leak.1).count();
-    let mut evidence = vec![format!(
-        "{} have {SAME}; {} share at least 80% of their word pairs.",
-        count(same),
-        count(leaked.len() - same)
-    )];
+    let mut evidence = vec![format!("{} have {SAME}; {} are near copies.", count(same), count(leaked.len() - same))];
     let mut recomputed = Vec::new();
     for (index, pipeline) in view.engine.project.pipelines.iter().enumerate() {
         let Ok(view) = view.of_pipeline(index) else { continue };

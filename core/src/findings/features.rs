@@ -1,21 +1,15 @@
 //! What rows can have in common, apart from how the model did on them.
 
-use std::{
-    cmp::Reverse,
-    collections::{HashMap, HashSet},
-    hash::Hash,
-};
+use std::{cmp::Reverse, collections::HashMap, hash::Hash};
 
 use serde_json::{Value, json};
 
 use super::{
-    Sources,
+    Sources, columns,
     search::{Bits, Source},
     wording::{class, quoted},
 };
 use crate::{
-    dataset::Metadata,
-    metrics::Rate,
     tags::{Family, Tag},
     words::is_stop_word,
 };
@@ -35,9 +29,6 @@ const TAGS: [(Tag, &str); 6] = [
     (Tag::NoCloseEval, "far from any evaluation row"),
 ];
 const TOPIC_WORDS: usize = 3;
-/// A column with no more distinct numbers than this is searched by value alone.
-const MOST_CODES: usize = 4;
-const SCORE_NAMES: [&str; 7] = ["conf", "score", "prob", "logit", "loss", "margin", "entropy"];
 
 /// One condition, and the rows that meet it.
 pub struct Feature {
@@ -74,18 +65,6 @@ fn tails(mut values: Vec<f64>) -> Vec<(f64, bool)> {
     cuts
 }
 
-/// The cells of a column of quantities, unless its name says that they are a model's scores.
-fn numbers(column: &Metadata) -> Option<Vec<Option<f64>>> {
-    let name = column.name.to_lowercase();
-    let number = |cell: &str| match cell.trim() {
-        "" => Some(None),
-        text => text.parse().ok().map(|number: f64| number.is_finite().then_some(number)),
-    };
-    let numbers: Vec<Option<f64>> = column.values.iter().map(number).collect::<Option<_>>()?;
-    let distinct: HashSet<u64> = numbers.iter().flatten().map(|number| number.to_bits()).collect();
-    (distinct.len() > MOST_CODES && !SCORE_NAMES.iter().any(|part| name.contains(part))).then_some(numbers)
-}
-
 impl Sources<'_> {
     pub(super) fn features(&self) -> Vec<Feature> {
         let (view, lists, count) = (&self.view, &self.words.lists, self.view.split.rows());
@@ -109,7 +88,7 @@ impl Sources<'_> {
             );
             add(Source::Trait, phrase, json!({"kind": "label", "value": view.classes().name(label)}), &rows);
         }
-        for column in view.split.metadata.iter().filter(|column| !self.restates_answer(&column.values)) {
+        for column in view.split.metadata.iter().filter(|column| !columns::restates_answer(view, column)) {
             for (value, rows) in rows_by(count, least, |row| [column.values.get(row)]) {
                 let phrase = format!(
                     "where {} is {}",
@@ -120,7 +99,7 @@ impl Sources<'_> {
             }
         }
         for column in &view.split.metadata {
-            let numbers = numbers(column).unwrap_or_default();
+            let numbers = columns::quantities(view, column).unwrap_or_default();
             for (cut, is_above) in tails(numbers.iter().copied().flatten().collect()) {
                 let (side, sign) = if is_above { ("least", ">=") } else { ("most", "<=") };
                 let rows = having(&|row| {
@@ -183,23 +162,5 @@ impl Sources<'_> {
         };
         words.sort_by(|a, b| score(b).partial_cmp(&score(a)).unwrap_or(std::cmp::Ordering::Equal));
         words.iter().take(TOPIC_WORDS).map(|(word, _)| lists.spelling(*word)).collect()
-    }
-
-    /// Whether a column holds a prediction, or says if it was right, so that its slices would only restate the outcome.
-    fn restates_answer(&self, values: &azimuth_formats::Texts) -> bool {
-        let (view, count) = (&self.view, values.len());
-        let is_predicted = |row: usize| {
-            let prediction = view.decisions().of_row(row).first().and_then(|decision| decision.prediction);
-            let top = view.scores().map(|scores| scores.top[row]);
-            [prediction, top].into_iter().flatten().any(|class| view.classes().name(class) == values.get(row))
-        };
-        let errors = Vec::from_iter((0..count).filter(|&row| view.decisions().has_error(row)));
-        // The rows of the values that are nearly always errors.
-        let in_errors =
-            |(_, rows): &(&str, Vec<usize>)| Rate::of(rows.iter().map(|&row| view.decisions().has_error(row)));
-        let rates = rows_by(count, 2, |row| [values.get(row)]).iter().map(in_errors).collect::<Vec<_>>();
-        let foretold: u64 = rates.iter().filter(|rate| rate.share() >= 0.98).map(|rate| rate.hits).sum();
-        Rate::of(errors.iter().map(|&row| is_predicted(row))).share() >= 0.9
-            || foretold as f64 >= 0.98 * errors.len() as f64
     }
 }

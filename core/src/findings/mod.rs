@@ -2,6 +2,7 @@
 
 mod abnormal;
 mod behaviour;
+mod columns;
 mod confused;
 mod drift;
 mod duplicates;

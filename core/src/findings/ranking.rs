@@ -112,7 +112,15 @@ impl View<'_> {
             };
             match kept.iter_mut().find(is_same) {
                 Some((first, _)) => {
-                    first.evidence.push(format!("Mostly the same errors: {}. {}", finding.title, finding.advice))
+                    // A shortcut says why its rows are weak, so it takes the slice's place.
+                    let other = match (first.kind, finding.kind) {
+                        (Kind::WeakSlice, Kind::Shortcut) => {
+                            std::mem::replace(first, Finding { weight: first.weight, ..finding })
+                        }
+                        _ => finding,
+                    };
+                    first.evidence.push(format!("Mostly the same errors: {}.", other.title));
+                    first.evidence.extend((other.kind == Kind::ConfusedClasses).then_some(other.advice));
                 }
                 None => kept.push((finding, errors)),
             }

@@ -118,7 +118,11 @@ fn corrected(seen: Rate, least: u64, floor: f64) -> Estimate {
             .map_or(seen.share(), |(rate, _)| *rate)
     };
     let value = (rates.iter().zip(&weights).map(|(rate, weight)| rate * weight).sum::<f64>() / total).min(seen.share());
-    Estimate { value, low: quantile(0.025).min(value), high: quantile(0.975).max(value) }
+    Estimate {
+        value,
+        low: quantile(0.025).min(value),
+        high: quantile(0.975).max(if seen.hits == seen.rows { 1.0 } else { value }),
+    }
 }
 
 /// The slices of `population` in which `events` are more frequent, the clearest first, none explained by another.

@@ -2,8 +2,8 @@
 
 use super::{
     Basis, FALSE_ALARMS, Finding, Kind, Sources,
+    duplicates::distinct_rows,
     features::rows_by,
-    slices::distinct_rows,
     wording::{after_search, class, quoted, rows},
 };
 use crate::{
@@ -18,6 +18,8 @@ const LEAST_TRAINING_ROWS: usize = 10;
 const LEAST_PURITY: f64 = 0.7;
 const LEAST_MISLED: u64 = 5;
 const LEAST_MISLED_SHARE: f64 = 0.3;
+/// The level at which the word must predict its label less well here than in training.
+const LESS_PURE: f64 = 0.002;
 const MOST_SHORTCUTS: usize = 3;
 
 pub fn find(sources: &Sources) -> Vec<Finding> {
@@ -59,6 +61,10 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
             return None;
         }
         let number = sources.words.lists.find(word)?;
+        // Wrong labels look the same, but they are as frequent in training.
+        if purity.p_above(Rate::of(rows_of[number as usize].iter().map(|&row| labels[row] == label))) >= LESS_PURE {
+            return None;
+        }
         let is_misled = |&row: &usize| {
             labels[row] != label && predicted(row) == Some(label) && sources.words.lists.of_row(row).contains(&number)
         };
@@ -78,7 +84,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
             after_search(p, candidates.len(), "words"),
         ];
         let (title, weight) = (
-            format!("The word {} draws {} wrongly to {name}", quoted(word), rows(wrong.len())),
+            format!("{} with the word {} are wrongly predicted as {name}", rows(wrong.len()), quoted(word)),
             sources.share(wrong.len()),
         );
         let finding = Finding::new(Kind::Shortcut, word, view.scope, title, wrong)

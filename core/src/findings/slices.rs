@@ -5,13 +5,12 @@ use std::collections::HashSet;
 use serde_json::{Value, json};
 
 use super::{
-    Basis, FALSE_ALARMS, Finding, Kind, Sources,
+    Basis, FALSE_ALARMS, Finding, Kind, Sources, duplicates,
     features::Feature,
     search::{Bits, Found, search},
     wording::{after_search, quoted, rows, with_interval},
 };
 use crate::{
-    metrics::Paired,
     query::{Selection, Shift, View},
     writing::{count, percent},
 };
@@ -19,13 +18,9 @@ use crate::{
 /// A weak slice counts for more than its errors alone, as it says where they come from.
 const PRIORITY: f64 = 2.0;
 
-/// The first row of each text and label. A text that is repeated is no further evidence.
-pub fn distinct_rows(view: &View) -> Vec<usize> {
-    let (split, mut seen) = (view.split, HashSet::new());
-    (0..split.rows())
-        .filter(|&row| seen.insert((split.texts.get(row), split.labels().map(|labels| labels[row]))))
-        .collect()
-}
+/// A pair of a label and something else is put down to wrong labels when that label is this rare beside the other
+/// part, and the pair nearly always fails.
+const STRAY_LABEL: (f64, f64) = (0.25, 0.75);
 
 struct Searcher<'a> {
     sources: &'a Sources<'a>,
@@ -38,7 +33,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
     if !view.has_outcomes() {
         return Vec::new();
     }
-    let searcher = Searcher { sources, features: sources.features(), distinct: distinct_rows(view) };
+    let searcher = Searcher { sources, features: sources.features(), distinct: duplicates::distinct_rows(view) };
     let first = view.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
     let baseline = first.filter(|_| first != view.scope.pipeline).and_then(|first| view.of_pipeline(first).ok());
     searcher.weak().into_iter().chain(baseline.iter().flat_map(|baseline| searcher.worse_than(baseline))).collect()
@@ -84,7 +79,7 @@ impl Searcher<'_> {
             };
             let predicate = format!("fail {rate}, against {} for the rest", percent(outside.share()));
             let finding = self.finding(Kind::WeakSlice, &found, predicate, &is_wrong);
-            let repeats = if finding.rows.len() as u64 > inside.rows { ", counting a repeated text once" } else { "" };
+            let repeats = if finding.rows.len() as u64 > inside.rows { ", counting copies of a text once" } else { "" };
             let evidence = [
                 format!(
                     "{} of {} are wrong, or {}{repeats}.",
@@ -106,41 +101,66 @@ impl Searcher<'_> {
                 .with("error_rate", json!(corrected))
                 .with("p_value", found.p.into())
         };
-        self.search(&|_| true, &is_wrong).into_iter().map(describe).collect()
+        self.search(&|_| true, &is_wrong)
+            .into_iter()
+            .filter(|found| !self.restates_outcome(found))
+            .map(describe)
+            .collect()
     }
 
-    /// Among the rows that only one of the two gets right, the slices where that is more often the baseline.
+    /// Whether a slice only says that rows with one class's mark and another's label fail.
+    fn restates_outcome(&self, found: &Found) -> bool {
+        let (labels, others): (Vec<usize>, Vec<usize>) =
+            found.parts.iter().partition(|&&part| self.features[part].condition["kind"] == "label");
+        let ([_], [other]) = (&labels[..], &others[..]) else { return false };
+        let beside = found.rows.rows().count() as f64 / self.features[*other].rows.rows().count() as f64;
+        beside < STRAY_LABEL.0 && found.inside.share() >= STRAY_LABEL.1
+    }
+
+    /// The slices where rows break more often than elsewhere, or are fixed less often, and that lose on balance.
     fn worse_than(&self, baseline: &View) -> Vec<Finding> {
         let view = &self.sources.view;
         let is_broken = |row: usize| view.has_shifted(baseline, Shift::Broken, row);
+        let differs = |row: usize| is_broken(row) || view.has_shifted(baseline, Shift::Fixed, row);
         let name = baseline.pipeline().map_or("", |pipeline| &pipeline.config.name);
-        let describe = |found: Found| {
-            let counts: Paired = Selection { view, rows: found.rows.rows().collect() }.paired_with(baseline);
+        let (mut findings, mut explained) = (Vec::new(), HashSet::new());
+        let all = [self.search(&|_| true, &is_broken), self.search(&differs, &is_broken)].concat();
+        let tested = all.iter().map(|found| found.tested).max().unwrap_or(0);
+        for found in all {
+            let paired = |rows: Vec<usize>| Selection { view, rows }.paired_with(baseline);
+            let (counts, broken) =
+                (paired(found.rows.rows().collect()), Vec::from_iter(found.rows.rows().filter(|&row| is_broken(row))));
+            let distinct = paired(found.rows.rows().filter(|row| self.distinct.binary_search(row).is_ok()).collect());
+            let (p, is_new) = (
+                distinct.p_value() * tested as f64,
+                2 * broken.iter().filter(|row| !explained.contains(*row)).count() > broken.len(),
+            );
+            if distinct.broken <= distinct.fixed || p >= FALSE_ALARMS || !is_new {
+                continue;
+            }
+            explained.extend(broken);
             let predicate = format!(
                 "got worse than in {}: {} broken, {} fixed",
                 quoted(name),
                 count(counts.broken as usize),
                 count(counts.fixed as usize)
             );
+            let [before, after] = counts.shares().map(|share| percent(share.value));
             let evidence = [
                 format!(
-                    "Where only one of the two is right, this pipeline is the wrong one in {} of these rows, allowing for the search, and in {} of the others.",
-                    with_interval(found.corrected),
-                    percent(found.outside.share())
+                    "The share that is right went from {before} to {after}. A search picked these rows, so the drop will tend to be smaller on new ones."
                 ),
-                after_search(found.p, found.tested, "slices"),
+                after_search(p, tested, "slices"),
             ];
-            let net_loss = (2.0 * found.corrected.value - 1.0).max(0.0)
-                * self.sources.share((counts.broken + counts.fixed) as usize);
-            (counts.broken > counts.fixed && counts.p_value() < FALSE_ALARMS).then(|| {
-                self.finding(Kind::Regression, &found, predicate, &is_broken)
-                    .because(evidence)
+            let finding = self.finding(Kind::Regression, &found, predicate, &is_broken).because(evidence);
+            let weight = PRIORITY * self.sources.share(finding.rows.len()) * -distinct.difference().high;
+            findings.push(
+                finding
                     .advising("Read the broken rows before this pipeline replaces the other.")
-                    .weighing(PRIORITY * net_loss, Basis::None)
-                    .with("baseline", name.into())
-            })
-        };
-        let differs = |row: usize| is_broken(row) || view.has_shifted(baseline, Shift::Fixed, row);
-        self.search(&differs, &is_broken).into_iter().filter_map(describe).collect()
+                    .weighing(weight, Basis::None)
+                    .with("baseline", name.into()),
+            );
+        }
+        findings
     }
 }

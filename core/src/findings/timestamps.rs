@@ -9,6 +9,8 @@ const LEAST_READ: f64 = 0.9;
 /// Seconds since 1970, from 1990 to 2100. A column of numbers is taken for these only if its name says so.
 const EPOCH_SECONDS: std::ops::Range<f64> = 6.3e8..4.1e9;
 
+const TIME_NAMES: [&str; 8] = ["time", "timestamp", "date", "datetime", "ts", "epoch", "at", "createdat"];
+
 /// A time in seconds. Dates with the day and month first are not read, as their order cannot be known.
 fn seconds(cell: &str, allows_numbers: bool) -> Option<f64> {
     let cell = cell.trim();
@@ -46,7 +48,8 @@ pub fn halves(split: &Split) -> Option<Halves<'_>> {
 
 fn halves_by(column: &Metadata) -> Option<Halves<'_>> {
     let name = column.name.to_lowercase();
-    let allows_numbers = ["time", "date", "created"].iter().any(|word| name.contains(word)) || name == "ts";
+    let allows_numbers =
+        name.split(|c: char| !c.is_alphabetic()).any(|part| TIME_NAMES.contains(&part)) && !name.ends_with("id");
     let timed = |(row, cell): (usize, &str)| Some((seconds(cell, allows_numbers)?, row));
     column.values.iter().enumerate().filter(|(_, cell)| !cell.is_empty()).take(20).find_map(timed)?;
     let mut times: Vec<(f64, usize)> = column.values.iter().enumerate().filter_map(timed).collect();

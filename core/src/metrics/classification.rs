@@ -13,6 +13,7 @@ use crate::classes::Classes;
 
 /// A label's probability counts as at least this in the log loss, as in scikit-learn.
 const LEAST_PROBABILITY: f64 = f64::EPSILON;
+const HANDFUL: u64 = 5;
 /// Each average: its name, whether it is weighted, and which of precision, recall and F1 it is.
 const AVERAGES: [(&str, bool, usize); 6] = [
     ("precision_macro", false, 0),
@@ -45,6 +46,8 @@ struct Losses {
     /// For two classes: the cases by rising score of the second class, each marked if it ties with the one before.
     ranking: Vec<(usize, bool)>,
     impossible_labels: usize,
+    /// How often the best class is the label.
+    right: u64,
 }
 
 impl Losses {
@@ -75,8 +78,25 @@ impl Losses {
         Self {
             terms: cases.iter().map(term).collect(),
             ranking,
+            right: cases.iter().filter(|case| scores.top[case.row] == case.label).count() as u64,
             impossible_labels: cases.iter().filter(|case| of_label(case) == 0.0).count(),
         }
+    }
+
+    /// Resampling cannot show the noise of a handful of errors, or of right answers. The calibration error is at least
+    /// the gap between mean confidence and accuracy, so the interval of the accuracy then sets its ends.
+    fn widened(&self, error: Estimate) -> Estimate {
+        let rows = self.terms.len() as u64;
+        if self.right.min(rows - self.right) >= HANDFUL {
+            return error;
+        }
+        let right = Estimate::proportion(self.right, rows);
+        let confidence = right.value - self.terms.iter().map(|term| term.1).sum::<f64>() / rows as f64;
+        let (least, most) = (
+            (right.low - confidence).max(confidence - right.high),
+            (confidence - right.low).max(right.high - confidence),
+        );
+        Estimate { low: error.low.min(least.max(0.0)), high: error.high.max(most), ..error }
     }
 
     fn fill(&self, statistics: &mut [f64], cases: &[Case], draws: &[u32]) {
@@ -133,7 +153,7 @@ pub fn compute(cases: &[Case], scores: Option<&PostProcessingIO>, classes: &Clas
         .insert("mcc", bootstrap.estimate(MCC).or_if_collapsed((2.0 * least_recall - 1.0, 2.0 * most_recall - 1.0)));
     if let Some(losses) = losses {
         metrics.overall.extend([
-            ("ece", calibration_error(&bootstrap, GAPS)),
+            ("ece", losses.widened(calibration_error(&bootstrap, GAPS))),
             ("brier", bootstrap.estimate(BRIER)),
             ("nll", bootstrap.estimate(NLL)),
         ]);

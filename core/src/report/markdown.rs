@@ -89,9 +89,10 @@ pub fn markdown(engine: &Engine) -> Result<String> {
             let (counts, names) = (view.all().paired_with(baseline), (name(view), name(baseline)));
             let [value, low, high] =
                 [counts.difference().value, counts.difference().low, counts.difference().high].map(points);
-            let (fixed, broken, p) = (counts.fixed, counts.broken, plain(&p_value(counts.p_value())));
+            let (fixed, broken, p) =
+                (counted(counts.fixed as usize, "row", "rows"), counts.broken, plain(&p_value(counts.p_value())));
             format!(
-                "Against {}, {} fixes {fixed} rows and breaks {broken}: {value} points ({low} to {high}), McNemar {p}.",
+                "Against {}, {} fixes {fixed} and breaks {broken}: {value} points ({low} to {high}), McNemar {p}.",
                 names.1, names.0
             )
         }));
@@ -109,7 +110,10 @@ pub fn markdown(engine: &Engine) -> Result<String> {
     blocks.extend(views.first().and_then(View::own_training_data).map(|warning| format!("> {}", plain(&warning))));
     blocks.extend(findings.iter().take(MOST_FINDINGS).map(|weighed| finding(engine, weighed)));
     match findings.len() {
-        0 if missing.iter().all(|(name, _)| *name != "findings") => blocks.push("Nothing stands out.".into()),
+        0 if missing.iter().all(|(name, _)| *name != "findings") => blocks.push(match scored.is_empty() {
+            true => "Nothing stands out in the data. Most kinds of finding need both labels and predictions.".into(),
+            false => "Nothing stands out from chance. On few rows, only a large fault can.".into(),
+        }),
         ..=MOST_FINDINGS => {}
         all => blocks.push(format!("The JSON report has {} more.", all - MOST_FINDINGS)),
     }

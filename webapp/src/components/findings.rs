@@ -25,6 +25,10 @@ pub fn card(view: &View, rows: &Location) -> AnyView {
     };
     let (hint, nothing) = match ranked.is_partial {
         true => ("More may come while analyses run.", "Nothing stands out so far."),
+        false if !view.has_outcomes() => (
+            "Most important first.",
+            "Nothing stands out in the data. Most kinds of finding need both labels and predictions.",
+        ),
         false => ("Most important first.", "Nothing stands out from chance. On few rows, only a large fault can."),
     };
     let mut lines: Vec<AnyView> = ranked.findings.iter().map(|weighed| line(view, weighed, rows)).collect();

@@ -146,7 +146,8 @@ fn node_middles(sizes: &[f64]) -> Vec<f64> {
 pub fn flow(links: &[OverlapPair], sizes: &[f64], classes: &Classes) -> Value {
     let (mut labels, mut notes, mut xs, mut ys, mut ends) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    let sides: [(fn(&OverlapPair) -> u32, f64, &str); 2] =
+    type End = fn(&OverlapPair) -> u32;
+    let sides: [(End, f64, &str); 2] =
         [(|link| link.source, 0.001, "lies among"), (|link| link.target, 0.999, "has among it")];
     for (class_of, x, verb) in sides {
         let (mut totals, mut others) = (vec![0.0; classes.names().len()], vec![0; classes.names().len()]);
