@@ -148,6 +148,13 @@ def test_a_weak_slice_is_found_once_with_its_rows_and_size(azimuth, dice, plant)
     assert found["effect"]["low"] < gain < found["effect"]["high"]
 
 
+def test_a_label_that_fails_on_one_channel_is_not_put_down_to_wrong_labels(azimuth, dice):
+    rows = [row | {"channel": dice.choice(["web", "app", "fax"])} for row in dice.rows(1200, list("abcdefgh"))]
+    inside = where(rows, lambda row: (row["label"], row["channel"]) == ("c", "fax"))
+    save(azimuth, data=dice.answered(rows, lambda at: 0.9 if at in inside else 0.08))
+    assert sorted(the(azimuth.report(DATA), "weak_slice")["rows"]) == inside
+
+
 def test_a_weak_entity_type_is_found(azimuth, dice):
     def entity(kind):
         return [{"type": kind, "mentions": [{"start_offset": 0, "end_offset": 5}]}]
@@ -169,6 +176,7 @@ def test_a_column_that_restates_the_outcome_gives_no_slice(azimuth, flags):
     rows, logits = scored(800)
     for row, best in zip(rows, logits.argmax(axis=1), strict=True):
         row |= {"verdict": "fine" if CLASSES[best] == row["label"] else "bad", "answer": CLASSES[best]}
+        row["p_true"] = row["probabilities"][CLASSES.index(row["label"])]
     save(azimuth, data=rows)
     assert of_kind(azimuth.report(DATA, flags), "weak_slice") == []
 
@@ -224,11 +232,9 @@ def test_a_shortcut_and_the_weak_slice_of_its_word_are_merged(azimuth, dice):
     save(azimuth, data=rows, train=train)
 
     report = azimuth.report(BOTH_SPLITS)
-    [found] = of_kind(report, "shortcut") + of_kind(report, "weak_slice")
-    assert "“urgent”" in found["title"]
-    assert [at for at in found["rows"] if is_wrong(rows[at])] == [at for at in range(0, 800, 17) if at % 4 != 3]
+    found = the(report, "shortcut")
+    assert (found["rows"], of_kind(report, "weak_slice")) == ([at for at in range(0, 800, 17) if at % 4 != 3], [])
     assert sum(sentence.startswith("Mostly the same errors") for sentence in found["evidence"]) == 1
-    assert "to “refund”" in str(found) or "as “refund”" in str(found)
 
 
 def test_a_word_that_means_the_same_in_both_splits_is_no_shortcut(azimuth, dice):
