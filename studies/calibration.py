@@ -46,7 +46,7 @@ def true_metrics(scored: Scored) -> dict[str, float]:
         "accuracy": np.mean(predictions == labels),
         "f1_macro": f1_score(labels, predictions, average="macro"),
         "mcc": matthews_corrcoef(labels, predictions),
-        "nll": -np.log(own).mean(),
+        "nll": -np.log(np.maximum(own, np.finfo(np.float64).eps)).mean(),
         "brier": np.mean((probabilities**2).sum(axis=1) - 2 * own + 1),
         "ece": np.abs(gaps).sum() / len(labels),
     }

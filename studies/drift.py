@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from studies.study import SKIP, Result, Study, of_kind, share
 
@@ -12,25 +16,44 @@ EMBEDDED_ROWS = 600
 BANKING77 = "data/banking77/test_predictions_top3.csv"
 
 
+def between(
+    study: Study, table: dict[str, NDArray[np.str_]], halves: Sequence[NDArray[np.int64]], with_embeddings: bool
+) -> list[dict[str, Any]]:
+    """The drift found when one half is the training split and the other the evaluation split."""
+    files = {
+        split: study.write(f"{split}.csv", {column: values[rows] for column, values in table.items()})
+        for split, rows in zip(("train", "eval"), halves, strict=True)
+    }
+    config: dict[str, Any] = {"dataset": files}
+    if "Pred1" in table:
+        config["pipelines"] = [{"predictions": files}]
+    if with_embeddings:
+        config |= {"similarity": {"faiss_encoder": ENCODER}, "artifact_path": str(study.cache / "store")}
+    skip = ("--skip", "syntax,behavioral") if with_embeddings else SKIP
+    return of_kind(study.report(study.write_json("config.json", config), skip=skip), "drift")
+
+
 def false_alarms(study: Study, name: str, runs: int, with_embeddings: bool = False) -> int:
     """How many pairs of halves raise drift. Embedded halves are of one sample, so each text is embedded once."""
     table, alarms = study.table(name), 0
     pool = study.random("pool").permutation(len(table["label"]))[: EMBEDDED_ROWS if with_embeddings else None]
     for run in range(runs):
         rows = study.random(f"halves of {name}", run).permutation(pool)
-        halves = {"train": rows[::2], "eval": rows[1::2]}
-        files = {
-            split: study.write(f"{split}.csv", {column: values[half] for column, values in table.items()})
-            for split, half in halves.items()
-        }
-        config: dict[str, Any] = {"dataset": files}
-        if "Pred1" in table:
-            config["pipelines"] = [{"predictions": files}]
-        if with_embeddings:
-            config |= {"similarity": {"faiss_encoder": ENCODER}, "artifact_path": str(study.cache / "store")}
-        skip = ("--skip", "syntax,behavioral") if with_embeddings else SKIP
-        alarms += bool(of_kind(study.report(study.write_json("config.json", config), skip=skip), "drift"))
+        alarms += bool(between(study, table, (rows[::2], rows[1::2]), with_embeddings))
     return alarms
+
+
+def aspects_without_labels(study: Study) -> list[str]:
+    """What differs between the texts of two halves with different classes. It shows that embeddings are compared."""
+    table = study.table(BANKING77)
+    pool = study.random("pool").permutation(len(table["label"]))[:EMBEDDED_ROWS]
+    halves = np.split(pool[np.argsort(table["label"][pool], kind="stable")], 2)
+    findings = between(study, {"utterance": table["utterance"]}, halves, with_embeddings=True)
+    return [aspect for finding in findings for aspect in finding["aspects"]]
+
+
+def names_oos(titles: Sequence[str]) -> bool:
+    return any(re.search(r"\boos\b", title) for title in titles)
 
 
 def clinc150_titles(study: Study) -> list[str]:
@@ -48,5 +71,6 @@ def results(study: Study, runs: int) -> Iterator[Result]:
         count = max(runs // 5, 1) if with_embeddings else runs
         alarms = false_alarms(study, file, count, with_embeddings)
         yield Result(f"Halves of {name}: runs with drift", share(alarms, count), "at most 5%", alarms <= 0.05 * count)
+    yield Result("Unlabelled halves with different classes: what differs", ", ".join(aspects_without_labels(study)))
     titles = clinc150_titles(study)
-    yield Result("CLINC150, test against train", " ".join(titles), "names `oos`", any("oos" in each for each in titles))
+    yield Result("CLINC150, test against train", " ".join(titles), "names `oos`", names_oos(titles))

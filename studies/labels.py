@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import average_precision_score, f1_score
 
 from studies.noise import flipped, out_of_sample
-from studies.study import Result, Scored, Study, of_kind
+from studies.study import Result, Scored, Study, of_kind, share
 
 # Each has the share of labels flipped, and the number of nearest classes they go to.
 NOISES: dict[str, tuple[float, int | None]] = {
@@ -36,13 +36,13 @@ def reference_flips(study: Study) -> tuple[Scored, NDArray[np.bool_]]:
     return Scored(classes, labels, probabilities), table["flipped"] == "1"
 
 
-def fresh_flips(study: Study, rate: float, nearest: int | None) -> tuple[Scored, NDArray[np.bool_]]:
-    """Banking77's training split with flipped labels, under a model that was fitted on them."""
-    table = study.table("data/banking77/train.csv")
+def fresh_flips(study: Study, name: str, rate: float, nearest: int | None) -> tuple[Scored, NDArray[np.bool_]]:
+    """A training split with flipped labels, under a model that was fitted on them."""
+    table = study.table(f"data/{name}/train.csv")
     texts = table["utterance"].tolist()
     classes, published = np.unique(table["label"], return_inverse=True)
     labels = flipped(texts, published, rate, nearest, study.seed)
-    path = study.cache / f"banking77_{rate}_{nearest}_{study.seed}.npy"
+    path = study.cache / f"{name}_{rate}_{nearest}_{study.seed}.npy"
     if not path.is_file():
         np.save(path, out_of_sample(texts, labels))
     return Scored(classes.tolist(), labels, np.load(path)), labels != published
@@ -69,11 +69,26 @@ def against_cleanlab(study: Study) -> Iterator[Result]:
     # The tests import this module, and do without cleanlab.
     from cleanlab.filter import find_label_issues
 
-    for name, (rate, nearest) in NOISES.items():
-        scored, is_flipped = fresh_flips(study, rate, nearest)
-        ours = f1_score(is_flipped, flags(study, scored))
-        theirs = f1_score(is_flipped, find_label_issues(scored.labels, scored.probabilities, n_jobs=1))
-        yield Result(f"Flips, {name}: F1", f"{ours:.3f}", f"cleanlab's {theirs:.3f}", bool(ours >= theirs))
+    def f1_scores(name: str, rate: float, nearest: int | None) -> tuple[float, float]:
+        scored, is_flipped = fresh_flips(study, name, rate, nearest)
+        theirs = find_label_issues(scored.labels, scored.probabilities, n_jobs=1)
+        return float(f1_score(is_flipped, flags(study, scored))), float(f1_score(is_flipped, theirs))
+
+    for name, noise in NOISES.items():
+        ours, theirs = f1_scores("banking77", *noise)
+        yield Result(f"Flips, {name}: F1", f"{ours:.3f}", f"cleanlab's {theirs:.3f}", ours >= theirs)
+    for rate in (0.05, 0.2):
+        ours, theirs = f1_scores("sst2", rate, None)
+        yield Result(f"Flips on SST-2 under a weak model, {rate:.0%}: F1", f"{ours:.3f}; cleanlab {theirs:.3f}")
+
+
+def without_flips(study: Study) -> Iterator[Result]:
+    for name in ("train", "test"):
+        report = study.report("--data", str(study.shared / f"data/banking77/{name}_predictions_top3.csv"))
+        count = sum(len(finding["rows"]) for finding in of_kind(report, "label_errors"))
+        yield Result(
+            f"Banking77's {name} labels as published: rows flagged", share(count, report["splits"]["eval"]["rows"])
+        )
 
 
 def against_verdicts(study: Study, name: str) -> Iterator[Result]:
@@ -100,6 +115,7 @@ def results(study: Study, runs: int) -> Iterator[Result]:
     f1 = f1_score(is_flipped, flags(study, scored))
     yield Result("Reference flips, 5% to any class: F1", f"{f1:.3f}", "at least 0.88", bool(f1 >= 0.88))
     yield from against_cleanlab(study)
+    yield from without_flips(study)
     for name in ("20news", "imdb"):
         yield from against_verdicts(study, name)
     for name, model in [("Banking77", scored), ("imdb", study.reviewed("imdb"))]:
