@@ -113,3 +113,8 @@ def entity_metrics(gold: list[list[Span]], predicted: list[list[Span]]) -> dict[
     precision, recall, f1, _ = metrics.precision_recall_fscore_support(truth, guess, average="micro")
     macro = metrics.f1_score(truth, guess, average="macro", zero_division=0)
     return {"precision": precision, "recall": recall, "f1": f1, "f1_macro": macro}
+
+
+def exact_span(found: dict[str, float]) -> dict[str, float]:
+    """Those of a split's metrics that `entity_metrics` also gives."""
+    return {name: found[name] for name in ["precision", "recall", "f1", "f1_macro"]}

@@ -310,11 +310,17 @@ def test_entities_are_highlighted(azimuth, serve, visit):
     page = visit(serve("--data data.jsonl", SKIP_SLOW))
     go_to(page, "Explore")
 
-    expect(page.locator('tr[data-row="0"] mark.correct')).to_have_text(["ZoëPER", "<東京>LOC"])
-    expect(page.locator('tr[data-row="1"] mark:not(.correct)')).to_have_text(["Paris HillPER", "ParisLOC"])
+    right, wrong = (page.locator(f'tr[data-row="{index}"] .tagged') for index in range(2))
+    expect(right.locator("mark.found.correct > .gold")).to_have_text(["Zoë", "<東京>"])
+    expect(right.locator("small")).to_have_text(["PER", "LOC"])
+    expect(wrong).to_have_text("Ask ParisLOC HillPER")
+    expect(wrong.locator("span.gold")).to_have_text(["Paris", " Hill"])
+    expect(wrong.locator("mark.found")).to_have_text(["Paris"])
+    expect(wrong.locator("small.gold")).to_have_text(["PER"])
+    expect(wrong.locator("span.gold").last).to_have_css("border-bottom-style", "solid")
     colours = page.locator("mark").evaluate_all("marks => marks.map(mark => getComputedStyle(mark).backgroundColor)")
-    assert colours[0] != colours[-1]
-    choose(page, "outcome", "Missed")
+    assert len({colours[0], colours[-1], "rgba(0, 0, 0, 0)"}) == 3
+    choose(page, "entity_error", "Type and boundary")
     expect_rows(page, [1])
 
 

@@ -34,6 +34,7 @@ COLUMN = f"{AWKWARD[1]} {'W' * 200}"
 PAGES = ["/", "/compare", "/calibration", "/robustness", "/data", "/playground", "/model", "/settings", "/docs"]
 TABS = ["/explore", *(f"/explore?tab={tab}" for tab in ["predictions", "confusion", "groups", "tags", "map"])]
 EVERYWHERE = [*PAGES, *TABS, "/explore?row=0", "/playground?row=0"]
+ENTITY_TABS = ["/explore?tab=entities", "/explore?tab=entities&row=0"]
 NARROW = {"width": 1024, "height": 768}
 SPILLS = """boxes => boxes
     .filter(box => box.scrollWidth > box.clientWidth + 8 && getComputedStyle(box).overflowX === "visible")
@@ -221,7 +222,7 @@ def test_every_page_answers_for_other_kinds_of_project(azimuth, serve, visit, ki
         azimuth.write("data.csv", pd.DataFrame({"text": TEXTS, column: LABELS}).to_csv(index=False))
         inputs = "--data data.csv"
     server = serve(inputs, SKIP_SLOW)
-    assert display_faults(server, visit(server, viewport=NARROW), [*EVERYWHERE, "/explore?row=5"]) == []
+    assert display_faults(server, visit(server, viewport=NARROW), [*EVERYWHERE, *ENTITY_TABS, "/explore?row=5"]) == []
 
 
 @pytest.fixture(scope="module")
@@ -259,6 +260,9 @@ def test_no_menu_error_or_entity_has_a_serious_accessibility_fault(azimuth, serv
     expect(page.locator("#toast")).to_be_visible()
     page.get_by_text("Files", exact=True).click()
     found = violations(page)
+    for address in ["/", *ENTITY_TABS]:
+        page.goto(address)
+        found += violations(page)
 
     page.goto("/settings")
     page.get_by_label("Classes").fill("[")

@@ -6,8 +6,8 @@ from playwright.sync_api import expect
 
 from tests import browser
 from tests.browser import choose, expect_rows, stalled
-from tests.program import SKIP_SLOW
-from tests.samples import FILES, Sample
+from tests.program import SKIP_SLOW, read_json_lines
+from tests.samples import FILES, Sample, to_spans
 
 chromium, serve, visit = browser.chromium, browser.serve, browser.visit
 
@@ -197,3 +197,36 @@ def test_a_slice_is_saved_for_everyone_and_deleted(server, visit, has_script):
     expect_rows(other, [row for row in REFUNDS if "a" in SAMPLE.texts[row]])
     other.get_by_role("button", name="Delete the slice").click()
     expect(other.locator("#slices")).to_have_count(0)
+
+
+def test_a_boundary_error_of_wikigold_is_reached_from_the_overview_and_marked(shared, serve, visit):
+    data = shared / "reference/ner/wikigold_first.jsonl"
+    sides = [[to_spans(row[side]) for side in ["entities", "predicted_entities"]] for row in read_json_lines(data)]
+
+    def overlap(one, other):
+        return one[1] < other[2] and other[1] < one[2]
+
+    def has_plain_boundary_error(gold, predicted):
+        """An ORG on each side, which differ, and overlap each other and nothing else."""
+        pairs = [(one, other) for one in gold for other in predicted if overlap(one, other)]
+        is_alone = [sum(one == pair[0] or other == pair[1] for one, other in pairs) == 1 for pair in pairs]
+        plain = [pair for pair, alone in zip(pairs, is_alone, strict=True) if alone]
+        return any(one != other and one[0] == other[0] == "ORG" for one, other in plain)
+
+    row = next(index for index, pair in enumerate(sides) if has_plain_boundary_error(*pair))
+    server = serve("--data", data, SKIP_SLOW)
+    page = visit(server)
+
+    page.locator("#error-kinds").get_by_role("link", name="Wrong boundary").click()
+    # What nervaluate's type scheme counts as right and its strict one does not.
+    expect(page.locator("#entity-count")).to_have_text(f"{3057 - 2840} entities")
+    choose(page, "label", "ORG")
+    expect(page.locator("#rows tbody small")).to_have_text(["ORG"] * 2 * browser.PAGE_ROWS)
+    expect(page.locator("#rows tbody td.class")).to_have_text(["Wrong boundary"] * browser.PAGE_ROWS)
+    page.get_by_role("link", name=f"Open row {row}", exact=True).first.click()
+    expect_open(page, row)
+    expect(page.locator("#details .badge", has_text="Wrong boundary").first).to_be_visible()
+    page.keyboard.press("r")
+
+    expect(page.locator("#toast")).to_be_visible()
+    assert marks(server) == {row: ("relabel", None, None)}

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from tests.program import json_lines, values
-from tests.samples import Span, entity_metrics, to_entities, to_spans
+from tests.samples import Span, entity_metrics, exact_span, to_entities, to_spans
 
 TYPES = ["LOC", "ORG", "PER"]
 TOKENS = ["Ana", "Zoë", "東京", "🎉", "met", "in", ",", '"', "#tag", "O", "e\u0301"]
@@ -95,12 +95,12 @@ def save(azimuth, gold, predictions):
 def test_every_shape_gives_the_same_scores(azimuth, gold, predictions):
     report = azimuth.report(save(azimuth, gold, predictions))
     assert (report["task"], report["classes"]) == ("ner", TYPES)
-    assert values(report["pipelines"][0]["splits"]["eval"]) == approx(EXPECTED)
+    assert exact_span(values(report["pipelines"][0]["splits"]["eval"])) == approx(EXPECTED)
 
 
 def test_conll_with_both_tag_columns_needs_no_other_file(azimuth):
     azimuth.write("both.conll", conll(GOLD, PREDICTED))
-    assert values(azimuth.scores("--data both.conll")) == approx(EXPECTED)
+    assert exact_span(values(azimuth.scores("--data both.conll"))) == approx(EXPECTED)
 
 
 @pytest.mark.parametrize("output", ["saved.jsonl", "saved.csv", "saved.parquet"])
@@ -112,4 +112,4 @@ def test_written_entities_read_back(azimuth, output):
 
     assert [row["text"] for row in rows] == TEXTS
     assert [to_spans(row["predicted_entities"]) for row in rows] == [side.spans for side in PREDICTED]
-    assert values(azimuth.scores(inputs)) == approx(EXPECTED)
+    assert exact_span(values(azimuth.scores(inputs))) == approx(EXPECTED)

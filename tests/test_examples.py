@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from tests.program import REPOSITORY, notices, read_json_lines, values
-from tests.samples import decision_metrics, entity_metrics, to_spans
+from tests.samples import decision_metrics, entity_metrics, exact_span, to_spans
 
 CONFIGS = REPOSITORY / "configs"
 
@@ -49,5 +49,5 @@ def test_ner(with_real_models):
     )
     expected = entity_metrics(gold, predicted)
     assert 0.5 < expected["f1"] < 0.95
-    assert values(report["pipelines"][0]["splits"]["eval"]) == approx(expected)
+    assert exact_span(values(report["pipelines"][0]["splits"]["eval"])) == approx(expected)
     assert notices(report, "warning") + notices(report, "unavailable") == ""

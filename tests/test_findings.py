@@ -162,13 +162,14 @@ def test_a_weak_entity_type_is_found(azimuth, dice):
     kinds = ["PER", "LOC", "ORG"] * 150
     misses = [dice.random() < (0.6 if kind == "ORG" else 0.05) for kind in kinds]
     rows = [
-        {"text": dice.text(), "entities": entity(kind), "predicted_entities": [] if is_missed else entity(kind)}
-        for kind, is_missed in zip(kinds, misses, strict=True)
+        {"text": f"N{at:04} {dice.text()}", "entities": entity(kind), "predicted_entities": entity(kind) * (not missed)}
+        for at, (kind, missed) in enumerate(zip(kinds, misses, strict=True))
     ]
     save(azimuth, data=rows)
     found = the(azimuth.report(DATA), "weak_slice")
     assert sorted(found["rows"]) == list(range(2, 450, 3))
-    assert found["errors"] == sum(misses[2::3])
+    assert found["conditions"] == [{"kind": "label", "value": "ORG"}]
+    assert f"{sum(misses[2::3])} of 150" in found["evidence"][0]
 
 
 @pytest.mark.parametrize("flags", ["", "--threshold 0.6"])

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.program import read_json, values
+from tests.samples import exact_span
 
 
 def reference_values(reference):
@@ -64,7 +65,7 @@ def test_wnut17(azimuth, shared, submission, published_f1):
 
     assert round(100 * values(scores)["f1"], 2) == published_f1
     expected = {name: reference["micro"][name] for name in ["precision", "recall", "f1"]}
-    assert values(scores) == approx(expected | {"f1_macro": reference["macro"]["f1"]})
+    assert exact_span(values(scores)) == approx(expected | {"f1_macro": reference["macro"]["f1"]})
     assert_per_class(scores, reference["per_type"])
 
 
@@ -75,5 +76,5 @@ def test_wikigold_from_saved_spans(azimuth, shared):
     scores = azimuth.scores("--data", data, "--predictions", spans)
 
     expected = {name: reference["micro"][name] for name in ["precision", "recall", "f1"]}
-    assert values(scores) == approx(expected | {"f1_macro": reference["f1_macro"]})
+    assert exact_span(values(scores)) == approx(expected | {"f1_macro": reference["f1_macro"]})
     assert_per_class(scores, reference["per_type"])

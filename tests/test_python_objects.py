@@ -28,7 +28,15 @@ from tests.python_projects import (
     write_config,
     write_rows,
 )
-from tests.samples import Sample, classification_metrics, decision_metrics, entity_metrics, to_entities, to_spans
+from tests.samples import (
+    Sample,
+    classification_metrics,
+    decision_metrics,
+    entity_metrics,
+    exact_span,
+    to_entities,
+    to_spans,
+)
 
 LOOK_UP = """
 import json, pathlib
@@ -272,7 +280,7 @@ def test_a_rime_entity_model(azimuth, answer):
     expected = [to_spans(runpy.run_path(str(model))["entities"](text)) for text in texts]
 
     assert [to_spans(row["predicted_entities"]) for row in azimuth.predict(inputs)] == expected
-    assert values(azimuth.scores(inputs)) == approx(entity_metrics(gold, expected))
+    assert exact_span(values(azimuth.scores(inputs))) == approx(entity_metrics(gold, expected))
 
 
 def test_a_rime_run_config(azimuth, sample):

@@ -26,7 +26,7 @@ from azimuth import AzimuthError, analyze, launch
 from tests import checkpoints
 from tests.program import BINARY, REPOSITORY, Server
 from tests.python_projects import eventually, served_probabilities
-from tests.samples import Sample, classification_metrics, decision_metrics, entity_metrics, to_entities
+from tests.samples import Sample, classification_metrics, decision_metrics, entity_metrics, exact_span, to_entities
 
 SAMPLE = Sample.draw()
 SCORES = dict(zip(SAMPLE.texts, SAMPLE.probabilities, strict=True))
@@ -181,7 +181,7 @@ def test_entities():
     )
 
     assert report.task == "ner"
-    assert [values(report, 0), values(report, 1)] == [approx(entity_metrics(gold, predicted))] * 2
+    assert [exact_span(values(report, index)) for index in (0, 1)] == [approx(entity_metrics(gold, predicted))] * 2
 
 
 def test_options():
