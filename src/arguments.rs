@@ -10,6 +10,7 @@ const EXAMPLES: &str = "Examples:
   azimuth --data eval.csv --predictions predictions.csv
   azimuth report --data eval.csv --predictions predictions.csv --output report.html
   azimuth check --data eval.csv --predictions predictions.csv --require 'accuracy>=0.9'";
+const OFFSETS: [&str; 6] = ["code_points", "inclusive", "utf16", "bytes", "utf16_inclusive", "bytes_inclusive"];
 
 /// Shows where a text classifier or NER model fails, and how sure that is.
 #[derive(Parser)]
@@ -129,6 +130,19 @@ pub struct Inputs {
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
 
+    /// The data's names for a model's types, such as PER=person,LOC=location; MISC= leaves that type out
+    #[arg(long, value_name = "PAIRS", value_delimiter = ',', value_parser = renaming, help_heading = "Entities")]
+    pub entity_types: Vec<(String, String)>,
+    /// Whether entities in files whose tags break their scheme count, or are left out [default: conlleval]
+    #[arg(long, value_name = "RULES", value_parser = ["conlleval", "strict"], help_heading = "Entities")]
+    pub tag_decoding: Option<String>,
+    /// What the offsets of the labelled entities count [default: code_points]
+    #[arg(long, value_name = "KIND", value_parser = OFFSETS, help_heading = "Entities")]
+    pub data_offsets: Option<String>,
+    /// What the offsets of saved predictions count [default: code_points]
+    #[arg(long, value_name = "KIND", value_parser = OFFSETS, help_heading = "Entities")]
+    pub prediction_offsets: Option<String>,
+
     /// The folder for stored results and history [default: cache]
     #[arg(long, value_name = "FOLDER", help_heading = "Running")]
     pub artifact_path: Option<PathBuf>,
@@ -172,6 +186,12 @@ pub struct Inputs {
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     duration.filter(|duration| !duration.is_zero()).ok_or("expected a number of seconds above 0")
+}
+
+fn renaming(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.split_once('=').filter(|(from, to)| !from.trim().is_empty() && !to.contains('='));
+    let (from, to) = pair.ok_or("expected the model's type, =, and the data's, such as PER=person")?;
+    Ok((from.trim().into(), to.trim().into()))
 }
 
 fn folder(text: &str) -> Result<PathBuf, &'static str> {

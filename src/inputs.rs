@@ -85,6 +85,14 @@ fn overrides(inputs: &Inputs, order: &PipelineOrder, has_file: bool) -> Map<Stri
         .as_ref()
         .filter(|_| !has_file && env::var_os("NAME").is_none())
         .and_then(|data| Path::new(data).file_name()?.to_str());
+    let renaming = |(from, to): &(String, String)| (from.clone(), json!(Some(to).filter(|to| !to.is_empty())));
+    let types: Map<String, Value> = inputs.entity_types.iter().map(renaming).collect();
+    let entities = given([
+        ("types", json!(Some(types).filter(|types| !types.is_empty()))),
+        ("tag_decoding", json!(inputs.tag_decoding)),
+        ("data_offsets", json!(inputs.data_offsets)),
+        ("prediction_offsets", json!(inputs.prediction_offsets)),
+    ]);
     let fields = given([
         ("name", json!(name)),
         ("dataset", given([("eval", json!(inputs.data)), ("train", json!(inputs.train))])),
@@ -94,6 +102,7 @@ fn overrides(inputs: &Inputs, order: &PipelineOrder, has_file: bool) -> Map<Stri
         ("rejection_class", json!(inputs.rejection_class)),
         ("task", json!(inputs.task)),
         ("encoding", json!(inputs.encoding)),
+        ("entities", entities),
         ("artifact_path", json!(inputs.artifact_path.as_ref().map(|path| path.to_string_lossy()))),
     ]);
     fields.as_object().cloned().unwrap_or_default()

@@ -90,6 +90,26 @@ def test_entities_are_found_past_the_first_window(azimuth):
     assert all(before[2] <= after[1] for before, after in pairwise(spans))
 
 
+@pytest.mark.parametrize("aggregation", ["first", "simple"])
+@pytest.mark.parametrize("family", ["roberta", "xlm-roberta"])
+def test_spans_have_no_leading_space_and_reach_past_token_512(azimuth, family, aggregation):
+    text = " " + "  ".join(TEXTS * 8)
+    azimuth.write("data.json", text_rows([text]))
+    checkpoint = Checkpoint(family, tags_tokens=True, max_position_embeddings=514)
+    checkpoint.tokenizer.model_max_length = 512
+    if family == "roberta":
+        # Otherwise the tokenizer would trim the spaces itself.
+        checkpoint.tokenizer.backend_tokenizer.post_processor.trim_offsets = False
+    checkpoint.save(azimuth.folder / "model")
+    offsets = checkpoint.tokenizer(text, return_offsets_mapping=True)["offset_mapping"]
+    assert any(text[start:end].startswith(" ") and text[start:end].strip() for start, end in offsets)
+
+    spans = list(scored_spans(azimuth.predict(INPUTS, "--aggregation", aggregation)[0]))
+
+    assert all(text[start:end] == text[start:end].strip() != "" for _, start, end in spans)
+    assert any(start > offsets[512][1] for _, start, _ in spans)
+
+
 @pytest.mark.parametrize(
     ("options", "removed", "present"),
     [

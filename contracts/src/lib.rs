@@ -2,6 +2,7 @@
 
 pub mod column_names;
 pub mod entities;
+pub mod exports;
 pub mod file_based;
 pub mod huggingface;
 mod model;

@@ -2,12 +2,17 @@
 //!
 //! A classified row has one decision. An NER row has one per entity, with the rejection class standing for "none".
 
+use azimuth_formats::Texts;
 use azimuth_postprocessing::{Outcome, Span};
 
-use crate::{classes::Classes, dataset::Gold};
+use crate::{
+    classes::Classes,
+    dataset::{Gold, Split},
+    entities::{ErrorKind, align},
+};
 
 /// A label and what was predicted for it. Either is absent when the project has no labels, or no model.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Decision {
     /// The right class.
     pub label: Option<u32>,
@@ -15,6 +20,34 @@ pub struct Decision {
     pub prediction: Option<u32>,
     /// The model's confidence, if it gives one.
     pub confidence: Option<f32>,
+    /// For NER, the entity that it is about.
+    pub entity: Option<Entity>,
+}
+
+/// Where an entity is in its row's text, and how it turned out.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Entity {
+    points: [u32; 2],
+    bytes: [u32; 2],
+    /// The kind of its pair, if there are labels and predictions.
+    pub kind: Option<ErrorKind>,
+}
+
+impl Entity {
+    fn new(span: &Span, text: &str, kind: Option<ErrorKind>) -> Self {
+        let byte = |point: usize| text.char_indices().nth(point).map_or(text.len(), |(byte, _)| byte) as u32;
+        Self { points: [span.start as u32, span.end as u32], bytes: [byte(span.start), byte(span.end)], kind }
+    }
+
+    /// Its start and end in code points.
+    pub fn extent(self) -> (usize, usize) {
+        (self.points[0] as usize, self.points[1] as usize)
+    }
+
+    /// Its part of its row's text.
+    pub fn within(self, text: &str) -> &str {
+        &text[self.bytes[0] as usize..self.bytes[1] as usize]
+    }
 }
 
 impl Decision {
@@ -52,14 +85,14 @@ impl Decisions {
     }
 
     /// The labels alone.
-    pub(crate) fn of_gold(gold: &Gold, rows: usize, classes: &Classes) -> Self {
-        let alone = |label| Decision { label, prediction: None, confidence: None };
+    pub(crate) fn of_gold(gold: &Gold, texts: &Texts, classes: &Classes) -> Self {
+        let alone = |label, entity| Decision { label, entity, ..Decision::default() };
         match gold {
-            Gold::None => Self::collect((0..rows).map(|_| [])),
-            Gold::Labels(labels) => Self::collect(labels.iter().map(|&label| [alone(Some(label))])),
-            Gold::Entities(spans) => {
-                Self::collect(spans.iter().map(|row| row.iter().map(|span| alone(classes.find(&span.kind)))))
-            }
+            Gold::None => Self::collect(texts.iter().map(|_| [])),
+            Gold::Labels(labels) => Self::collect(labels.iter().map(|&label| [alone(Some(label), None)])),
+            Gold::Entities(spans) => Self::collect(spans.iter().zip(texts.iter()).map(|(spans, text)| {
+                spans.iter().map(move |span| alone(classes.find(&span.kind), Some(Entity::new(span, text, None))))
+            })),
         }
     }
 
@@ -67,77 +100,31 @@ impl Decisions {
     pub(crate) fn of_classes(gold: &Gold, predictions: &[u32], confidence: impl Fn(usize) -> Option<f32>) -> Self {
         let label = |row: usize| if let Gold::Labels(labels) = gold { Some(labels[row]) } else { None };
         let decision = |(row, &prediction)| {
-            [Decision { label: label(row), prediction: Some(prediction), confidence: confidence(row) }]
+            [Decision { label: label(row), prediction: Some(prediction), confidence: confidence(row), entity: None }]
         };
         Self::collect(predictions.iter().enumerate().map(decision))
     }
 
-    /// One decision per pair of entities with the same extent, and one per entity left over.
-    pub(crate) fn of_entities(gold: &Gold, predicted: &[Vec<Span>], classes: &Classes) -> Self {
-        let gold = if let Gold::Entities(spans) = gold { Some(spans) } else { None };
+    /// One decision per pair of entities with the same extent, and one per other entity. Of a pair with two extents,
+    /// the labelled entity comes right before the predicted one.
+    pub(crate) fn of_entities(split: &Split, predicted: &[Vec<Span>], classes: &Classes) -> Self {
+        let gold = if let Gold::Entities(spans) = &split.gold { Some(spans) } else { None };
         let class = |span: Option<&Span>| span.and_then(|span| classes.find(&span.kind)).unwrap_or(classes.rejection());
         Self::collect(predicted.iter().enumerate().map(|(row, found)| {
-            pair_entities(gold.map_or(&[], |gold| &gold[row]), found).into_iter().map(move |(wanted, found)| Decision {
-                label: gold.map(|_| class(wanted)),
-                prediction: Some(class(found)),
-                confidence: found.and_then(|span| span.score),
+            align(gold.map_or(&[], |gold| &gold[row]), found).into_iter().flat_map(move |pair| {
+                let sides = match pair.kind {
+                    ErrorKind::WrongBoundary | ErrorKind::WrongBoth => [(pair.gold, None), (None, pair.predicted)],
+                    _ => [(pair.gold, pair.predicted), (None, None)],
+                };
+                sides.into_iter().filter_map(move |(wanted, found)| {
+                    Some(Decision {
+                        entity: Some(Entity::new(wanted.or(found)?, split.texts.get(row), gold.map(|_| pair.kind))),
+                        label: gold.map(|_| class(wanted)),
+                        prediction: Some(class(found)),
+                        confidence: found.and_then(|span| span.score),
+                    })
+                })
             })
         }))
-    }
-}
-
-/// Pairs entities that start and end together, those of one type first. Each entity appears exactly once.
-pub fn pair_entities<'a>(gold: &'a [Span], predicted: &'a [Span]) -> Vec<(Option<&'a Span>, Option<&'a Span>)> {
-    let mut pairs: Vec<_> = gold.iter().map(|span| (Some(span), None)).collect();
-    let mut unpaired: Vec<&Span> = predicted.iter().collect();
-    for needs_same_type in [true, false] {
-        unpaired.retain(|&found| {
-            let fits = |wanted: &Span| {
-                (wanted.start, wanted.end) == (found.start, found.end)
-                    && (!needs_same_type || wanted.kind == found.kind)
-            };
-            let free = pairs.iter_mut().find(|(wanted, taken)| taken.is_none() && wanted.is_some_and(fits));
-            free.map(|(_, taken)| *taken = Some(found)).is_none()
-        });
-    }
-    pairs.extend(unpaired.into_iter().map(|span| (None, Some(span))));
-    pairs
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{Rng, SeedableRng};
-
-    use super::*;
-
-    #[test]
-    fn pairing_counts_each_entity_once_and_finds_every_exact_match() {
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(4);
-        for _ in 0..500 {
-            let mut spans = || -> Vec<Span> {
-                let count = rng.random_range(0..6);
-                (0..count)
-                    .map(|_| Span {
-                        start: rng.random_range(0..2),
-                        end: rng.random_range(2..4),
-                        kind: rng.random_range(0..2).to_string(),
-                        score: None,
-                    })
-                    .collect()
-            };
-            let (gold, predicted) = (spans(), spans());
-            let pairs = pair_entities(&gold, &predicted);
-            assert_eq!(pairs.iter().filter(|pair| pair.0.is_some()).count(), gold.len());
-            assert_eq!(pairs.iter().filter(|pair| pair.1.is_some()).count(), predicted.len());
-            // The size of the multiset intersection.
-            let nth_copy_is_predicted = |(index, span): &(usize, &Span)| {
-                gold[..*index].iter().filter(|other| other == span).count()
-                    < predicted.iter().filter(|other| other == span).count()
-            };
-            assert_eq!(
-                pairs.iter().filter(|pair| pair.0 == pair.1).count(),
-                gold.iter().enumerate().filter(nth_copy_is_predicted).count()
-            );
-        }
     }
 }

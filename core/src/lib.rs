@@ -8,6 +8,7 @@ pub mod config;
 pub mod dataset;
 pub mod decisions;
 pub mod engine;
+pub mod entities;
 pub mod export;
 pub mod findings;
 pub mod metrics;

@@ -14,11 +14,14 @@ use crate::{
     analyses::evaluation::Predicted,
     annotations::{self, Annotations},
     classes::{Alignment, Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types},
-    config::{Config, Loaded, Paths, PipelineConfig, SplitFiles, Task, VIRTUAL_REJECTION_CLASS, history},
+    config::{
+        Config, EntitySettings, Loaded, Paths, PipelineConfig, SplitFiles, TagDecoding, Task, VIRTUAL_REJECTION_CLASS,
+        history,
+    },
     dataset::{RawSplit, Split, load_tables},
     engine::{Scope, Unready},
     notice::Notices,
-    pipeline::{Opener, Pipeline, Runner, build_chain},
+    pipeline::{Opener, Pipeline, Runner, build_chain, build_entity_steps},
 };
 
 /// How many rows a model must answer before anything else starts.
@@ -130,9 +133,10 @@ impl Project {
             .flat_map(|tried| tried.samples.iter().map(|(_, sample)| (tried.config.name.as_str(), sample)))
             .collect();
         let order_is_declared = declared.is_some();
+        let entities = loaded.config.entities.clone().unwrap_or_default();
         let classes = match task {
             Task::Classification => resolve_classes(declared, &splits, &evidence, loaded, &mut notices)?,
-            Task::Ner => resolve_entity_types(&splits, &evidence, &mut notices),
+            Task::Ner => resolve_entity_types(&splits, &evidence, &entities, &mut notices),
         };
         if task == Task::Classification {
             loaded.check_robustness_classes(&classes)?;
@@ -145,6 +149,7 @@ impl Project {
         config.pipelines = Some(pipelines.iter().map(|pipeline| pipeline.config.clone()).collect())
             .filter(|all: &Vec<_>| !all.is_empty());
         report_idle_settings(loaded, task, &mut notices);
+        report_idle_entity_settings(&entities, task, &pipelines, &mut notices);
         let annotations = Annotations::open(annotations_folder(loaded, options), &config, &splits)?;
         history::record(&config)?;
         notices.0.sort_by_key(|notice| notice.kind);
@@ -345,18 +350,43 @@ fn assemble_pipeline(
     let has_scores = matches!(first, Output::Scores(_) | Output::Ranked(_));
     loaded.settle_chain(&mut config, runner.model.abilities().new_text && has_scores && !has_own_steps);
     let chain = build_chain(&config, first, classes, (&loaded.paths, objects), notices);
+    let entity_steps = build_entity_steps(&config, first, notices);
     if has_own_steps && !chain.is_empty() {
         notices.warn(format!("{description} does its own postprocessing, but the steps of {:?} replace it; set postprocessors to null to keep it", config.name));
     }
-    let mut pipeline =
-        Pipeline { config, runner, alignments: [None, None], uses_own_steps: has_own_steps && chain.is_empty(), chain };
+    let mut pipeline = Pipeline {
+        config,
+        runner,
+        alignments: [None, None],
+        entity_steps,
+        uses_own_steps: has_own_steps && chain.is_empty(),
+        chain,
+    };
     for (split, sample) in samples {
+        let entities = loaded.config.entities.clone().unwrap_or_default();
         pipeline.alignments[split as usize] =
-            Some(Alignment::new(&description, &sample, classes, order_is_declared, notices)?);
+            Some(Alignment::new(&description, &sample, classes, order_is_declared, entities, notices)?);
         // The answers seen so far must already be sound.
         Predicted::align(&pipeline, split, &sample, classes)?;
     }
     Ok(pipeline)
+}
+
+fn report_idle_entity_settings(settings: &EntitySettings, task: Task, pipelines: &[Pipeline], notices: &mut Notices) {
+    if task == Task::Classification && *settings != EntitySettings::default() {
+        return notices.unavailable("the setting \"entities\" has no effect: it applies to entities, not classes");
+    }
+    let for_files = [
+        ("tag_decoding", settings.tag_decoding == Some(TagDecoding::Strict)),
+        ("prediction_offsets", settings.prediction_offsets.is_some()),
+    ];
+    for (setting, _) in for_files.into_iter().filter(|(_, is_set)| *is_set) {
+        for name in pipelines.iter().filter(|one| one.abilities().new_text).map(|one| &one.config.name) {
+            notices.unavailable(format!(
+                "the setting \"entities.{setting}\" has no effect on {name:?}: it applies to files"
+            ));
+        }
+    }
 }
 
 fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
@@ -367,13 +397,18 @@ fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
     if names_tests && loaded.config.behavioral_testing.is_none() {
         notices.unavailable("the setting \"robustness.tests\" has no effect: behavioral_testing is null");
     }
+    if task == Task::Ner && loaded.config.robustness.as_ref().is_some_and(|robustness| robustness.has_user_tests()) {
+        notices.unavailable(
+            "robustness.templates and robustness.edits have no effect: they apply to classes, not entities",
+        );
+    }
     if !loaded.unused.is_empty() {
         notices.unavailable(format!("these fields of the RIME config have no effect: {}", loaded.unused.join(", ")));
     }
     for setting in loaded
         .stated
         .iter()
-        .filter(|stated| task == Task::Ner && ["metrics", "rejection_class", "robustness"].contains(&stated.as_str()))
+        .filter(|stated| task == Task::Ner && ["metrics", "rejection_class"].contains(&stated.as_str()))
     {
         notices.unavailable(format!("the setting {setting:?} has no effect: it applies to classes, not entities"));
     }

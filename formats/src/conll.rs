@@ -35,12 +35,14 @@ pub fn recognises(text: &str) -> bool {
 pub fn read(text: &str, source: &str) -> Result<Table> {
     let mut table = Table { source: source.into(), ..Table::default() };
     let mut sentences: Vec<Vec<Vec<&str>>> = Vec::new();
-    let (mut in_sentence, mut width) = (false, None);
+    let (mut in_sentence, mut width, mut document) = (false, None, 0);
     for (line, fields) in lines(text) {
         let is_comment = !in_sentence
             && fields.first().is_some_and(|first| first.starts_with('#'))
             && !fields.last().is_some_and(|last| is_tag(last));
-        if fields.first().is_none_or(|first| *first == "-DOCSTART-") || is_comment {
+        let starts_document = fields.first() == Some(&"-DOCSTART-");
+        document += u32::from(starts_document);
+        if fields.is_empty() || starts_document || is_comment {
             in_sentence = false;
             continue;
         }
@@ -55,6 +57,7 @@ pub fn read(text: &str, source: &str) -> Result<Table> {
             _ => {
                 sentences.push(vec![fields]);
                 table.lines.push(line);
+                table.documents.push(document);
             }
         }
         in_sentence = true;

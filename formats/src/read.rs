@@ -31,6 +31,11 @@ pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Resu
         [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(&bytes, Container::ArrowFile, &source),
         [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(&bytes, Container::ArrowStream, &source),
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::read(&bytes, &source, options.expected_columns),
+        [0x78, 0x9c, ..] if source.ends_with(".spacy") => Err(Error::new(
+            &source,
+            "this is a spaCy DocBin, which only spaCy can read",
+            "write doc.to_json() for each of its documents to a JSON Lines file",
+        )),
         _ if bytes.starts_with(npy::MAGIC) => npy::read(&bytes, &source),
         _ => read_text_table(bytes, &source, options),
     }?;

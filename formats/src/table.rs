@@ -185,6 +185,8 @@ pub struct Table {
     pub columns: Vec<Column>,
     /// The line each row starts on, from 1. Empty for formats without lines.
     pub lines: Vec<usize>,
+    /// A number for each row's document, in formats that mark documents between the rows. Otherwise empty.
+    pub documents: Vec<u32>,
     /// The line of the header, in formats where it could equally be a first row.
     pub header_line: Option<usize>,
     /// What was assumed or skipped while reading, for the user to see.
@@ -259,6 +261,6 @@ impl Table {
             Column::new("", Values::Text(texts.collect()))
         };
         let columns = self.columns.iter().map(shift).collect();
-        Some(Self { source: self.source.clone(), columns, lines, header_line: None, notes: self.notes.clone() })
+        Some(Self { source: self.source.clone(), columns, lines, notes: self.notes.clone(), ..Self::default() })
     }
 }

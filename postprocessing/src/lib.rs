@@ -4,6 +4,7 @@ mod aggregation;
 mod chain;
 mod io;
 mod outcome;
+mod scheme;
 mod span;
 mod tags;
 
@@ -11,5 +12,6 @@ pub use aggregation::{Aggregation, Piece, aggregate, merge_windows};
 pub use chain::{Postprocessor, Step, Temperature, Threshold, Trace};
 pub use io::{Activation, PostProcessingIO, argmax};
 pub use outcome::Outcome;
+pub use scheme::Scheme;
 pub use span::{CodePoints, Span};
-pub use tags::{Tag, TaggedRun, decode_tags, spans_from_tags};
+pub use tags::{Tag, TaggedRun, decode_tags};

@@ -1,7 +1,5 @@
 //! Per-token tags to entities, by the rules of conlleval.
 
-use crate::Span;
-
 /// One token's tag in IO, IOB1, IOB2, IOBES or BILOU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tag<'a> {
@@ -51,17 +49,6 @@ pub fn decode_tags<'a>(tags: impl IntoIterator<Item = &'a str>) -> Vec<TaggedRun
         open = tag.kind.is_some() && !tag.ends;
     }
     runs
-}
-
-/// The entities of a tagged sentence, given each token's code point range.
-pub fn spans_from_tags<'a>(offsets: &[(usize, usize)], tags: impl IntoIterator<Item = &'a str>) -> Vec<Span> {
-    let span = |run: TaggedRun| Span {
-        start: offsets[run.tokens.start].0,
-        end: offsets[run.tokens.end - 1].1,
-        kind: run.kind.to_owned(),
-        score: None,
-    };
-    decode_tags(tags.into_iter().take(offsets.len())).into_iter().map(span).collect()
 }
 
 #[cfg(test)]

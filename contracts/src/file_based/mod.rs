@@ -10,7 +10,11 @@ use std::{collections::HashMap, path::Path};
 
 use azimuth_formats::{Column, Error, ReadOptions, Result, Table, Texts, list_names, read_table};
 
-use crate::{Abilities, Batch, Model, Output, SplitName, column_names};
+use crate::{
+    Abilities, Batch, Model, Output, SplitName, column_names,
+    entities::{Reading, Side},
+    exports,
+};
 
 /// The rows that predictions must be matched to.
 #[derive(Clone, Copy)]
@@ -29,6 +33,10 @@ pub struct Target<'a> {
     pub id_column: Option<&'a str>,
     /// The class names known so far, or the names of numbered tags.
     pub classes: &'a [String],
+    /// The rows are labelled with classes.
+    pub has_classes: bool,
+    /// How to read predicted entities.
+    pub reading: Reading,
 }
 
 /// One split's predictions, in the split's row order.
@@ -40,13 +48,15 @@ pub struct Predictions {
     pub columns: Vec<String>,
     /// What was assumed, for the user to see.
     pub notes: Vec<String>,
+    /// What was clear, stated so that it can be checked.
+    pub remarks: Vec<String>,
     /// The file without its cells, and its row for each row of the split, to name places in errors.
     origin: Option<(Table, Vec<usize>)>,
 }
 
 impl Predictions {
     fn new(output: Output, columns: Vec<String>) -> Self {
-        Self { output, columns, notes: Vec::new(), origin: None }
+        Self { output, columns, notes: Vec::new(), remarks: Vec::new(), origin: None }
     }
 }
 
@@ -58,6 +68,8 @@ struct Source<'a> {
     target: Target<'a>,
     /// The table is the data itself, so only columns that clearly hold predictions count.
     inline: bool,
+    /// The table is a labelling tool's export of entities.
+    is_export: bool,
 }
 
 impl Source<'_> {
@@ -126,7 +138,7 @@ impl Source<'_> {
 
 /// The predictions that stand in the data file itself, if there are any.
 pub fn read_inline(target: Target) -> Result<Option<Predictions>> {
-    Source { table: target.table, rows: target.kept, target, inline: true }.read()
+    Source { table: target.table, rows: target.kept, target, inline: true, is_export: false }.read()
 }
 
 /// Reads a file of predictions and matches its rows to the split's.
@@ -137,9 +149,10 @@ pub fn read_file(path: &Path, target: Target, encoding: Option<&str>) -> Result<
     if join::lacks_header(&table, target) {
         table = table.without_header().unwrap_or(table);
     }
+    let export = if target.has_classes { None } else { exports::rewrite(&mut table, Side::Predictions, None, true)? };
     let is_data_file = path.canonicalize().ok() == Path::new(&target.table.source).canonicalize().ok();
     let rows = join::rows_for(&table, target)?;
-    let source = Source { table: &table, rows: &rows, target, inline: is_data_file };
+    let source = Source { table: &table, rows: &rows, target, inline: is_data_file, is_export: export.is_some() };
     let mut found = source.read()?.ok_or_else(|| {
         let fix = "give a probability column per class, or a column named prediction, probabilities, Pred1 or predicted_entities";
         Error::new(&table.source, format!("no predictions among the columns {}", list_names(table.names())), fix)
@@ -149,6 +162,7 @@ pub fn read_file(path: &Path, target: Target, encoding: Option<&str>) -> Result<
             source.check_label_copy(&mut found);
         }
         found.notes.splice(..0, table.notes);
+        found.remarks.splice(..0, export.map(|export| export.note));
     }
     Ok(found)
 }

@@ -1,13 +1,12 @@
 //! Predicted entities: as spans, or as a tag for each token.
 
 use azimuth_formats::{Column, Result};
-use azimuth_postprocessing::Span;
 use serde_json::Value;
 
 use super::{Predictions, Source};
 use crate::{
     Entities, Output, column_names,
-    entities::{spans_from_tag_cell, spans_in_cell, strings_in_cell},
+    entities::{EntityColumn, Found},
 };
 
 /// The predicted entities, if the table has any.
@@ -24,23 +23,22 @@ pub fn read(source: &Source) -> Result<Option<Predictions>> {
     let like_gold = table
         .find_any(column_names::ENTITIES)?
         .or(table.find_any(&column_names::TAGS[..if has_tokens { column_names::TAGS.len() } else { 1 }])?);
-    let like_gold = like_gold.filter(|column| !source.inline && column.cells().all(|cell| cell.nested().is_some()));
+    let like_gold = like_gold
+        .filter(|column| !source.inline && (source.is_export || column.cells().all(|cell| cell.nested().is_some())));
     let bare =
         table.columns.first().filter(|column| !source.inline && column.name.is_empty() && holds_entities(column));
     let Some(column) = named.or_else(marked).or(like_gold).or(bare) else { return Ok(None) };
     let is_tokens = |other: &Column| column_names::TOKENS.iter().any(|name| other.is_named(name));
-    let notes = source.check_not_gold(column, |other| could_be(&other) && !is_tokens(other))?;
+    let mut notes = source.check_not_gold(column, |other| could_be(&other) && !is_tokens(other))?;
 
     let is_spans =
         column_names::PREDICTED_ENTITIES.iter().chain(column_names::ENTITIES).any(|name| column.is_named(name));
-    let spans = if is_spans || holds_entities(column) {
-        let read = |(index, &row): (usize, &usize)| spans_in_cell(table, column, row, source.target.texts.get(index));
-        source.rows.iter().enumerate().map(read).collect::<Result<_>>()?
-    } else {
-        from_tags(source, column)?
-    };
-    let output = Output::Entities(Entities { spans, types: None });
-    Ok(Some(Predictions { notes, ..Predictions::new(output, vec![column.name.clone()]) }))
+    let (texts, reading) = (source.target.texts, source.target.reading);
+    let entities = EntityColumn { table, column, rows: source.rows, texts, reading };
+    let found = if is_spans || holds_entities(column) { entities.spans()? } else { from_tags(source, entities)? };
+    notes.extend(found.warnings);
+    let output = Output::Entities(Entities { spans: found.spans, types: None });
+    Ok(Some(Predictions { notes, remarks: found.notes, ..Predictions::new(output, vec![column.name.clone()]) }))
 }
 
 fn holds_lists_of(column: &Column, is_item: impl Fn(&Value) -> bool) -> bool {
@@ -59,18 +57,10 @@ fn holds_tags(column: &Column) -> bool {
     holds_lists_of(column, |item| item.is_string() || item.is_u64())
 }
 
-fn from_tags(source: &Source, tags: &Column) -> Result<Vec<Vec<Span>>> {
+fn from_tags(source: &Source, entities: EntityColumn) -> Result<Found> {
     let target = source.target;
     let (theirs, ours) = (source.table.find_any(column_names::TOKENS)?, target.table.find_any(column_names::TOKENS)?);
     let gold_names = target.label_column.and_then(|name| target.table.find(name).ok()??.class_names.as_deref());
-    let read = |(index, &row): (usize, &usize)| {
-        let text = target.texts.get(index);
-        let tokens = match (theirs, ours) {
-            (Some(column), _) => strings_in_cell(column, row),
-            (None, Some(column)) => strings_in_cell(column, target.kept[index]),
-            (None, None) => text.split_whitespace().map(str::to_owned).collect(),
-        };
-        spans_from_tag_cell(source.table, tags, row, (text, &tokens), gold_names.or(Some(target.classes)))
-    };
-    source.rows.iter().enumerate().map(read).collect()
+    let tokens = theirs.map(|column| (column, source.rows)).or(ours.map(|column| (column, target.kept)));
+    entities.tags(tokens, gold_names.or(Some(target.classes)))
 }

@@ -10,6 +10,7 @@ use crate::{
     dataset::Split,
     decisions::Decisions,
     engine::{Analysis, Cost, Run, Scope, Unready},
+    entities::EntityStep,
     pipeline::Pipeline,
 };
 
@@ -36,6 +37,8 @@ pub struct Evaluation {
     decisions: Decisions,
     /// The model's own decisions, when steps follow it.
     raw_decisions: Option<Decisions>,
+    /// Its own entities, when steps follow it.
+    raw_entities: Option<Vec<Vec<Span>>>,
 }
 
 impl Evaluation {
@@ -50,6 +53,11 @@ impl Evaluation {
             Predicted::Scores(trace) => Some(if raw { &trace.raw } else { trace.last() }),
             _ => None,
         }
+    }
+
+    /// A row's entities after the steps, or before them, if the answers are entities.
+    pub fn entities(&self, row: usize, raw: bool) -> Option<&[Span]> {
+        self.raw_entities.as_ref().filter(|_| raw).map_or(self.predicted.entities(row), |spans| Some(&spans[row]))
     }
 
     /// How many texts the model read only in part.
@@ -76,9 +84,22 @@ impl Analysis for Predictions {
         let ((split, pipeline), classes) = (run.inputs()?, &run.engine.project.classes);
         let output = pipeline.runner.answers(split.name, &split.texts, split.rows(), run.on_progress)?;
         let predicted = Predicted::align(pipeline, split.name, &output, classes)?;
+        let raw_entities = match &predicted {
+            Predicted::Entities(spans) if pipeline.has_steps() => Some(spans.clone()),
+            _ => None,
+        };
         let predicted = predicted.postprocess(pipeline, &split.texts.iter().collect::<Vec<_>>())?;
         let caveats = caveats(&output, &predicted, split, classes);
         let mut evaluation = Evaluation { caveats, ..Evaluation::new(predicted, split, classes) };
+        if let Some(spans) = raw_entities {
+            let unscored = spans.iter().flatten().filter(|span| span.score.is_none()).count();
+            evaluation.caveats.extend(
+                (unscored > 0)
+                    .then(|| format!("{unscored} entities have no score, so postprocessing leaves them as they are")),
+            );
+            evaluation.raw_decisions = Some(Decisions::of_entities(split, &spans, classes));
+            evaluation.raw_entities = Some(spans);
+        }
         if let Output::Scores(scores) = output {
             evaluation.truncated = scores.truncated;
             evaluation.preprocessing = scores.own.into_iter().flatten().map(|own| own.preprocessing).collect();
@@ -98,10 +119,18 @@ impl Evaluation {
                 (of_scores(trace.last()), (!trace.steps.is_empty()).then(|| of_scores(&trace.raw)))
             }
             Predicted::Labels(labels) => (Decisions::of_classes(&split.gold, labels, |_| None), None),
-            Predicted::Entities(spans) => (Decisions::of_entities(&split.gold, spans, classes), None),
+            Predicted::Entities(spans) => (Decisions::of_entities(split, spans, classes), None),
         };
         let truncated = vec![false; split.rows()];
-        Self { predicted, truncated, preprocessing: Vec::new(), caveats: Vec::new(), decisions, raw_decisions }
+        Self {
+            predicted,
+            truncated,
+            preprocessing: Vec::new(),
+            caveats: Vec::new(),
+            decisions,
+            raw_decisions,
+            raw_entities: None,
+        }
     }
 }
 
@@ -124,6 +153,13 @@ impl Predicted {
     pub(crate) fn postprocess(mut self, pipeline: &Pipeline, texts: &[&str]) -> Result<Self> {
         if let Self::Scores(trace) = &mut self {
             pipeline.chain.iter().try_for_each(|step| trace.apply(step.as_ref(), texts))?;
+        } else if let Self::Entities(rows) = &mut self {
+            let stays = |span: &mut Span| {
+                let Some(score) = span.score else { return true };
+                span.score = EntityStep::run(&pipeline.entity_steps, score);
+                span.score.is_some()
+            };
+            rows.iter_mut().for_each(|spans| spans.retain_mut(stays));
         }
         Ok(self)
     }
@@ -156,7 +192,7 @@ impl Predicted {
             }
             Output::Labels(labels) => Self::Labels(alignment.classes_of(labels.iter(), classes, place)?),
             Output::Entities(found) => {
-                let mut spans = found.spans.clone();
+                let mut spans = alignment.renamed(&found.spans);
                 for (row, span) in
                     spans.iter_mut().enumerate().flat_map(|(row, spans)| spans.iter_mut().map(move |span| (row, span)))
                 {

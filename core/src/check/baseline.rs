@@ -138,8 +138,7 @@ fn paired(view: &View, old_errors: &HashSet<usize>, shares: f64) -> (bool, Strin
         Paired::of(rows.iter().map(|row| (!old_errors.contains(row), !view.decisions().has_error(*row))))
     };
     let is_worse = |counts: Paired, level: f64| counts.broken > counts.fixed && counts.p_value() / 2.0 * shares < level;
-    let (all, mut classes) = (counts(&view.all().rows), view.all().parts(Dimension::Label));
-    classes.retain(|class| !class.selection.rows.is_empty());
+    let (all, classes) = (counts(&view.all().rows), view.all().scored_parts(Dimension::Label));
     let told = |counts: Paired| {
         let [before, after] = counts.shares().map(|share| percent(share.value));
         format!(

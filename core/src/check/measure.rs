@@ -13,7 +13,7 @@ use crate::{
         similarity::Layout,
     },
     engine::{Engine, Scope, Unready},
-    metrics::{Estimate, Intervals},
+    metrics::{ClassMetrics, Estimate, Intervals},
     query::{Filter, Selection, Shift, View},
     tags::Family,
     writing::counted,
@@ -105,9 +105,19 @@ impl Requirement {
                 Err("a class's score needs the rows of the other classes too; leave out label, prediction and outcome"
                     .into())
             }
+            (_, _, None) if !filter.traits.is_empty() || !filter.forms.is_empty() => {
+                of_entities(&selection, &filter, &self.measure, self.own("class"))
+            }
             (measure, Some(class), _) => of_class(&selection, measure, &class),
             (measure, None, _) => {
                 let metrics = selection.metrics(Intervals::With).ok_or("it needs labels, and this split has none")?;
+                let cases = |part: fn(&ClassMetrics) -> u64| metrics.per_class.iter().map(part).sum::<u64>();
+                if cases(if measure.starts_with("precision") { |class| class.predicted } else { |class| class.support })
+                    == 0
+                    && metrics.overall.contains_key(measure)
+                {
+                    return Err(format!("{measure} is undefined, as these rows have nothing to count for it"));
+                }
                 if measure == "mcc" && metrics.per_class.iter().filter(|class| class.support > 0).count() < 2 {
                     return Err("mcc is undefined on rows of one label".into());
                 }
@@ -181,6 +191,35 @@ fn of_class(selection: &Selection, measure: &str, name: &str) -> Result<Measured
         0 => Err(format!("its {measure} is undefined, as these rows have no {} of that class", what[0])),
         _ => Ok((found, SHARES, counted(cases as usize, what[0], what[1]))),
     }
+}
+
+/// The precision or recall of the entities that have one value of a trait.
+fn of_entities(
+    selection: &Selection,
+    filter: &Filter,
+    measure: &str,
+    class: Option<String>,
+) -> Result<Measured, String> {
+    let (classes, side) = (selection.view.classes(), ["recall", "precision"].iter().position(|name| *name == measure));
+    let is_plain = filter.confidence_min.or(filter.confidence_max).is_none()
+        && !filter.selects_by_outcome()
+        && filter.forms.len() + filter.labels.len() + filter.predictions.len() == 0;
+    let ([(by, values)], Some(side), true) = (&filter.traits[..], side, is_plain && selection.view.has_outcomes())
+    else {
+        return Err(
+            "a condition on entities goes with rows, or else alone with precision or recall and any class".into()
+        );
+    };
+    let [value] = values[..] else { return Err(format!("give {} one value", by.name())) };
+    let find = |name: &String| {
+        classes.find(name).ok_or_else(|| unknown("class", name, classes.real().iter().map(String::as_str).collect()))
+    };
+    let scores = selection.trait_scores(*by, &class.iter().map(find).collect::<Result<Vec<u32>, _>>()?);
+    let found = scores
+        .iter()
+        .find(|scores| scores.value == by.values()[value] && scores.counts[side] > 0)
+        .ok_or("there is no such entity")?;
+    Ok((found.shares[side], SHARES, counted(found.counts[side] as usize, "entity", "entities")))
 }
 
 fn failure_rate(selection: &Selection, test: Option<String>, is_sliced: bool) -> Result<Measured, String> {

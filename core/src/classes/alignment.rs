@@ -7,11 +7,14 @@ use azimuth_contracts::{
     scores::{BadRow, activation_of, check_finite},
 };
 use azimuth_formats::{Error, Result, list_names};
-use azimuth_postprocessing::{Activation, PostProcessingIO, Step, argmax};
+use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Step, argmax};
 use ndarray::{Array2, Axis, concatenate};
 
 use super::{Classes, as_index, resolution::sorted};
-use crate::{config::VIRTUAL_REJECTION_CLASS, notice::Notices};
+use crate::{
+    config::{EntitySettings, VIRTUAL_REJECTION_CLASS},
+    notice::Notices,
+};
 
 /// How many classes a matrix scores. One column stands for two.
 pub fn width(scores: &Scores) -> usize {
@@ -76,6 +79,7 @@ pub struct Alignment {
     /// The model's names for those columns.
     names: Vec<String>,
     names_are_indices: bool,
+    entities: EntitySettings,
 }
 
 impl Alignment {
@@ -85,6 +89,7 @@ impl Alignment {
         sample: &Output,
         classes: &Classes,
         order_is_declared: bool,
+        entities: EntitySettings,
         notices: &mut Notices,
     ) -> Result<Self> {
         let names_are_indices =
@@ -95,7 +100,7 @@ impl Alignment {
             if names_are_indices && !order_is_known {
                 notices.warn(format!("{place}: the predictions are numbers, so they were matched by position to {}; --classes sets another order", order()));
             }
-            return Ok(Self { columns: Vec::new(), names: Vec::new(), names_are_indices });
+            return Ok(Self { columns: Vec::new(), names: Vec::new(), names_are_indices, entities });
         };
         let (width, real) = (width(scores), classes.real().len());
         // Even placeholders are names when the data uses the same ones.
@@ -157,7 +162,13 @@ impl Alignment {
                 classes.name(columns[1])
             ));
         }
-        Ok(Self { columns, names, names_are_indices })
+        Ok(Self { columns, names, names_are_indices, entities })
+    }
+
+    /// A model's entities under the data's names for their types, without those that are to be left out.
+    pub fn renamed(&self, rows: &[Vec<Span>]) -> Vec<Vec<Span>> {
+        let rename = |span: &Span| Some(Span { kind: self.entities.rename(&span.kind)?.to_owned(), ..*span });
+        rows.iter().map(|spans| spans.iter().filter_map(rename).collect()).collect()
     }
 
     /// The class that the model calls `name`.

@@ -1,13 +1,15 @@
 //! The project's classes, and how labels and model columns map onto them.
 
 mod alignment;
+mod entity_types;
 mod resolution;
 
 use std::collections::HashMap;
 
 pub(crate) use alignment::Alignment;
 use azimuth_formats::{Error, list_names, nearest};
-pub(crate) use resolution::{Evidence, declared_classes, resolve_classes, resolve_entity_types};
+pub(crate) use entity_types::resolve_entity_types;
+pub(crate) use resolution::{Evidence, declared_classes, resolve_classes};
 use unicode_normalization::UnicodeNormalization;
 
 /// The classes, or entity types, in order. One is the rejection class, which for NER stands for "no entity".

@@ -12,11 +12,10 @@ use super::{
 };
 use crate::{
     config::{ClassList, Loaded, VIRTUAL_REJECTION_CLASS},
-    dataset::{RawGold, RawSplit},
+    dataset::RawSplit,
     notice::Notices,
 };
 
-const NO_ENTITY: &str = "(no entity)";
 /// More distinct labels than this means that the wrong column was taken.
 const MOST_CLASSES: usize = 20_000;
 
@@ -131,7 +130,7 @@ pub fn resolve_classes(
 }
 
 /// Names are kept as written, so a stray capital or full stop makes a class of its own.
-fn warn_of_look_alikes(names: &[String], notices: &mut Notices) {
+pub fn warn_of_look_alikes(names: &[String], notices: &mut Notices) {
     let mut seen = HashMap::new();
     for name in names {
         let letters: String = super::fold(name).trim_end_matches(['.', ',', ';']).replace([' ', '_'], "");
@@ -248,25 +247,4 @@ fn unseen_predictions(
         }
     }
     all
-}
-
-/// The entity types of an NER project: those of the data and of every model.
-pub fn resolve_entity_types(splits: &[RawSplit], evidence: &[Evidence], notices: &mut Notices) -> Classes {
-    let gold_spans =
-        splits.iter().filter_map(|split| if let RawGold::Entities(spans) = &split.gold { Some(spans) } else { None });
-    let gold = Classes::new(sorted(gold_spans.flatten().flatten().map(|span| span.kind.as_str())), NO_ENTITY);
-    let mut names = gold.real().to_vec();
-    for (pipeline, output) in evidence {
-        let predicted = predicted_names(output);
-        let of_model = Classes::new(predicted.clone(), NO_ENTITY);
-        let unreachable: Vec<&String> = gold.real().iter().filter(|name| of_model.find(name).is_none()).collect();
-        if !unreachable.is_empty() {
-            let (theirs, ours) = (list_names(&predicted), list_names(unreachable));
-            notices.warn(format!("{pipeline:?} never gives the type(s) {ours}, so all such entities count as missed; its types are {theirs}"));
-        }
-        names.extend(predicted.into_iter().filter(|name| gold.find(name).is_none()));
-    }
-    let names = sorted(names.iter().map(String::as_str));
-    warn_of_look_alikes(&names, notices);
-    Classes::new(names, NO_ENTITY)
 }

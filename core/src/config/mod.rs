@@ -2,6 +2,7 @@
 
 mod analyses;
 mod edit;
+mod entities;
 mod guard;
 pub mod history;
 mod load;
@@ -15,6 +16,7 @@ mod template;
 use std::path::PathBuf;
 
 pub use analyses::{BehavioralTesting, DatasetWarnings, Language, MetricDefinition, Similarity, Syntax, Uncertainty};
+pub use entities::{EntitySettings, TagDecoding};
 pub(crate) use guard::EditGuard;
 use indexmap::IndexMap;
 pub use load::{ConfigRequest, Loaded};
@@ -81,6 +83,9 @@ pub struct Config {
     /// The encoding of text files that are not Unicode.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<String>,
+    /// How entities are read, and what their types are called.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub entities: Option<EntitySettings>,
     /// More behavioural tests, the user's own among them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub robustness: Option<Robustness>,
@@ -120,6 +125,7 @@ impl Default for Config {
             task: None,
             classes: None,
             encoding: None,
+            entities: None,
             robustness: None,
             requirements: None,
             model: None,

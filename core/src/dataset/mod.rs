@@ -1,5 +1,6 @@
 //! The rows to analyse.
 
+mod documents;
 mod loaders;
 mod reading;
 mod roles;
@@ -30,6 +31,8 @@ pub struct Split {
     pub ids: Option<Ids>,
     /// The right answers.
     pub gold: Gold,
+    /// Each row's document, from 0, if the file marks two or more.
+    pub documents: Option<Vec<u32>>,
     /// Every other column.
     pub metadata: Vec<Metadata>,
     /// The labels, for filtering when there is no pipeline.

@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use azimuth_contracts::{
-    entities::{spans_from_tag_cell, spans_in_cell, strings_in_cell},
+    entities::{EntityColumn, Found, Reading, Side, strings_in_cell},
+    exports::{self, LeftOut},
     file_based::Target,
 };
 use azimuth_formats::{Cell, Column, Error, Result, Table, Texts, Values, list_names};
@@ -14,6 +15,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::{
     Gold, Ids, Metadata, Split,
+    documents::read_documents,
     loaders::LoadedTable,
     roles::{GoldColumn, Roles, find_roles},
 };
@@ -48,16 +50,19 @@ pub struct RawSplit {
     label_column: Option<String>,
     id_column: Option<String>,
     ids: Option<Ids>,
+    documents: Option<Vec<u32>>,
+    prediction_reading: Reading,
 }
 
 impl RawSplit {
     /// `None` for a table without rows. `tag_names` says what numbered tags stand for.
     pub fn read(
-        loaded: LoadedTable,
+        mut loaded: LoadedTable,
         config: &Config,
         tag_names: Option<&[String]>,
         notices: &mut Notices,
     ) -> Result<Option<Self>> {
+        let left_out = rewrite_export(&mut loaded.table, config, notices)?;
         let (table, columns) = (&loaded.table, &config.columns);
         table.notes.iter().for_each(|note| notices.warn(note));
         if table.rows() == 0 {
@@ -65,7 +70,7 @@ impl RawSplit {
             return Ok(None);
         }
         let roles = find_roles(table, columns, config.task)?;
-        let kept = kept_rows(&loaded, &roles, columns, notices)?;
+        let kept = kept_rows(&loaded, &roles, columns, &left_out, notices)?;
         let tokens = |row: usize| roles.tokens.map(|column| strings_in_cell(column, row));
         let text = |&row: &usize| {
             roles
@@ -74,19 +79,15 @@ impl RawSplit {
         };
         let texts: Texts = kept.iter().map(text).collect();
 
-        let rows = || kept.iter().copied().zip(texts.iter());
+        let settings = config.entities.clone().unwrap_or_default();
+        let entities =
+            |column| EntityColumn { table, column, rows: &kept, texts: &texts, reading: settings.reading(Side::Data) };
         let gold = match roles.gold {
             None => RawGold::None,
             Some(GoldColumn::Labels(column)) => read_labels(table, column, &kept)?,
-            Some(GoldColumn::Entities(column)) => RawGold::Entities(
-                rows().map(|(row, text)| spans_in_cell(table, column, row, text)).collect::<Result<_>>()?,
-            ),
+            Some(GoldColumn::Entities(column)) => announce(entities(column).spans()?, notices),
             Some(GoldColumn::Tags(column)) => {
-                let spans = |(row, text): (usize, &str)| {
-                    let tokens = tokens(row).unwrap_or_else(|| text.split_whitespace().map(str::to_owned).collect());
-                    spans_from_tag_cell(table, column, row, (text, &tokens), tag_names)
-                };
-                RawGold::Entities(rows().map(spans).collect::<Result<_>>()?)
+                announce(entities(column).tags(roles.tokens.map(|tokens| (tokens, &kept[..])), tag_names)?, notices)
             }
         };
         let text_column = roles.text.or(roles.tokens).map(|column| column.name.clone()).unwrap_or_default();
@@ -116,6 +117,8 @@ impl RawSplit {
             used_columns: used.into_iter().flatten().map(|column| column.name.clone()).collect(),
             ids: id_column.map(|column| read_ids(table, column, &kept)).transpose()?,
             id_column: id_column.map(|column| column.name.clone()),
+            documents: read_documents(table, &kept, notices),
+            prediction_reading: settings.reading(Side::Predictions),
             table: loaded.table,
             texts,
             gold,
@@ -155,6 +158,8 @@ impl RawSplit {
             label_column: self.label_column.as_deref(),
             id_column: self.id_column.as_deref(),
             classes,
+            has_classes: matches!(self.gold, RawGold::Labels(_)),
+            reading: self.prediction_reading,
         }
     }
 
@@ -170,7 +175,7 @@ impl RawSplit {
             RawGold::Labels(_) => Gold::Labels(labels),
             RawGold::Entities(spans) => Gold::Entities(spans),
         };
-        let decisions = Decisions::of_gold(&gold, self.texts.len(), classes);
+        let decisions = Decisions::of_gold(&gold, &self.texts, classes);
         Ok(Split {
             name: self.name,
             source: self.table.source,
@@ -179,6 +184,7 @@ impl RawSplit {
             label_column: self.label_column,
             cleaned_texts: Default::default(),
             ids: self.ids,
+            documents: self.documents,
             gold,
             metadata,
             decisions,
@@ -220,7 +226,30 @@ impl RawSplit {
     }
 }
 
-fn kept_rows(loaded: &LoadedTable, roles: &Roles, columns: &Columns, notices: &mut Notices) -> Result<Vec<usize>> {
+/// Makes a plain table of a labelling tool's export.
+fn rewrite_export(table: &mut Table, config: &Config, notices: &mut Notices) -> Result<LeftOut> {
+    if config.task == Some(Task::Classification) {
+        return Ok(LeftOut::new());
+    }
+    let label = config.columns.label_is_stated.then_some(config.columns.label.as_str());
+    let export = exports::rewrite(table, Side::Data, label, config.task == Some(Task::Ner))?;
+    export.iter().for_each(|export| notices.note(&export.note));
+    Ok(export.map(|export| export.left_out).unwrap_or_default())
+}
+
+fn announce(found: Found, notices: &mut Notices) -> RawGold {
+    found.warnings.into_iter().for_each(|text| notices.warn(text));
+    found.notes.into_iter().for_each(|text| notices.note(text));
+    RawGold::Entities(found.spans)
+}
+
+fn kept_rows(
+    loaded: &LoadedTable,
+    roles: &Roles,
+    columns: &Columns,
+    left_out: &LeftOut,
+    notices: &mut Notices,
+) -> Result<Vec<usize>> {
     let table = &loaded.table;
     let failures = table.find(&columns.failed_parsing_reason)?;
     let has_failed = |row: usize| failures.is_some_and(|column| !column.cell(row).is_blank());
@@ -235,13 +264,22 @@ fn kept_rows(loaded: &LoadedTable, roles: &Roles, columns: &Columns, notices: &m
             ));
         }
     };
+    let is_left_out = |row: usize| left_out.get(row).is_some_and(Option::is_some);
+    if let Some(reason) = left_out.iter().flatten().next() {
+        if all.clone().all(is_left_out) {
+            let cause = format!("every row was dropped because {reason}");
+            return Err(Error::new(&table.source, cause, "export rows that were labelled and accepted"));
+        }
+        report(&is_left_out, &format!("were dropped because {reason}"));
+    }
     report(&has_failed, &format!("were dropped because {:?} is set", columns.failed_parsing_reason));
     report(
         &|row| is_empty(row) && !has_failed(row),
         if loaded.drops_empty_texts { "were dropped because they have no text" } else { "have no text" },
     );
-    let kept: Vec<usize> =
-        all.filter(|&row| !(has_failed(row) || (loaded.drops_empty_texts && is_empty(row)))).collect();
+    let kept: Vec<usize> = all
+        .filter(|&row| !(has_failed(row) || is_left_out(row) || (loaded.drops_empty_texts && is_empty(row))))
+        .collect();
     match kept.is_empty() {
         true => Err(Error::new(
             &table.source,

@@ -1,12 +1,14 @@
 //! Results as tables, for files.
 
 mod annotated;
+mod entities;
 mod literal;
 mod predictions;
 mod rows;
 
 pub use annotated::{action_columns, corrected_columns};
 use azimuth_formats::{Column, Values};
+pub use entities::entity_columns;
 pub use predictions::prediction_columns;
 pub use rows::row_columns;
 use serde_json::Value;

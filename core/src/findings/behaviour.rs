@@ -31,6 +31,7 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
         return Vec::new();
     };
     let bins = view.all().reliability().bins;
+    let share = |count: usize| count as f64 / bins.iter().map(|bin| bin.count).sum::<usize>() as f64;
     let excess =
         |bin: usize| bins[bin].mean_confidence() * bins[bin].count as f64 - bins[bin].outcomes.correct() as f64;
     // On few rows the interval can be too narrow, so some bin or the total must also be off by an exact test.
@@ -43,8 +44,7 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
         .filter(|bin| bin.count > 0)
         .map(|bin| (bin.count, bin.outcomes.correct(), bin.mean_confidence()))
         .collect();
-    let whole =
-        used.iter().fold((0, 0, 0.0), |sum, bin| (sum.0 + bin.0, sum.1 + bin.1, sum.2 + bin.2 * sources.share(bin.0)));
+    let whole = used.iter().fold((0, 0, 0.0), |sum, bin| (sum.0 + bin.0, sum.1 + bin.1, sum.2 + bin.2 * share(bin.0)));
     let least = used
         .iter()
         .map(|bin| p_of(bin.0, bin.1, bin.2) * used.len() as f64)
@@ -52,11 +52,12 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
     if least >= FALSE_ALARMS / 2.0 {
         return Vec::new();
     }
-    let total: f64 = (0..bins.len()).map(excess).sum::<f64>() / view.split.rows() as f64;
-    let right = sources.share(bins.iter().map(|bin| bin.outcomes.correct()).sum());
+    let total: f64 = (0..bins.len()).map(excess).sum::<f64>() * share(1);
+    let right = share(bins.iter().map(|bin| bin.outcomes.correct()).sum());
     let averages = format!(
-        "its confidence averages {}, and its best class is right in {}",
+        "its confidence averages {}, and {} right in {}",
         percent(right + total),
+        if view.scores().is_some() { "its best class is" } else { "its entities are" },
         percent(right)
     );
     let title = match total / error.value {
@@ -68,14 +69,19 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
         ),
     };
     let worst = (0..bins.len()).max_by(|&a, &b| excess(a).abs().total_cmp(&excess(b).abs())).unwrap_or(0);
-    let mut in_worst: Vec<usize> =
-        (0..view.split.rows()).filter(|&row| view.confidence(row).map(bin_of) == Some(worst)).collect();
+    let mut in_worst: Vec<usize> = (0..view.split.rows())
+        .filter(|&row| view.decisions().of_row(row).iter().any(|one| one.confidence.map(bin_of) == Some(worst)))
+        .collect();
     in_worst.sort_by_key(|&row| view.decisions().has_error(row) != (excess(worst) > 0.0));
     let mut evidence = vec![
         format!("The calibration error is {}.", with_interval(error)),
         format!(
             "The most comes from the {} at about {} confidence, of which {} are right.",
-            rows(in_worst.len()),
+            if view.scores().is_some() {
+                rows(in_worst.len())
+            } else {
+                format!("{} entities", count(bins[worst].count))
+            },
             percent(bins[worst].mean_confidence()),
             percent(bins[worst].accuracy().unwrap_or(0.0))
         ),

@@ -12,11 +12,12 @@ use super::{
 };
 use crate::{
     decisions::Decision,
+    entities::Trait,
     metrics::{Gap, Rate},
     writing::{counted, p_value, percent},
 };
 
-/// Each aspect's chance of a false alarm. One comparison has at most six.
+/// Each aspect's chance of a false alarm. One comparison has at most five.
 const LEVEL: f64 = 0.008;
 const LEAST_ROWS: usize = 20;
 /// However sure it is, a change in a class's or word's share is reported only if it is large, or else at least
@@ -83,7 +84,13 @@ fn compare(sides: &[Side; 2], key: &str, opening: &str) -> Option<Finding> {
     let aspects = match view.evaluation {
         _ if sides.iter().any(|side| side.rows.len() < LEAST_ROWS) => return None,
         None => {
-            vec![classes(sides, "labels", |decision| decision.label), length(sides), vocabulary(sides), meaning(sides)]
+            vec![
+                classes(sides, "labels", |decision| decision.label),
+                length(sides),
+                entity_length(sides),
+                vocabulary(sides),
+                meaning(sides),
+            ]
         }
         // A model does better on its training rows anyway, so errors are compared only over time.
         Some(_) => {
@@ -170,6 +177,18 @@ fn classes(sides: &[Side; 2], name: &'static str, part: fn(&Decision) -> Option<
         |key| format!("{} is {} in", class(view(1), key), if name == "labels" { "the label" } else { "predicted" });
     (name != "labels" || (view(0).split.is_labelled() && view(1).split.is_labelled()))
         .then(|| shares(sides, name, 1, &keys, &subject))?
+}
+
+fn entity_length(sides: &[Side; 2]) -> Option<Aspect> {
+    let keys = |side: usize, row: usize| {
+        let view = &sides[side].sources.view;
+        view.decisions().of_row(row).iter().filter_map(|decision| view.trait_of(Trait::Length, row, decision)).collect()
+    };
+    let subject = |value: usize| format!("an entity of {} is in", Trait::Length.values()[value].1);
+    sides
+        .iter()
+        .all(|side| side.sources.view.split.is_labelled())
+        .then(|| shares(sides, "entity length", 1, &keys, &subject))?
 }
 
 fn errors(sides: &[Side; 2]) -> Option<Aspect> {

@@ -6,6 +6,8 @@ mod columns;
 mod confused;
 mod drift;
 mod duplicates;
+mod entity_labels;
+mod entity_slices;
 mod features;
 mod label_errors;
 mod label_noise;
@@ -49,6 +51,9 @@ described! {
         Regression: "regression", "Got worse", "Rows with something in common on which a pipeline loses to the first one.";
         ConfusedClasses: "confused_classes", "Confused", "Two classes that the model takes for each other.";
         LabelErrors: "label_errors", "Labels", "Rows whose label is probably wrong.";
+        InconsistentLabels: "inconsistent_labels", "Labels", "One name that is labelled with several entity types.";
+        MissingAnnotations: "missing_annotations", "Labels", "Predicted entities that the labels probably lack.";
+        Memorisation: "memorisation", "Memorised", "Entities from the training split are found more often than new ones.";
         Duplicates: "duplicates", "Duplicates", "Rows that repeat another's text.";
         Leakage: "leakage", "Leakage", "Evaluation rows that are also in the training split.";
         Shortcut: "shortcut", "Shortcut", "A word that predicts a label in training and misleads in evaluation.";
@@ -91,6 +96,8 @@ pub struct Finding {
     pub rows: Vec<usize>,
     /// Its rows were picked for how they turned out.
     pub is_by_outcome: bool,
+    /// The filter parameters that pick its entities among those of its rows.
+    pub narrowing: Vec<(String, String)>,
     /// What only this kind has, as fields of `report.json`.
     pub fields: Map<String, Value>,
     basis: Basis,
@@ -110,6 +117,7 @@ impl Finding {
             advice: String::new(),
             rows,
             is_by_outcome: false,
+            narrowing: Vec::new(),
             fields: Map::new(),
             basis: Basis::LeftOut,
             weight: 0.0,
@@ -211,9 +219,11 @@ impl<const IS_FULL: bool> Analysis for Search<IS_FULL> {
             return Ok(first.to_vec());
         }
         let searches: &[fn(&Sources) -> Vec<Finding>] = match run.scope.pipeline {
-            None => &[duplicates::find, abnormal::in_data, drift::find],
+            None => &[duplicates::find, entity_labels::inconsistent, abnormal::in_data, drift::find],
             Some(_) => &[
                 slices::find,
+                entity_slices::find,
+                entity_labels::missing,
                 confused::find,
                 label_errors::find,
                 shortcuts::find,

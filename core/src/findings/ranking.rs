@@ -30,7 +30,7 @@ pub struct Weighed {
     pub finding: Finding,
     /// How many of its rows have an error.
     pub errors: Option<usize>,
-    /// Its effect.
+    /// Its effect on the accuracy; none for NER.
     pub effect: Option<Effect>,
     /// How important it is, against other findings.
     pub weight: f64,
@@ -75,10 +75,10 @@ impl View<'_> {
             Basis::Searched(rate) => Some(left_out(rate)),
             Basis::None => None,
         };
-        let is_scored = self.has_outcomes() && own.rows > 0;
+        let is_scored = self.has_outcomes() && own.rows > 0 && finding.narrowing.is_empty();
         Weighed {
             errors: is_scored.then_some(own.hits as usize),
-            effect: effect.filter(|_| is_scored),
+            effect: effect.filter(|_| is_scored && self.split.labels().is_some()),
             weight: finding.weight,
             finding,
         }
@@ -100,7 +100,8 @@ impl View<'_> {
 
         let mut kept: Vec<(Finding, HashSet<usize>)> = Vec::new();
         for finding in all {
-            let explains_errors = [Kind::WeakSlice, Kind::ConfusedClasses, Kind::Shortcut].contains(&finding.kind);
+            let explains_errors = [Kind::WeakSlice, Kind::ConfusedClasses, Kind::Shortcut].contains(&finding.kind)
+                && finding.narrowing.is_empty();
             let errors: HashSet<usize> = finding
                 .rows
                 .iter()
@@ -112,9 +113,11 @@ impl View<'_> {
             };
             match kept.iter_mut().find(is_same) {
                 Some((first, _)) => {
-                    // A shortcut says why its rows are weak, so it takes the slice's place.
+                    // A shortcut, or a confusion of a weak class, says why its rows are weak, so it takes the slice's place.
                     let other = match (first.kind, finding.kind) {
-                        (Kind::WeakSlice, Kind::Shortcut) => {
+                        (Kind::WeakSlice, Kind::Shortcut | Kind::ConfusedClasses)
+                            if finding.kind == Kind::Shortcut || is_of_a_label(first) =>
+                        {
                             std::mem::replace(first, Finding { weight: first.weight, ..finding })
                         }
                         _ => finding,
@@ -138,4 +141,9 @@ impl View<'_> {
         let found = findings.into_iter().map(|weighed| weighed.finding).find(|finding| finding.id == id);
         found.ok_or(if is_partial { Unready::Pending } else { gone })
     }
+}
+
+fn is_of_a_label(slice: &Finding) -> bool {
+    let conditions = slice.fields.get("conditions").and_then(|conditions| conditions.as_array());
+    conditions.is_some_and(|all| all.iter().all(|condition| condition["kind"] == "label"))
 }

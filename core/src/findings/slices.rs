@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{
     Basis, FALSE_ALARMS, Finding, Kind, Sources, duplicates,
-    features::Feature,
+    features::{Feature, rows_by},
     search::{Bits, Found, search},
     wording::{after_search, quoted, rows, with_interval},
 };
@@ -36,7 +36,9 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
     let searcher = Searcher { sources, features: sources.features(), distinct: duplicates::distinct_rows(view) };
     let first = view.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
     let baseline = first.filter(|_| first != view.scope.pipeline).and_then(|first| view.of_pipeline(first).ok());
-    searcher.weak().into_iter().chain(baseline.iter().flat_map(|baseline| searcher.worse_than(baseline))).collect()
+    // A row with many entities is bound to have an error more often, so entities have a search of their own.
+    let weak = if view.split.labels().is_some() { searcher.weak() } else { Vec::new() };
+    weak.into_iter().chain(baseline.iter().flat_map(|baseline| searcher.worse_than(baseline))).collect()
 }
 
 impl Searcher<'_> {
@@ -114,7 +116,11 @@ impl Searcher<'_> {
             found.parts.iter().partition(|&&part| self.features[part].condition["kind"] == "label");
         let ([_], [other]) = (&labels[..], &others[..]) else { return false };
         let beside = found.rows.rows().count() as f64 / self.features[*other].rows.rows().count() as f64;
-        beside < STRAY_LABEL.0 && found.inside.share() >= STRAY_LABEL.1
+        let (marked, labels) = (Vec::from_iter(self.features[*other].rows.rows()), self.sources.view.split.labels());
+        let usual = rows_by(marked.len(), 1, |place| labels.map(|labels| labels[marked[place]]))
+            .first()
+            .map_or(0, |(_, rows)| rows.len());
+        2 * usual > marked.len() && beside < STRAY_LABEL.0 && found.inside.share() >= STRAY_LABEL.1
     }
 
     /// The slices where rows break more often than elsewhere, or are fixed less often, and that lose on balance.

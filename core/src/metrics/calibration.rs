@@ -1,11 +1,12 @@
 //! Expected calibration error.
 
-use super::{Estimate, bootstrap::Bootstrap};
+use super::{Estimate, Rate, bootstrap::Bootstrap};
 
 /// How many equal bins the confidence range is cut into.
 pub const BINS: usize = 20;
 /// A bin's gap is taken to have a known sign when it is this many standard errors from zero.
 const CLEAR_GAP: f64 = 2.0;
+const HANDFUL: u64 = 5;
 
 /// The bin of a confidence.
 pub fn bin_of(confidence: f32) -> usize {
@@ -40,4 +41,15 @@ pub fn calibration_error(bootstrap: &Bootstrap, first: usize) -> Estimate {
         low: (value - most_added).clamp(0.0, value),
         high: (value + most.max(-least)).clamp(value, value.max(1.0)),
     }
+}
+
+/// Resampling cannot show the noise of a handful of errors, or of right answers. The calibration error is at least
+/// `mean_gap`, the accuracy less the mean confidence, so the interval of the accuracy then sets its ends.
+pub fn widened(error: Estimate, right: Rate, mean_gap: f64) -> Estimate {
+    if right.hits.min(right.rows - right.hits) >= HANDFUL {
+        return error;
+    }
+    let (Estimate { low, high, .. }, confidence) = (right.estimate(), right.share() - mean_gap);
+    let (least, most) = ((low - confidence).max(confidence - high), (confidence - low).max(high - confidence));
+    Estimate { low: error.low.min(least.max(0.0)), high: error.high.max(most), ..error }
 }

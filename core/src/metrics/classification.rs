@@ -3,9 +3,9 @@
 use azimuth_postprocessing::PostProcessingIO;
 
 use super::{
-    BINS, Estimate, Intervals, Metrics, bin_of,
+    BINS, Estimate, Intervals, Metrics, Rate, bin_of,
     bootstrap::Bootstrap,
-    calibration::calibration_error,
+    calibration::{calibration_error, widened},
     counts::{Tally, average, average_bounds, matthews, tally, total},
     estimate::TAIL,
 };
@@ -13,7 +13,6 @@ use crate::classes::Classes;
 
 /// A label's probability counts as at least this in the log loss, as in scikit-learn.
 const LEAST_PROBABILITY: f64 = f64::EPSILON;
-const HANDFUL: u64 = 5;
 /// Each average: its name, whether it is weighted, and which of precision, recall and F1 it is.
 const AVERAGES: [(&str, bool, usize); 6] = [
     ("precision_macro", false, 0),
@@ -83,22 +82,6 @@ impl Losses {
         }
     }
 
-    /// Resampling cannot show the noise of a handful of errors, or of right answers. The calibration error is at least
-    /// the gap between mean confidence and accuracy, so the interval of the accuracy then sets its ends.
-    fn widened(&self, error: Estimate) -> Estimate {
-        let rows = self.terms.len() as u64;
-        if self.right.min(rows - self.right) >= HANDFUL {
-            return error;
-        }
-        let right = Estimate::proportion(self.right, rows);
-        let confidence = right.value - self.terms.iter().map(|term| term.1).sum::<f64>() / rows as f64;
-        let (least, most) = (
-            (right.low - confidence).max(confidence - right.high),
-            (confidence - right.low).max(right.high - confidence),
-        );
-        Estimate { low: error.low.min(least.max(0.0)), high: error.high.max(most), ..error }
-    }
-
     fn fill(&self, statistics: &mut [f64], cases: &[Case], draws: &[u32]) {
         let share = 1.0 / cases.len() as f64;
         for (&(bin, gap, brier, nll), &count) in self.terms.iter().zip(draws) {
@@ -153,7 +136,14 @@ pub fn compute(cases: &[Case], scores: Option<&PostProcessingIO>, classes: &Clas
         .insert("mcc", bootstrap.estimate(MCC).or_if_collapsed((2.0 * least_recall - 1.0, 2.0 * most_recall - 1.0)));
     if let Some(losses) = losses {
         metrics.overall.extend([
-            ("ece", losses.widened(calibration_error(&bootstrap, GAPS))),
+            (
+                "ece",
+                widened(
+                    calibration_error(&bootstrap, GAPS),
+                    Rate { hits: losses.right, rows: cases.len() as u64 },
+                    bootstrap.observed[GAPS..].iter().sum(),
+                ),
+            ),
             ("brier", bootstrap.estimate(BRIER)),
             ("nll", bootstrap.estimate(NLL)),
         ]);

@@ -1,55 +1,170 @@
-//! The metrics of an entity recogniser, by exact span and type.
+//! The metrics of an entity recogniser.
 //!
-//! Entities of one row succeed and fail together, so every interval comes from resampling rows.
+//! Entities of one row, or of one document, succeed and fail together, so every interval comes from resampling those.
+
+use indexmap::IndexSet;
 
 use super::{
-    Intervals, Metrics,
+    BINS, ErrorCost, Estimate, Intervals, Metrics, Rate, bin_of,
     bootstrap::Bootstrap,
+    calibration::{calibration_error, widened},
     counts::{Tally, average, average_bounds, tally, total},
 };
-use crate::{classes::Classes, decisions::Decision};
+use crate::{classes::Classes, decisions::Decision, entities::ErrorKind};
 
-const MACRO_F1: usize = 3;
-const FIRST_TYPE: usize = 4;
+/// Precision, recall and F1 under SemEval's four schemes, then averaged over the types.
+const NAMES: [[&str; 3]; 5] = [
+    ["precision", "recall", "f1"],
+    ["precision_exact", "recall_exact", "f1_exact"],
+    ["precision_partial", "recall_partial", "f1_partial"],
+    ["precision_type", "recall_type", "f1_type"],
+    ["precision_macro", "recall_macro", "f1_macro"],
+];
+/// What a pair of each [`ErrorKind`] earns under each scheme: strict, exact, partial and type.
+const CREDITS: [[f64; 6]; 4] = [
+    [1.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+    [1.0, 1.0, 0.0, 0.0, 0.0, 0.0],
+    [1.0, 1.0, 0.5, 0.5, 0.0, 0.0],
+    [1.0, 0.0, 1.0, 0.0, 0.0, 0.0],
+];
+// Where the other statistics stand, after those.
+const GAINS: usize = 3 * NAMES.len();
+const GAPS: usize = GAINS + ErrorKind::ALL.len();
+const FIRST_TYPE: usize = GAPS + BINS;
 
-/// Every metric of these rows, of which there is at least one.
-pub fn compute(rows: &[&[Decision]], types: &Classes, intervals: Intervals) -> Metrics {
+fn divided(part: f64, whole: f64) -> f64 {
+    if whole > 0.0 { part / whole } else { 0.0 }
+}
+
+/// The scores of every scheme, and then what fixing each kind would add to F1, from the count of each kind.
+fn from_kinds(counts: [f64; 6]) -> (Vec<f64>, [f64; 6]) {
+    let paired: f64 = counts[..ErrorKind::Missed as usize].iter().sum();
+    let (gold, predicted) =
+        (paired + counts[ErrorKind::Missed as usize], paired + counts[ErrorKind::Spurious as usize]);
+    let scores = |credits: &[f64; 6]| {
+        let earned: f64 = credits.iter().zip(counts).map(|(credit, count)| credit * count).sum();
+        [divided(earned, predicted), divided(earned, gold), divided(2.0 * earned, gold + predicted)]
+    };
+    let f1 = |more_right: f64, more_predicted: f64| {
+        divided(2.0 * (counts[0] + more_right), gold + predicted + more_predicted)
+    };
+    let fixed = |kind: ErrorKind| match (kind, counts[kind as usize]) {
+        (ErrorKind::Correct, _) => f1(0.0, 0.0),
+        (ErrorKind::Missed, count) => f1(count, count),
+        (ErrorKind::Spurious, count) => f1(0.0, -count),
+        (_, count) => f1(count, 0.0),
+    };
+    (CREDITS.iter().flat_map(scores).collect(), ErrorKind::ALL.map(|kind| fixed(kind) - f1(0.0, 0.0)))
+}
+
+/// Every metric of these rows, of which there is at least one. Each comes after the row or document that it is
+/// resampled with.
+pub fn compute(rows: &[(usize, &[Decision])], types: &Classes, intervals: Intervals) -> Metrics {
+    let mut units = IndexSet::new();
+    let of_row = |&(unit, decisions): &(usize, &'_ [Decision])| {
+        let unit = units.insert_full(unit).0;
+        Vec::from_iter(decisions.iter().map(|&decision| (unit, decision)))
+    };
+    let (decisions, none): (Vec<(usize, Decision)>, _) =
+        (rows.iter().flat_map(of_row).collect(), Some(types.rejection()));
     let tallies_of = |draws: &[u32]| {
-        let weighted = rows
-            .iter()
-            .zip(draws)
-            .flat_map(|(row, &count)| row.iter().filter_map(move |pair| Some((pair.label?, pair.prediction?, count))));
+        let weighted = decisions.iter().filter_map(|(unit, pair)| Some((pair.label?, pair.prediction?, draws[*unit])));
         let mut tallies = tally(types.names().len(), weighted);
         tallies.truncate(types.real().len());
         tallies
     };
-    let bootstrap = Bootstrap::run(rows.len(), intervals, |draws| {
-        let tallies = tallies_of(draws);
-        let macro_f1 = average(&tallies, false, |tally| tally.scores()[2]);
+    let kinds_of = |draws: &[u32]| {
+        let mut counts = [0.0; 6];
+        for (unit, decision) in &decisions {
+            // A pair is counted on its labelled side.
+            let kind = decision
+                .entity
+                .and_then(|entity| entity.kind)
+                .filter(|&kind| kind == ErrorKind::Spurious || decision.label != none);
+            kind.into_iter().for_each(|kind| counts[kind as usize] += f64::from(draws[*unit]));
+        }
+        counts
+    };
+    let gap = |(unit, one): &(usize, Decision)| {
+        Some((*unit, bin_of(one.confidence?), f64::from(one.label == one.prediction) - f64::from(one.confidence?)))
+    };
+    let gaps: Vec<(usize, usize, f64)> = decisions.iter().filter_map(gap).collect();
+    let bootstrap = Bootstrap::run(units.len(), intervals, |draws| {
+        let (tallies, (mut statistics, gains)) = (tallies_of(draws), from_kinds(kinds_of(draws)));
+        statistics.extend([0, 1, 2].map(|score| average(&tallies, false, |tally| tally.scores()[score])));
+        statistics.extend(gains.into_iter().chain([0.0; BINS]));
+        let scored: f64 = gaps.iter().map(|&(unit, ..)| f64::from(draws[unit])).sum();
+        gaps.iter()
+            .for_each(|&(unit, bin, gap)| statistics[GAPS + bin] += divided(f64::from(draws[unit]) * gap, scored));
         // A resample that lacks a type says nothing about it.
         let of_type = |tally: &Tally| {
             let counted = [tally.predicted, tally.support, tally.predicted + tally.support];
             counted.into_iter().zip(tally.scores()).map(|(count, score)| if count == 0 { f64::NAN } else { score })
         };
-        total(&tallies).scores().into_iter().chain([macro_f1]).chain(tallies.iter().flat_map(of_type)).collect()
+        statistics.extend(tallies.iter().flat_map(of_type));
+        statistics
     });
-    let estimates = |first: usize, tally: Tally| {
+    let estimates = |first: usize, formulas: [Estimate; 3]| -> [Estimate; 3] {
         std::array::from_fn(|score| {
-            let (resampled, formula) = (bootstrap.estimate(first + score), tally.estimates()[score]);
+            let (resampled, formula) = (bootstrap.estimate(first + score), formulas[score]);
             if resampled.value.is_nan() { formula } else { resampled.or_if_collapsed((formula.low, formula.high)) }
         })
     };
 
-    let tallies = tallies_of(&vec![1; rows.len()]);
+    let (tallies, counts) = (tallies_of(&vec![1; units.len()]), kinds_of(&vec![1; units.len()]));
     let mut metrics = Metrics::default();
-    metrics.overall.extend(["precision", "recall", "f1"].into_iter().zip(estimates(0, total(&tallies))));
-    metrics
-        .overall
-        .insert("f1_macro", bootstrap.estimate(MACRO_F1).or_if_collapsed(average_bounds(&tallies, false, 2)));
-    let resampled = ["precision", "recall", "f1", "f1_macro"].into_iter().enumerate();
-    metrics.resampled = resampled.map(|(statistic, name)| (name, bootstrap.values(statistic))).collect();
+    for (group, names) in NAMES.into_iter().enumerate() {
+        let formulas = match CREDITS.get(group) {
+            Some(credits) => {
+                let earned: f64 = credits.iter().zip(counts).map(|(credit, count)| credit * count).sum();
+                Tally { correct: earned as u64, ..total(&tallies) }.estimates()
+            }
+            None if !tallies.iter().any(|tally| tally.is_used()) => Tally::default().estimates(),
+            None => [0, 1, 2].map(|score| average_bounds(&tallies, false, score)).map(|(low, high)| Estimate {
+                value: low,
+                low,
+                high,
+            }),
+        };
+        metrics.overall.extend(names.into_iter().zip(estimates(3 * group, formulas)));
+        metrics
+            .resampled
+            .extend(names.into_iter().enumerate().map(|(score, name)| (name, bootstrap.values(3 * group + score))));
+    }
+    if !gaps.is_empty() {
+        let right = Rate::of(
+            decisions.iter().filter(|(_, one)| one.confidence.is_some()).map(|(_, one)| one.label == one.prediction),
+        );
+        let mean_gap = gaps.iter().map(|gap| gap.2).sum::<f64>() / gaps.len() as f64;
+        let error = calibration_error(&bootstrap, GAPS);
+        metrics.overall.insert("ece", widened(error, right, mean_gap));
+    }
+    let gain = |kind: ErrorKind| {
+        let most =
+            if kind != ErrorKind::Correct && counts[kind as usize] > 0.0 { 1.0 - bootstrap.observed[2] } else { 0.0 };
+        bootstrap.estimate(GAINS + kind as usize).or_if_collapsed((0.0, most))
+    };
+    let cost = |kind: ErrorKind| ErrorCost { kind, count: counts[kind as usize] as u64, gain: gain(kind) };
+    metrics.resampled_types = (0..tallies.len()).map(|class| bootstrap.values(FIRST_TYPE + 3 * class + 2)).collect();
+    metrics.error_kinds = ErrorKind::ALL.map(cost).into();
     let used = tallies.iter().enumerate().filter(|(_, tally)| tally.is_used());
-    metrics.per_class =
-        used.map(|(class, tally)| tally.with_estimates(class, estimates(FIRST_TYPE + 3 * class, *tally))).collect();
+    metrics.per_class = used
+        .map(|(class, tally)| tally.with_estimates(class, estimates(FIRST_TYPE + 3 * class, tally.estimates())))
+        .collect();
     metrics
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn schemes_and_gains_worked_out_by_hand() {
+        // 20 labelled entities and 25 predicted ones.
+        let (scores, gains) = from_kinds([10.0, 1.0, 2.0, 4.0, 3.0, 8.0]);
+        let expected = [10.0, 11.0, 14.0, 12.0].map(|earned| [earned / 25.0, earned / 20.0, earned / 22.5]).concat();
+        let fixed = [20.0 / 45.0, 22.0 / 45.0, 24.0 / 45.0, 28.0 / 45.0, 26.0 / 48.0, 20.0 / 37.0];
+        let wanted = expected.into_iter().chain(fixed.map(|f1| f1 - 20.0 / 45.0));
+        assert!(scores.into_iter().chain(gains).zip(wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-12));
+    }
 }

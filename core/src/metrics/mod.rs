@@ -31,10 +31,14 @@ pub struct Metrics {
     pub overall: IndexMap<&'static str, Estimate>,
     /// Each class or entity type that is a label or a prediction in these rows.
     pub per_class: Vec<ClassMetrics>,
+    /// For NER, every kind of outcome.
+    pub error_kinds: Vec<ErrorCost>,
     /// What a reader should know about these numbers.
     pub caveats: Vec<String>,
     /// For the metrics with a percentile interval, their value on each resample.
     resampled: IndexMap<&'static str, Vec<f64>>,
+    /// For NER, the same for each type's F1.
+    resampled_types: Vec<Vec<f64>>,
 }
 
 /// The metrics of one class or entity type. A ratio with nothing to count is 0, with an interval from 0 to 1.
@@ -54,4 +58,15 @@ pub struct ClassMetrics {
     pub recall: Estimate,
     /// Their harmonic mean.
     pub f1: Estimate,
+}
+
+/// How often entities turn out one way, and what that costs.
+#[derive(Clone, Copy, Debug)]
+pub struct ErrorCost {
+    /// The way.
+    pub kind: crate::entities::ErrorKind,
+    /// How many pairs or single entities do.
+    pub count: u64,
+    /// What F1 would gain if they alone were made right.
+    pub gain: Estimate,
 }

@@ -80,15 +80,25 @@ pub fn discoveries(p_values: &[f64]) -> Vec<bool> {
 impl Metrics {
     /// One metric less the same of `baseline`, which is of the same rows and so was resampled with the same draws.
     pub fn difference(&self, baseline: &Self, key: &str) -> Option<Estimate> {
-        let (ours, theirs) = (self.overall.get(key)?, baseline.overall.get(key)?);
-        let value = ours.value - theirs.value;
         let resampled = self.resampled.get(key).zip(baseline.resampled.get(key));
-        let paired = resampled.and_then(|(ours, theirs)| central_range(ours.iter().zip(theirs).map(|(a, b)| a - b)));
-        let (low, high) = paired.unwrap_or((value, value));
-        // Without resamples that differ, all that is known is each one's own interval.
-        let cautious = (ours.low - theirs.high, ours.high - theirs.low);
-        Some(Estimate { value, low: low.min(value), high: high.max(value) }.or_if_collapsed(cautious))
+        Some(paired_difference(*self.overall.get(key)?, *baseline.overall.get(key)?, resampled))
     }
+
+    /// An entity type's F1 in `baseline` and here, and the difference.
+    pub fn type_difference(&self, baseline: &Self, class: u32) -> Option<[Estimate; 3]> {
+        let f1 = |metrics: &Self| Some(metrics.per_class.iter().find(|scores| scores.class == class)?.f1);
+        let resampled = self.resampled_types.get(class as usize).zip(baseline.resampled_types.get(class as usize));
+        Some([f1(baseline)?, f1(self)?, paired_difference(f1(self)?, f1(baseline)?, resampled)])
+    }
+}
+
+fn paired_difference(ours: Estimate, theirs: Estimate, resampled: Option<(&Vec<f64>, &Vec<f64>)>) -> Estimate {
+    let value = ours.value - theirs.value;
+    let paired = resampled.and_then(|(ours, theirs)| central_range(ours.iter().zip(theirs).map(|(a, b)| a - b)));
+    let (low, high) = paired.unwrap_or((value, value));
+    // Without resamples that differ, all that is known is each one's own interval.
+    let cautious = (ours.low - theirs.high, ours.high - theirs.low);
+    Estimate { value, low: low.min(value), high: high.max(value) }.or_if_collapsed(cautious)
 }
 
 #[cfg(test)]

@@ -9,13 +9,14 @@ use azimuth_contracts::{Abilities, Batch, Model, Output};
 use azimuth_formats::{Error, Result, Texts};
 use azimuth_postprocessing::Postprocessor;
 pub use new_text::{Explanation, Method};
-pub(crate) use opening::{Opener, build_chain, build_steps};
+pub(crate) use opening::{Opener, build_chain, build_entity_steps, build_steps};
 
 use crate::{
     SplitName,
     classes::Alignment,
     config::{PipelineConfig, StepConfig, StepKind},
     engine::OnStep,
+    entities::EntityStep,
     store::StoredAnswers,
 };
 
@@ -46,6 +47,8 @@ pub struct Pipeline {
     /// Its place in [`SplitName::ALL`] gives a split's alignment; prediction files may order their columns differently.
     pub(crate) alignments: [Option<Alignment>; 2],
     pub(crate) chain: Vec<Box<dyn Postprocessor<Error>>>,
+    /// What stands in for the chain when the answers are entities.
+    pub(crate) entity_steps: Vec<EntityStep>,
     /// The model does its own postprocessing, and no chain replaces it.
     pub(crate) uses_own_steps: bool,
 }
@@ -73,7 +76,16 @@ impl Pipeline {
 
     /// Whether anything is done to the model's scores.
     pub fn has_steps(&self) -> bool {
-        self.uses_own_steps || !self.chain.is_empty()
+        self.uses_own_steps || self.runs_steps()
+    }
+
+    fn runs_steps(&self) -> bool {
+        !self.chain.is_empty() || !self.entity_steps.is_empty()
+    }
+
+    /// What is done to its entities.
+    pub fn entity_steps(&self) -> &[EntityStep] {
+        &self.entity_steps
     }
 
     /// What is done to them, in words.
@@ -83,7 +95,7 @@ impl Pipeline {
             StepKind::Threshold(threshold) => format!("threshold {threshold}"),
             StepKind::Object(object) => object.class_name,
         };
-        match (self.uses_own_steps, self.chain.is_empty()) {
+        match (self.uses_own_steps, !self.runs_steps()) {
             (true, _) => "the model's own".into(),
             (_, true) => "none".into(),
             _ => self.config.steps().iter().map(describe).collect::<Vec<_>>().join(", then "),
@@ -92,7 +104,7 @@ impl Pipeline {
 
     /// The threshold that its answers went through.
     pub fn threshold(&self) -> Option<f64> {
-        self.config.threshold().filter(|_| !self.chain.is_empty())
+        self.config.threshold().filter(|_| self.runs_steps())
     }
 
     /// Azimuth adds this to probabilities before it takes their logarithm, which shifts what a temperature gives.

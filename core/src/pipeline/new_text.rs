@@ -1,7 +1,10 @@
 //! A pipeline's answers for texts that are not rows, and which of their words matter. Nothing here is stored.
 
+use std::ops::Range;
+
 use azimuth_contracts::{Batch, Saliency};
 use azimuth_formats::Result;
+use azimuth_postprocessing::Span;
 
 use crate::{
     Project,
@@ -15,6 +18,9 @@ use crate::{
 
 /// A longer text has its words left out several at a time.
 const MOST_OCCLUSIONS: usize = 128;
+
+/// How well the answer for one text, from which these code points were left out, supports the original answer.
+type Support<'a> = &'a dyn Fn(&Predicted, usize, Range<usize>) -> f32;
 
 /// How the importance of words was measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,22 +72,49 @@ impl Project {
     }
 
     fn occlude(&self, pipeline: usize, text: &str) -> Result<Saliency, Unready> {
-        let characters: Vec<char> = text.chars().collect();
-        let offsets = word_groups(&characters);
-        let without = |&(start, end): &(usize, usize)| {
-            let (before, after): (String, String) =
-                (characters[..start].iter().collect(), characters[end..].iter().collect());
-            let is_gap = before.is_empty() || before.ends_with(char::is_whitespace);
-            format!("{before}{}", if is_gap { after.trim_start() } else { &after }).trim_end().to_owned()
-        };
-        let edited: Vec<String> = offsets.iter().map(without).collect();
-        let texts: Vec<&str> = [text].into_iter().chain(edited.iter().map(String::as_str)).collect();
-        let answers = self.answer_raw(pipeline, &texts)?;
-        let support = |row: usize| match &answers {
+        self.occlude_for(pipeline, text, &|answers, row, _| match answers {
             Predicted::Scores(trace) => trace.raw.probs[[row, trace.raw.top[0] as usize]],
             other => f32::from(other.decision(row) == other.decision(0)),
+        })
+    }
+
+    /// What matters for one of a text's predicted entities: how far leaving out each word moves the score of what
+    /// remains of it with its type.
+    pub fn explain_entity(&self, pipeline: usize, text: &str, entity: &Span) -> Result<Explanation, Unready> {
+        let support = |answers: &Predicted, row: usize, gap: Range<usize>| {
+            let moved = |at: usize| at - at.min(gap.end).saturating_sub(gap.start);
+            let remains = |span: &&Span| {
+                span.kind == entity.kind && span.start.max(moved(entity.start)) < span.end.min(moved(entity.end))
+            };
+            answers
+                .entities(row)
+                .unwrap_or_default()
+                .iter()
+                .filter(remains)
+                .map(|span| span.score.unwrap_or(1.0))
+                .fold(0.0, f32::max)
         };
-        let changes: Vec<f32> = (1..texts.len()).map(|row| (support(0) - support(row)).abs()).collect();
+        Ok(Explanation { method: Method::Occlusion, saliency: self.occlude_for(pipeline, text, &support)? })
+    }
+
+    fn occlude_for(&self, pipeline: usize, text: &str, support: Support) -> Result<Saliency, Unready> {
+        let characters: Vec<char> = text.chars().collect();
+        let offsets = word_groups(&characters);
+        // A word takes the space after it along, unless that is the only one between its neighbours.
+        let gap = |&(start, end): &(usize, usize)| {
+            let follows_space = characters[..start].last().is_none_or(|c| c.is_whitespace());
+            start..end + characters[end..].iter().take_while(|c| follows_space && c.is_whitespace()).count()
+        };
+        let gaps: Vec<Range<usize>> = offsets.iter().map(gap).collect();
+        let without = |gap: &Range<usize>| {
+            String::from_iter(characters[..gap.start].iter().chain(&characters[gap.end..])).trim_end().to_owned()
+        };
+        let edited: Vec<String> = gaps.iter().map(without).collect();
+        let texts: Vec<&str> = [text].into_iter().chain(edited.iter().map(String::as_str)).collect();
+        let answers = self.answer_raw(pipeline, &texts)?;
+        let whole = support(&answers, 0, 0..0);
+        let changes: Vec<f32> =
+            gaps.into_iter().zip(1..).map(|(gap, row)| (whole - support(&answers, row, gap)).abs()).collect();
         let total = changes.iter().sum::<f32>().max(f32::MIN_POSITIVE);
         Ok(Saliency {
             tokens: offsets.iter().map(|&(start, end)| characters[start..end].iter().collect()).collect(),

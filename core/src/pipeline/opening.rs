@@ -22,6 +22,7 @@ use crate::{
         AggregationSetting, CustomObject, Loaded, Paths, PipelineConfig, Source, SplitFiles, StepConfig, StepKind,
     },
     dataset::RawSplit,
+    entities::EntityStep,
     notice::Notices,
     store::StoredAnswers,
 };
@@ -203,6 +204,7 @@ impl Opener<'_> {
             match files.of(split.name).map(read).or_else(|| self.inline.get(&split.name).cloned()).transpose()? {
                 Some(found) => {
                     found.notes.iter().for_each(|note| notices.warn(note));
+                    found.remarks.iter().for_each(|remark| notices.note(remark));
                     outputs.insert(split.name, found);
                 }
                 None => notices.note(format!(
@@ -235,7 +237,7 @@ pub fn build_chain(
 ) -> Vec<Box<dyn Postprocessor<Error>>> {
     let obstacle = match sample {
         Output::Labels(_) => Some("its predictions have no scores"),
-        Output::Entities(_) => Some("this version has none for entities"),
+        Output::Entities(_) => return Vec::new(),
         _ => None,
     };
     if let Some(obstacle) = obstacle.filter(|_| !pipeline.steps().is_empty()) {
@@ -244,6 +246,23 @@ pub fn build_chain(
     }
     let kinds = pipeline.steps().iter().map(StepConfig::kind);
     build_steps(kinds, pipeline.threshold(), classes.rejection(), (paths, objects))
+}
+
+/// The steps of a pipeline that gives entities; none for any other.
+pub fn build_entity_steps(pipeline: &PipelineConfig, sample: &Output, notices: &mut Notices) -> Vec<EntityStep> {
+    let Output::Entities(found) = sample else { return Vec::new() };
+    let step = |step: &StepConfig| match step.kind() {
+        _ if found.spans.iter().flatten().map(|span| span.score.is_none()).min() == Some(true) => {
+            Err("its entities have no scores")
+        }
+        StepKind::Temperature(temperature) => Ok(EntityStep::Temperature(temperature)),
+        StepKind::Threshold(threshold) => Ok(EntityStep::Threshold(threshold)),
+        StepKind::Object(_) => Err("entities take only a temperature and a threshold"),
+    };
+    pipeline.steps().iter().map(step).collect::<Result<_, _>>().unwrap_or_else(|obstacle| {
+        notices.unavailable(format!("the postprocessing of {:?} was not applied: {obstacle}", pipeline.name));
+        Vec::new()
+    })
 }
 
 /// These steps, ready to run. Those of the user's that ask for the threshold are given `threshold`.

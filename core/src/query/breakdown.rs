@@ -9,6 +9,7 @@ use super::Selection;
 use crate::{
     annotations::Action,
     decisions::Decision,
+    entities::Trait,
     tags::{Family, NO_TAG},
 };
 
@@ -25,6 +26,8 @@ pub enum Dimension {
     Action,
     /// The tags of a family. A row can have several.
     Tags(Family),
+    /// A trait of entities. A row can have several values.
+    Entities(Trait),
     /// The metadata column with this index.
     Metadata(usize),
 }
@@ -68,6 +71,16 @@ impl<'a> Selection<'a> {
                 .chain(family.tags().iter().copied().map(Some))
                 .map(|tag| having(tag.map_or(NO_TAG, |tag| tag.name()), &|row| view.is_tagged(row, family, tag)))
                 .collect(),
+            Dimension::Entities(by) => {
+                let has = |row: usize, value| {
+                    view.decisions().of_row(row).iter().any(|one| view.trait_of(by, row, one) == Some(value))
+                };
+                by.values()
+                    .into_iter()
+                    .enumerate()
+                    .map(|(value, (name, _))| having(name, &|row| has(row, value)))
+                    .collect()
+            }
             Dimension::Metadata(column) => {
                 let mut groups = IndexMap::<&str, Vec<usize>>::new();
                 self.rows
@@ -80,9 +93,22 @@ impl<'a> Selection<'a> {
             Dimension::Label | Dimension::Prediction => Some(classes.name(classes.rejection())),
             Dimension::Action => Some(Action::None.name()),
             Dimension::Tags(_) => Some(NO_TAG),
-            Dimension::Outcome | Dimension::Metadata(_) => None,
+            Dimension::Outcome | Dimension::Entities(_) | Dimension::Metadata(_) => None,
         };
         parts.sort_by_key(|part| (Some(part.value) != none, Reverse(part.selection.rows.len())));
+        parts
+    }
+
+    /// The parts that have rows and can be scored. For NER, the rows with "no entity" on one side are errors by definition.
+    pub fn scored_parts(&self, by: Dimension) -> Vec<Part<'a>> {
+        let (classes, is_of_types) = (
+            self.view.classes(),
+            matches!(by, Dimension::Label | Dimension::Prediction) && self.view.lacks(Trait::Length).is_none(),
+        );
+        let mut parts = self.parts(by);
+        parts.retain(|part| {
+            !(part.selection.rows.is_empty() || (is_of_types && part.value == classes.name(classes.rejection())))
+        });
         parts
     }
 

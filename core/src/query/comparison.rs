@@ -34,13 +34,13 @@ impl<'a> View<'a> {
             (Shift::Broken, _) => errors == (false, true),
             (Shift::BothRight, _) => errors == (false, false),
             (Shift::BothWrong, _) => errors == (true, true),
-            (Shift::Differs, Some((ours, theirs))) => {
+            (Shift::Differs, _) => {
                 let extents = |spans: &[crate::Span]| {
                     let extents = spans.iter().map(|span| (span.start, span.end, span.kind.clone()));
                     extents.collect::<std::collections::BTreeSet<_>>()
                 };
                 let class = |view: &View| view.decisions().of_row(row).first().map(|decision| decision.prediction);
-                match ours.predicted.entities(row).zip(theirs.predicted.entities(row)) {
+                match self.predicted_entities(row).zip(baseline.predicted_entities(row)) {
                     Some((ours, theirs)) => extents(ours) != extents(theirs),
                     None => class(self) != class(baseline),
                 }

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use azimuth_postprocessing::Outcome;
 
 use super::{Filter, OutcomeCounts, View};
-use crate::{decisions::Decision, metrics::Estimate};
+use crate::{decisions::Decision, entities::Trait, metrics::Estimate};
 
 /// A metadata column with more distinct values than this is not offered as a list of choices.
 const MOST_METADATA_VALUES: usize = 50;
@@ -67,18 +67,15 @@ impl View<'_> {
         &self,
         others: &Filter,
         values: usize,
-        part: impl Fn(&Decision) -> Option<usize>,
+        part: impl Fn(usize, &Decision) -> Option<usize>,
     ) -> Vec<FacetValue<usize>> {
         let mut counts: Vec<_> =
             (0..values).map(|value| FacetValue { value, rows: 0, outcomes: OutcomeCounts::default() }).collect();
         let mut last_row = vec![None; values];
+        let others = &self.applicable(others);
         for row in self.select(others).rows {
-            let admitted = self
-                .decisions()
-                .of_row(row)
-                .iter()
-                .filter(|decision| self.evaluation.is_none() || others.admits(decision, self.classes()));
-            for (value, decision) in admitted.filter_map(|decision| Some((part(decision)?, decision))) {
+            let admitted = self.decisions().of_row(row).iter().filter(|decision| self.admits(others, row, decision));
+            for (value, decision) in admitted.filter_map(|decision| Some((part(row, decision)?, decision))) {
                 counts[value].rows += usize::from(last_row[value].replace(row) != Some(row));
                 counts[value].outcomes.add(decision.outcome(self.classes()));
             }
@@ -87,7 +84,7 @@ impl View<'_> {
     }
 
     fn count_classes(&self, others: &Filter, part: fn(&Decision) -> Option<u32>) -> Vec<FacetValue<u32>> {
-        let counts = self.count_decisions(others, self.classes().names().len(), |decision| {
+        let counts = self.count_decisions(others, self.classes().names().len(), |_, decision| {
             part(decision).map(|class| class as usize)
         });
         let mut counts: Vec<_> = counts
@@ -111,12 +108,23 @@ impl View<'_> {
     /// The four outcomes, from best to worst.
     pub fn outcome_facet(&self, filter: &Filter) -> Vec<FacetValue<Outcome>> {
         let others = Filter { outcomes: Vec::new(), ..filter.clone() };
-        let counts = self.count_decisions(&others, Outcome::ALL.len(), |decision| {
+        let counts = self.count_decisions(&others, Outcome::ALL.len(), |_, decision| {
             decision.outcome(self.classes()).map(|outcome| outcome as usize)
         });
         counts
             .into_iter()
             .map(|count| FacetValue { value: Outcome::ALL[count.value], rows: count.rows, outcomes: count.outcomes })
+            .collect()
+    }
+
+    /// Every value of a trait of entities, by its name.
+    pub fn trait_facet(&self, filter: &Filter, by: Trait) -> Vec<FacetValue<&'static str>> {
+        let (mut others, values) = (filter.clone(), by.values());
+        others.traits.retain(|(filtered, _)| *filtered != by);
+        let counts = self.count_decisions(&others, values.len(), |row, decision| self.trait_of(by, row, decision));
+        counts
+            .into_iter()
+            .map(|count| FacetValue { value: values[count.value].0, rows: count.rows, outcomes: count.outcomes })
             .collect()
     }
 

@@ -11,6 +11,7 @@ use crate::{
     classes::Classes,
     decisions::Decision,
     engine::Unready,
+    entities::Trait,
     tags::{Family, Tag},
     words::clean,
 };
@@ -20,7 +21,7 @@ const MOST_PATTERN_BYTES: usize = 2 << 20;
 
 /// Conditions on rows. Values of one field are alternatives; all fields must hold. An empty field allows anything.
 ///
-/// Label, prediction, outcome and confidence must hold for one and the same decision, which for NER is one entity.
+/// Label, prediction, outcome, confidence, traits and forms must hold for one and the same decision, which for NER is one entity.
 #[derive(Clone, Debug, Default)]
 pub struct Filter {
     /// The allowed labels.
@@ -47,6 +48,10 @@ pub struct Filter {
     pub truncated: bool,
     /// The allowed row indices.
     pub indices: Vec<usize>,
+    /// For some traits of an entity, the indices of the allowed values.
+    pub traits: Vec<(Trait, Vec<usize>)>,
+    /// The allowed texts of an entity.
+    pub forms: Vec<String>,
     /// Conditions that an analysis has already settled for every row.
     pub masks: Vec<RowMask>,
 }
@@ -82,11 +87,12 @@ impl Filter {
     pub fn selects_by_outcome(&self) -> bool {
         self.tags.iter().flat_map(|(_, allowed)| allowed).flatten().any(|tag| tag.implies_error())
             || self.masks.iter().any(|mask| mask.is_by_outcome)
+            || self.traits.iter().any(|(by, _)| *by == Trait::Error)
             || !self.outcomes.is_empty()
             || (!self.labels.is_empty() && !self.predictions.is_empty())
     }
 
-    pub(super) fn admits(&self, decision: &Decision, classes: &Classes) -> bool {
+    fn admits(&self, decision: &Decision, classes: &Classes) -> bool {
         let (least, most) = (self.confidence_min.unwrap_or(0.0), self.confidence_max.unwrap_or(1.0));
         let in_range = (least <= 0.0 && most >= 1.0)
             || decision.confidence.is_some_and(|confidence| (least..=most).contains(&confidence));
@@ -94,6 +100,12 @@ impl Filter {
             && allows(&self.labels, decision.label)
             && allows(&self.predictions, decision.prediction)
             && allows(&self.outcomes, decision.outcome(classes))
+    }
+
+    /// The filter without its conditions on single decisions.
+    pub fn on_rows_alone(&self) -> Self {
+        let Self { text, pattern, tags, actions, metadata, truncated, indices, masks, .. } = self.clone();
+        Self { text, pattern, tags, actions, metadata, truncated, indices, masks, ..Self::default() }
     }
 
     /// The filter without the conditions that need a pipeline.
@@ -128,17 +140,30 @@ impl View<'_> {
         Ok(())
     }
 
+    /// A filter without the conditions on predictions, if there is no pipeline.
+    pub(super) fn applicable(&self, filter: &Filter) -> Filter {
+        if self.evaluation.is_some() { filter.clone() } else { filter.without_predictions() }
+    }
+
+    /// Whether one of a row's decisions meets all of a filter's conditions on decisions.
+    pub(super) fn admits(&self, filter: &Filter, row: usize, decision: &Decision) -> bool {
+        filter.admits(decision, self.classes())
+            && filter.traits.iter().all(|(by, allowed)| allows(allowed, self.trait_of(*by, row, decision)))
+            && (filter.forms.is_empty()
+                || (decision.entity.is_some() && filter.forms.iter().any(|form| form == self.form(row, decision))))
+    }
+
     /// The rows that a filter lets through. Without a pipeline, conditions on predictions do not apply.
     pub fn select(&self, filter: &Filter) -> Selection<'_> {
-        let filter = if self.evaluation.is_some() { filter.clone() } else { filter.without_predictions() };
-        let (split, classes, decisions) = (self.split, self.classes(), self.decisions());
-        let admits_anything = filter.admits(&Decision { label: None, prediction: None, confidence: None }, classes);
+        let filter = self.applicable(filter);
+        let (split, decisions) = (self.split, self.decisions());
+        let admits_anything = self.admits(&filter, 0, &Decision::default());
         let search = filter.text.as_deref().map(|text| (text, clean(text), text.parse::<usize>().ok()));
         let indices: std::collections::HashSet<&usize> = filter.indices.iter().collect();
         let keeps = |&row: &usize| {
             (indices.is_empty() || indices.contains(&row))
                 && filter.masks.iter().all(|mask| mask.rows[row])
-                && (admits_anything || decisions.of_row(row).iter().any(|decision| filter.admits(decision, classes)))
+                && (admits_anything || decisions.of_row(row).iter().any(|decision| self.admits(&filter, row, decision)))
                 && (!filter.truncated || self.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]))
                 && filter.metadata.iter().all(|(column, allowed)| {
                     allowed.iter().any(|value| value == split.metadata[*column].values.get(row))

@@ -4,6 +4,7 @@ mod breakdown;
 mod comparison;
 mod confusion;
 mod cut_offs;
+mod entities;
 mod facets;
 mod filter;
 mod histogram;
@@ -13,7 +14,10 @@ mod tagging;
 mod top_words;
 pub mod warnings;
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    collections::HashSet,
+    sync::{Arc, OnceLock},
+};
 
 use azimuth_postprocessing::{Outcome, PostProcessingIO};
 pub use breakdown::{Dimension, Part};
@@ -21,6 +25,7 @@ pub use comparison::Shift;
 pub use confusion::Confusion;
 pub use cut_offs::{Conformal, OperatingPoint, Wanted};
 pub(crate) use cut_offs::{FOLDS, fold_of};
+pub use entities::{EntityPair, EntitySweepPoint, FormCount, TraitScores};
 pub use facets::{FacetValue, Group};
 pub use filter::{Filter, RowMask};
 pub use histogram::{Bin, Histogram};
@@ -45,6 +50,9 @@ use crate::{
     tags::{Family, RowTags},
 };
 
+/// Resampling fewer documents than this gives intervals that are far too narrow.
+const LEAST_DOCUMENTS: u32 = 20;
+
 /// A split as one pipeline sees it, or by itself.
 #[derive(Clone)]
 pub struct View<'a> {
@@ -64,6 +72,9 @@ pub struct View<'a> {
     pub marks: Arc<Marks>,
     /// Read once, so that an analysis which ends meanwhile cannot make two numbers disagree.
     tags: OnceLock<[Result<RowTags, Unready>; Family::ALL.len()]>,
+    /// Each row's document, if there are enough of them to resample.
+    documents: Option<&'a [u32]>,
+    seen: OnceLock<Option<HashSet<String>>>,
 }
 
 impl<'a> View<'a> {
@@ -71,8 +82,21 @@ impl<'a> View<'a> {
     pub fn new(engine: &'a Engine, scope: Scope, raw: bool) -> Result<Self, Unready> {
         let split = engine.project.require_split(scope.split)?;
         let evaluation = scope.pipeline.map(|_| engine.result::<Predictions>(scope)).transpose()?;
+        let documents =
+            split.documents.as_deref().filter(|all| all.iter().any(|&document| document + 1 >= LEAST_DOCUMENTS));
         let marks = engine.project.annotations.marks(scope.split)?;
-        Ok(Self { engine, scope, split, evaluation, raw, is_averaged: false, marks, tags: OnceLock::new() })
+        Ok(Self {
+            engine,
+            scope,
+            split,
+            evaluation,
+            raw,
+            is_averaged: false,
+            marks,
+            tags: OnceLock::new(),
+            documents,
+            seen: OnceLock::new(),
+        })
     }
 
     /// The same view with the pipeline's averaged answers. Tags stay those of its plain ones.
@@ -120,6 +144,11 @@ impl<'a> View<'a> {
     /// The pipeline's threshold, if it has one.
     pub fn threshold(&self) -> Option<f64> {
         self.engine.project.pipelines[self.scope.pipeline?].threshold()
+    }
+
+    /// What a row is resampled with: its document, where the file marks them, or else itself.
+    pub(crate) fn unit_of(&self, row: usize) -> usize {
+        self.documents.map_or(row, |documents| documents[row] as usize)
     }
 
     /// Every row.
@@ -227,7 +256,7 @@ impl Selection<'_> {
                 metrics::classification::compute(&cases, scores, view.classes(), intervals)
             }
             Task::Ner => metrics::entities::compute(
-                &self.rows.iter().map(|&row| of_row(row)).collect::<Vec<_>>(),
+                &self.rows.iter().map(|&row| (view.unit_of(row), of_row(row))).collect::<Vec<_>>(),
                 view.classes(),
                 intervals,
             ),

@@ -70,6 +70,9 @@ fn split_report(view: &View) -> Value {
         }
         report["error_rows"] = all.rows.iter().copied().filter(|&row| view.decisions().has_error(row)).collect();
         calibration(view).into_iter().for_each(|calibration| report["calibration"] = calibration);
+        for cost in &metrics.error_kinds {
+            report["error_kinds"][cost.kind.name()] = json!({"count": cost.count, "f1_gain": cost.gain});
+        }
         report["may_be_training_data"] = view.own_training_data().is_some().into();
         report["per_class"] = metrics.per_class.iter().map(of_class).collect();
         if view.engine.project.task == Task::Classification {

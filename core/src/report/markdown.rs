@@ -12,12 +12,13 @@ use crate::{
 };
 
 /// Each metric's key and name, and whether it is a share.
-const METRICS: [(&str, &str, bool); 8] = [
+const METRICS: [(&str, &str, bool); 9] = [
     ("accuracy", "Accuracy", true),
     ("f1", "F1", true),
     ("precision", "Precision", true),
     ("recall", "Recall", true),
     ("f1_macro", "F1, macro", true),
+    ("f1_partial", "F1, partial matches", true),
     ("auroc", "AUROC", false),
     ("mcc", "MCC", false),
     ("ece", "Calibration error", true),

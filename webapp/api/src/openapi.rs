@@ -4,6 +4,7 @@ use azimuth_core::{
     Outcome, SplitName,
     analyses::behavioral::Test,
     annotations::Action,
+    entities::Trait,
     query::{Shift, SortBy},
     tags::{Family, NO_TAG},
 };
@@ -38,10 +39,14 @@ fn describe(name: &str) -> (Value, &'static str) {
     if let Some(family) = Family::parse(name) {
         return (list(one_of(family.tags().iter().map(|tag| tag.name()).chain([NO_TAG]))), family.meaning());
     }
+    if let Some(by) = Trait::parse(name) {
+        return (list(one_of(by.values().into_iter().map(|value| value.0))), by.meaning());
+    }
     if let Some(shift) = Shift::parse(name) {
         return (count, shift.meaning());
     }
     match name {
+        "entity_text" => (list(text), "Keep rows with an entity that has one of these texts."),
         "finding" => (text, "Keep the rows of the finding with this id."),
         "words_min" => (count, "Keep rows with at least this many words."),
         "words_max" => (count, "Keep rows with at most this many words."),

@@ -6,6 +6,7 @@ use azimuth_core::{
     Outcome, Project,
     annotations::Action,
     engine::{Engine, Scope},
+    entities::Trait,
     findings::LabelDoubts,
     query::{Filter, SortBy, View},
     tags::{Family, NO_TAG, Tag},
@@ -65,6 +66,20 @@ impl Location {
             Ok((family, self.all(family.name()).map(tag).collect::<Result<_, _>>()?))
         };
         Family::ALL.into_iter().filter(|family| self.get(family.name()).is_some()).map(of_family).collect()
+    }
+
+    fn traits(&self, view: &View) -> Result<Vec<(Trait, Vec<usize>)>, Failure> {
+        let of_trait = |by: Trait| {
+            let values = by.values();
+            let find = |name: &str| match view.lacks(by) {
+                Some(reason) => Err(Failure::bad_request(format!("query parameter {}: {reason}", by.name()))),
+                None => values.iter().position(|value| value.0 == name).ok_or_else(|| {
+                    invalid(by.name(), name, format!("one of {}", list_names(values.iter().map(|value| value.0))))
+                }),
+            };
+            Ok((by, self.all(by.name()).map(find).collect::<Result<_, _>>()?))
+        };
+        Trait::ALL.into_iter().filter(|by| self.get(by.name()).is_some()).map(of_trait).collect()
     }
 
     /// The split and pipeline as `without_postprocessing` and `use_bma` ask to see them.
@@ -159,6 +174,8 @@ impl Location {
             truncated: self.switch("truncated", false)?,
             indices: self.all("indices").map(index).collect::<Result<_, _>>()?,
             masks: self.masks(view)?,
+            traits: self.traits(view)?,
+            forms: self.all("entity_text").map(str::to_owned).collect(),
         };
         view.check(&filter)?;
         Ok(filter)

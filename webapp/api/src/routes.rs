@@ -11,6 +11,7 @@ use crate::{
 };
 
 pub const FILTERS: &str = "label prediction outcome confidence_min confidence_max utterance regex data_action indices truncated \
+    entity_error entity_length entity_casing entity_seen entity_text \
     finding words_min words_max map_area failed_test failed_edit fixed_from broken_from right_with wrong_with differs_from \
     extreme_length partial_syntax dissimilar almost_correct behavioral_testing pipeline_comparison uncertain";
 const STAGES: &str = "without_postprocessing use_bma";
@@ -60,6 +61,7 @@ pub fn all() -> Vec<Route> {
         Route::file("/custom_utterances/perturbed_utterances", behavioral::export_of_texts, variants, "The variants of any texts").with("utterances"),
 
         Route::file("/export~/utterances", exports::rows, csv, "Every row with all that is known about it").with("pipeline_index use_bma"),
+        Route::file("/export~/entities", exports::entities, csv, "Each labelled entity beside the prediction it is paired with; empty for classes").with("pipeline_index without_postprocessing"),
         Route::file("/export~/proposed_actions", exports::actions, csv, "The rows that have a proposed action"),
         Route::file("/export~/corrected", exports::corrected, csv, "The split with its corrections applied").with("format"),
         Route::file("/export~/perturbed_utterances", behavioral::export_of_split, variants, "Every variant with its result").with(PIPELINE).with("use_bma"),

@@ -54,7 +54,7 @@ pub fn card(view: &View, confusion: &Confusion, rows: &Location, most: usize) ->
     let mistakes = confusion.mistakes();
     if classes_to_draw(confusion).len() <= MOST_IN_CARD / 2 {
         let hint =
-            if words::is_ner(view) { "A wrong boundary counts as one missed and one wrongly found." } else { "" };
+            if words::is_ner(view) { "A wrong boundary counts as one not found and one wrongly found." } else { "" };
         return Card::new("Confusion").hint(hint).holding(matrix(view, confusion, rows, Drawing::default()));
     }
     let pairs = confused_pairs(view, confusion, &mistakes[..most.min(mistakes.len())], rows);

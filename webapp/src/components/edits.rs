@@ -32,7 +32,7 @@ fn runs(before: &str, after: &str) -> Vec<(DiffTag, String)> {
 
 /// A text with the characters that cannot be seen written as their code points.
 fn visible(text: &str) -> String {
-    let is_hidden = |c| matches!(c, '\u{a0}' | '\u{ad}' | '\u{200b}' | '\u{2060}');
+    let is_hidden = |c| matches!(c, '\n' | '\u{a0}' | '\u{ad}' | '\u{200b}' | '\u{2060}');
     text.chars().map(|c| if is_hidden(c) { format!("[U+{:04X}]", c as u32) } else { c.into() }).collect()
 }
 

@@ -1,60 +1,71 @@
-//! A text with its entities marked.
+//! A text with its labelled entities underlined and its predicted ones filled.
 
-use azimuth_core::{CodePoints, Outcome, Span, decisions::pair_entities};
+use azimuth_core::{
+    CodePoints, Span,
+    entities::{Aligned, ErrorKind, align},
+};
 use leptos::prelude::*;
 
 use super::words;
 
-/// One line if the labels and predictions agree or only one of them exists, and otherwise a line for each.
-pub fn marked_text(text: &str, gold: Option<&[Span]>, predicted: Option<&[Span]>) -> AnyView {
-    let (Some(gold), Some(predicted)) = (gold, predicted) else {
-        return line(text, None, gold.or(predicted).unwrap_or_default().iter().map(|span| (span, None)).collect());
-    };
-    let pairs = pair_entities(gold, predicted);
-    let outcome = |pair: &(Option<&Span>, Option<&Span>), otherwise| match pair {
-        (Some(wanted), Some(found)) if wanted.kind == found.kind => Some(Outcome::CorrectAndPredicted),
-        (Some(_), Some(_)) => Some(Outcome::IncorrectAndPredicted),
-        _ => Some(otherwise),
-    };
-    let wanted =
-        pairs.iter().filter_map(|pair| Some((pair.0?, outcome(pair, Outcome::IncorrectAndRejected)))).collect();
-    let found =
-        pairs.iter().filter_map(|pair| Some((pair.1?, outcome(pair, Outcome::IncorrectAndPredicted)))).collect();
-    match pairs.iter().all(|pair| outcome(pair, Outcome::IncorrectAndPredicted) == Some(Outcome::CorrectAndPredicted)) {
-        true => line(text, Some("Both"), found),
-        false => (line(text, Some("Label"), wanted), line(text, Some("Model"), found)).into_any(),
+/// The style class that gives a kind its colour, which is that of the nearest outcome.
+pub fn tone(kind: Option<ErrorKind>) -> &'static str {
+    match kind {
+        None => "neutral",
+        Some(ErrorKind::Correct) => "correct",
+        Some(ErrorKind::Missed) => "wrong-rejected",
+        Some(_) => "wrong",
     }
 }
 
-fn line(text: &str, whose: Option<&'static str>, mut spans: Vec<(&Span, Option<Outcome>)>) -> AnyView {
-    let points = CodePoints::new(text);
-    let mark = |span: &Span, outcome| {
-        let tip = span.score.map(|score| format!("Confidence {}", words::percent(score.into())));
-        view! { <mark class=words::outcome_style(outcome) data-tip=tip>{points.slice(span.start, span.end).to_owned()}<small>{span.kind.clone()}</small></mark> }.into_any()
-    };
-    spans.sort_by_key(|(span, _)| (span.start, std::cmp::Reverse(span.end)));
-    let (mut parts, mut overlapping, mut position) = (Vec::new(), Vec::new(), 0);
-    for (span, outcome) in spans {
-        if span.start < position {
-            overlapping.push(mark(span, outcome));
-            continue;
+/// How to read the marks.
+pub fn key() -> AnyView {
+    view! { <span class="hint entity-key"><span class="gold neutral">"label"</span>" "<span class="found neutral">"prediction"</span></span> }.into_any()
+}
+
+/// The text once, with both sets of entities on it. Each ends in its type.
+pub fn marked_text(text: &str, gold: Option<&[Span]>, predicted: Option<&[Span]>) -> AnyView {
+    let (points, is_judged) = (CodePoints::new(text), gold.is_some() && predicted.is_some());
+    let pairs = align(gold.unwrap_or_default(), predicted.unwrap_or_default());
+    let kind = |pair: &Aligned| is_judged.then_some(pair.kind);
+    let edges =
+        pairs.iter().flat_map(|pair| [pair.gold, pair.predicted]).flatten().flat_map(|span| [span.start, span.end]);
+    let edges = Vec::from_iter(edges.chain([0, points.count()]).collect::<std::collections::BTreeSet<_>>());
+    let mut parts = Vec::new();
+    for (&start, &end) in edges.iter().zip(&edges[1..]) {
+        // Of nested entities, the one that starts last is the innermost.
+        let covers = |span: Option<&Span>| span.is_some_and(|span| span.start <= start && end <= span.end);
+        let mut piece = points.slice(start, end).to_owned().into_any();
+        if let Some(pair) = pairs.iter().rfind(|pair| covers(pair.gold)) {
+            piece = view! { <span class=format!("gold {}", tone(kind(pair)))>{piece}</span> }.into_any();
         }
-        if span.start > position {
-            parts.push(points.slice(position, span.start).to_owned().into_any());
+        if let Some(pair) = pairs.iter().rfind(|pair| covers(pair.predicted)) {
+            piece = view! { <mark class=format!("found {}", tone(kind(pair)))>{piece}</mark> }.into_any();
         }
-        parts.push(mark(span, outcome));
-        position = span.end;
+        parts.push(piece);
+        for pair in &pairs {
+            let [wanted, found] = [pair.gold, pair.predicted].map(|span| span.filter(|span| span.end == end));
+            let tag = |span: &Span, style: &str, whose: &str| {
+                let score = pair
+                    .predicted
+                    .and_then(|span| span.score)
+                    .map(|score| format!(", score {}", words::percent(score.into())));
+                let verdict = kind(pair).map(|kind| format!(". {}", kind.title())).unwrap_or_default();
+                let tip = format!("{whose} {}{verdict}{}", words::shortened(&span.kind, 80), score.unwrap_or_default());
+                view! { <small class=format!("{style} {}", tone(kind(pair))) data-tip=tip>{words::shortened(&span.kind, 24)}</small> }.into_any()
+            };
+            match (wanted, found) {
+                (Some(span), Some(_)) if pair.kind == ErrorKind::Correct => {
+                    parts.push(tag(span, "gold found", "Labelled and predicted"))
+                }
+                _ => parts.extend(
+                    wanted
+                        .map(|span| tag(span, "gold", "Labelled"))
+                        .into_iter()
+                        .chain(found.map(|span| tag(span, "found", "Predicted"))),
+                ),
+            }
+        }
     }
-    if position < points.count() {
-        parts.push(points.slice(position, points.count()).to_owned().into_any());
-    }
-    let overlapping =
-        (!overlapping.is_empty()).then(|| view! { <span class="muted">" Overlapping: "</span>{overlapping} });
-    view! {
-        <div class="tagged">
-            {whose.map(|whose| view! { <span class="whose">{whose}</span> })}
-            <div class="text" dir="auto">{parts}{overlapping}</div>
-        </div>
-    }
-    .into_any()
+    view! { <div class="text tagged" dir="auto">{parts}</div> }.into_any()
 }

@@ -45,6 +45,11 @@ pub fn line(view: &View, weighed: &Weighed, rows: &Location) -> AnyView {
     let (finding, count) = (&weighed.finding, weighed.finding.rows.len());
     let mut target = rows.with("finding", &finding.id);
     let mut go = format!("See the {}", words::counted(count, "row", "rows"));
+    if !finding.narrowing.is_empty() {
+        target =
+            finding.narrowing.iter().fold(target, |target, (key, value)| target.and(key, value)).and("tab", "entities");
+        go = "See the entities".into();
+    }
     match finding.kind {
         Kind::LabelErrors => {
             target = target.and("sort", "doubt").and("descending", true);

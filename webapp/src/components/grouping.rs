@@ -26,6 +26,7 @@ impl Grouping {
             Dimension::Outcome => ("outcome".into(), "Outcome"),
             Dimension::Action => ("data_action".into(), "Proposed action"),
             Dimension::Tags(family) => (family.name().into(), family.title()),
+            Dimension::Entities(by) => (by.name().into(), by.title()),
             Dimension::Metadata(column) => {
                 let name = view.split.metadata[column].name.as_str();
                 (format!("{METADATA_PREFIX}{name}"), name)
@@ -68,6 +69,7 @@ impl Grouping {
             }
             Dimension::Action => Action::parse(value).map(Action::title),
             Dimension::Tags(_) => Some(Tag::parse(value).map_or("No tag", Tag::title)),
+            Dimension::Entities(by) => by.values().into_iter().find(|known| known.0 == value).map(|known| known.1),
             Dimension::Metadata(_) => value.trim().is_empty().then_some("(empty)"),
         };
         known.unwrap_or(value).into()

@@ -10,7 +10,7 @@ use leptos::prelude::*;
 use super::words::{self, percent, shortened};
 
 /// Each metric's key, its name on screen, whether it is a share, and what it means.
-const METRICS: [(&str, &str, bool, &str); 15] = [
+const METRICS: [(&str, &str, bool, &str); 18] = [
     ("accuracy", "Accuracy", true, "The share of rows whose prediction is their label."),
     ("f1", "F1", true, "The balance of precision and recall over all entities. Start, end and type must all be right."),
     ("precision", "Precision", true, "The share of predicted entities that are exactly right."),
@@ -21,6 +21,14 @@ const METRICS: [(&str, &str, bool, &str); 15] = [
         true,
         "F1 averaged over the classes, each counting alike, so a rare class matters as much as a common one.",
     ),
+    ("f1_exact", "F1, any type", true, "SemEval's exact scheme: start and end must be right, whatever the type."),
+    (
+        "f1_partial",
+        "F1, partial",
+        true,
+        "SemEval's partial scheme: whatever the type, an overlap earns half and the right extent all.",
+    ),
+    ("f1_type", "F1, any boundary", true, "SemEval's type scheme: any overlap counts if the type is right."),
     (
         "auroc",
         "AUROC",

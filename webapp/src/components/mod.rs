@@ -5,6 +5,8 @@ pub mod chart;
 pub mod confusion;
 pub mod edits;
 pub mod entities;
+pub mod entity_changes;
+pub mod entity_scores;
 pub mod findings;
 pub mod flow;
 pub mod forms;

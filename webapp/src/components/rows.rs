@@ -1,7 +1,7 @@
 //! The table of rows.
 
 use azimuth_api::Location;
-use azimuth_core::{annotations::Action, dataset::Gold, query::View, tags::Family};
+use azimuth_core::{annotations::Action, query::View, tags::Family};
 use leptos::prelude::*;
 
 use super::{answer, entities::marked_text, words};
@@ -85,11 +85,10 @@ fn table_row(
 /// A row's text, with its entities marked if it has any.
 pub fn row_text(view: &View, row: usize) -> AnyView {
     let text = view.split.texts.get(row);
-    let gold = if let Gold::Entities(spans) = &view.split.gold { Some(&spans[row][..]) } else { None };
-    let predicted = view.evaluation.as_ref().and_then(|evaluation| evaluation.predicted.entities(row));
+
     match text.trim() {
         "" => view! { <span class="muted">"(empty)"</span> }.into_any(),
-        _ if words::is_ner(view) => marked_text(text, gold, predicted),
+        _ if words::is_ner(view) => marked_text(text, view.gold_entities(row), view.predicted_entities(row)),
         _ => view! { <div class="text" dir="auto">{text.to_owned()}</div> }.into_any(),
     }
 }

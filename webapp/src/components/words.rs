@@ -46,7 +46,7 @@ pub fn outcome_name(view: &View, outcome: Outcome) -> &'static str {
         (Outcome::CorrectAndPredicted, _) => "Correct",
         (Outcome::CorrectAndRejected, _) => "Rightly rejected",
         (Outcome::IncorrectAndRejected, false) => "Wrongly rejected",
-        (Outcome::IncorrectAndRejected, true) => "Missed",
+        (Outcome::IncorrectAndRejected, true) => "Not found",
         (Outcome::IncorrectAndPredicted, false) => "Wrong",
         (Outcome::IncorrectAndPredicted, true) => "Wrongly found",
     }

@@ -10,7 +10,7 @@ use azimuth_core::{
 use leptos::prelude::*;
 use serde_json::{Map, json};
 
-use super::{Content, EXPLORE, Reply, cut_offs, form::Form, scope_of};
+use super::{Content, EXPLORE, Reply, cut_offs, entity_sweep, form::Form, scope_of};
 use crate::components::{
     Card, cell,
     chart::{Axis, Chart, legend},
@@ -24,7 +24,8 @@ use crate::components::{
 };
 
 pub fn calibration(view: &View, location: &Location) -> Content {
-    if !view.has_confidences() {
+    // A threshold can leave no entity, and this is the page to take it back on.
+    if !view.has_confidences() && !takes_steps(view) {
         let reason = "It needs predictions with scores. Add a model, or a file of probabilities, in Settings or with --model or --predictions.";
         return Ok(lacking("There is no confidence to check", reason));
     }
@@ -35,7 +36,7 @@ pub fn calibration(view: &View, location: &Location) -> Content {
         let cards = [spread.holding(histogram(&all, &rows)), Card::new("Reliability").holding(empty(reason))];
         return Ok(stack(steps_form(view, location).into_iter().chain([pair(cards)])));
     };
-    let keys = ["accuracy", "ece", "brier", "nll"];
+    let keys = ["accuracy", "f1", "precision", "recall", "ece", "brier", "nll"];
     let mut cards = vec![
         Card::new("Reliability")
             .hint("Below the diagonal, the model is overconfident. Lines are 95% intervals.")
@@ -49,18 +50,23 @@ pub fn calibration(view: &View, location: &Location) -> Content {
     }
     let sweep = Card::new("Threshold sweep");
     match view.sweep() {
+        _ if words::is_ner(view) => cards.extend(entity_sweep::cards(view, &rows)),
         Ok(points) => cards.extend([
             sweep.hint("How the rows would turn out after postprocessing.").holding(sweep_chart(view, &points, &rows)),
             Card::new("By threshold").holding(scrolling("By threshold", sweep_table(view, &points, &rows))),
         ]),
         Err(unready) => cards.push(sweep.holding(empty(why_not(&unready)))),
     }
-    let headline = (!words::is_ner(view)).then(|| tiles(&metrics, &keys, &errors_of(&rows)));
-    Ok(stack(headline.into_iter().chain(steps_form(view, location)).chain([pair(cards)])))
+    Ok(stack(
+        [tiles(&metrics, &keys, &errors_of(&rows))].into_iter().chain(steps_form(view, location)).chain([pair(cards)]),
+    ))
 }
 
 fn reliability(view: &View, histogram: &Histogram, rows: &Location) -> AnyView {
-    let chart = Chart { across: Axis::shares("Confidence", 1.0), up: Axis::shares("Best class is right", 1.0) };
+    let chart = Chart {
+        across: Axis::shares("Confidence", 1.0),
+        up: Axis::shares(if words::is_ner(view) { "Entity is right" } else { "Best class is right" }, 1.0),
+    };
     let largest = histogram.bins.iter().map(|bin| bin.count).max().unwrap_or(0).max(1);
     let point = |(index, bin): (usize, &Bin)| {
         let (right, at) =
@@ -150,7 +156,8 @@ fn temperature(pipeline: &PipelineConfig) -> Option<f64> {
 
 /// Whether the page may set the pipeline's temperature and threshold.
 pub fn takes_steps(view: &View) -> bool {
-    view.scores().is_some()
+    view.evaluation.is_some()
+        && View::new(view.engine, view.scope, true).is_ok_and(|raw| raw.has_confidences())
         && !view.engine.project.config.read_only_config
         && view.pipeline().is_some_and(|pipeline| pipeline.takes_threshold())
 }

@@ -62,7 +62,13 @@ pub fn compare(view: &View, location: &Location) -> Content {
             contest.examples(Shift::Fixed, "Fixed", "Wrong in the baseline, right in the candidate."),
             contest.examples(Shift::Broken, "Broken", "Right in the baseline, wrong in the candidate."),
         ];
-        vec![pair([contest.verdict(), contest.metrics()]), contest.worse_slices(), contest.groups(), pair(examples)]
+        vec![
+            pair([contest.verdict(), contest.metrics()]),
+            contest.types(),
+            contest.worse_slices(),
+            contest.groups(),
+            pair(examples),
+        ]
     } else {
         vec![contest.examples(
             Shift::Differs,
@@ -86,18 +92,26 @@ impl Contest<'_> {
         let counts = self.candidate.all().paired_with(&self.baseline);
         let (difference, p) = (counts.difference(), counts.p_value());
         let name = |view: &View| view.pipeline().map(|pipeline| words::shortened(&pipeline.config.name, 60));
-        let relation = match difference.value {
-            _ if p >= SIGNIFICANT => " does not clearly differ from ",
-            0.0.. => " is right more often than ",
-            _ => " is right less often than ",
+        let f1 = [&self.candidate, &self.baseline]
+            .map(|view| view.all().metrics(Intervals::With).filter(|_| words::is_ner(view)));
+        let f1 = f1[0].as_ref().zip(f1[1].as_ref()).and_then(|(ours, theirs)| ours.difference(theirs, "f1"));
+        let (change, is_clear, verbs, test) = match f1 {
+            Some(f1) => (
+                f1,
+                f1.low > 0.0 || f1.high < 0.0,
+                [" has a higher F1 than ", " has a lower F1 than "],
+                "The boxes count rows, which are right when they have no error.".into(),
+            ),
+            None => (
+                difference,
+                p < SIGNIFICANT,
+                [" is right more often than ", " is right less often than "],
+                format!("McNemar's exact test gives {}.", words::p_value(p)),
+            ),
         };
-        let evidence = format!(
-            "{} points, with a 95% interval of {} to {}. McNemar's exact test gives {}.",
-            words::points(difference.value),
-            words::points(difference.low),
-            words::points(difference.high),
-            words::p_value(p)
-        );
+        let relation = if is_clear { verbs[usize::from(change.value < 0.0)] } else { " does not clearly differ from " };
+        let [value, low, high] = [change.value, change.low, change.high].map(words::points);
+        let evidence = format!("{value} points, with a 95% interval of {low} to {high}. {test}");
         let count = |style: &'static str, name: &'static str, rows: u64, target: Location| {
             view! { <a class=format!("tile {style}") href=target.to_string()><span class="name">{name}</span><span class="value">{words::count(rows as usize)}</span></a> }.into_any()
         };
@@ -107,7 +121,7 @@ impl Contest<'_> {
             count("toned wrong", "Broken", counts.broken, self.shifted(Shift::Broken)),
             count("", "Both wrong", counts.both_wrong, self.shifted(Shift::BothWrong)),
         ];
-        Card::new("Verdict").hint(if words::is_ner(&self.candidate) { "A row is right when it has no error." } else { "" }).holding(view! {
+        Card::new("Verdict").holding(view! {
             <p class="verdict" id="verdict"><b><bdi>{name(&self.candidate)}</bdi></b>{relation}<b><bdi>{name(&self.baseline)}</bdi></b></p>
             <p class="muted">{evidence}</p>
             {block("tiles square", counts)}
@@ -146,6 +160,41 @@ impl Contest<'_> {
         Card::new("Metrics").hint("Each change is paired by row.").holding(table("compact", headers, lines))
     }
 
+    /// For NER, each type's F1.
+    fn types(&self) -> AnyView {
+        let (view, metrics) = (&self.candidate, |view: &View| view.all().metrics(Intervals::With));
+        let Some((theirs, ours)) = words::is_ner(view).then(|| metrics(&self.baseline).zip(metrics(view))).flatten()
+        else {
+            return ().into_any();
+        };
+        let mut types: Vec<_> =
+            ours.per_class.iter().filter_map(|one| Some((one, ours.type_difference(&theirs, one.class)?))).collect();
+        types.sort_by(|a, b| a.1[2].value.total_cmp(&b.1[2].value));
+        let reach = types.iter().map(|(_, [.., change])| change.high.max(-change.low)).fold(0.01, f64::max);
+        let lines = types.into_iter().map(|(one, [before, after, change])| {
+            let name = view.classes().name(one.class);
+            let entities = |view: &View| self.rows_of(view).and("tab", "entities").and("label", name);
+            vec![
+                name_cell(name, &entities(view)),
+                number_cell(words::count(one.support as usize), &entities(view)),
+                number_cell(words::percent(before.value), &entities(&self.baseline)),
+                number_cell(words::percent(after.value), &entities(view)),
+                number_cell(words::points(change.value), &self.shifted(Shift::Differs).and("label", name)),
+                difference_cells(change, reach),
+            ]
+        });
+        let mut headers = vec![header("", "Type")];
+        headers.extend(
+            ["Count", "Baseline", "Candidate", "Change"]
+                .map(|title| header("number", title))
+                .into_iter()
+                .chain([interval_header()]),
+        );
+        Card::new("F1 by type")
+            .hint("Among many types, some will differ by chance.")
+            .holding(table("compact", headers, lines))
+    }
+
     /// The slices that the findings name. They are searched against the first pipeline, in the final answers.
     fn worse_slices(&self) -> AnyView {
         let (view, card) = (&self.candidate, Card::new("Slices that got worse"));
@@ -173,8 +222,7 @@ impl Contest<'_> {
         };
         let choices: Vec<Grouping> = Grouping::all(&self.candidate).into_iter().filter(is_fair).collect();
         let Some((grouping, switch)) = Grouping::chosen(&choices, self.location) else { return ().into_any() };
-        let parts =
-            self.candidate.all().parts(grouping.dimension).into_iter().filter(|part| !part.selection.rows.is_empty());
+        let parts = self.candidate.all().scored_parts(grouping.dimension).into_iter();
         let counts: Vec<(&str, Paired)> =
             parts.map(|part| (part.value, part.selection.paired_with(&self.baseline))).collect();
         let clear = discoveries(&counts.iter().map(|(_, counts)| counts.p_value()).collect::<Vec<_>>());
@@ -243,7 +291,7 @@ impl Contest<'_> {
         }
         let example = |&row: &usize| {
             let body = match words::is_ner(view) {
-                true => row_text(view, row),
+                true => view! { <div class="sides"><span class="hint">"Baseline"</span>{row_text(&self.baseline, row)}<span class="hint">"Candidate"</span>{row_text(view, row)}</div> }.into_any(),
                 false => view! {
                     <div class="text short" dir="auto">{words::shortened(view.split.texts.get(row), 300)}</div>
                     <div class="hint">{answer::prediction(&self.baseline, row)}" → "{answer::prediction(view, row)}</div>

@@ -4,6 +4,7 @@ mod calibration;
 mod compare;
 mod cut_offs;
 mod data;
+mod entity_sweep;
 mod explore;
 mod form;
 mod layout;

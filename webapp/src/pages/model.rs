@@ -36,7 +36,7 @@ fn pipeline_facts(project: &Project, pipeline: &Pipeline) -> AnyView {
     let abilities = pipeline.abilities();
     let covered = project.splits.iter().filter(|split| pipeline.covers(split.name));
     let saliency = match (abilities.gradients, abilities.new_text) {
-        _ if project.task == azimuth_core::config::Task::Ner => "not for entities",
+        (_, true) if project.task == azimuth_core::config::Task::Ner => "for a chosen entity, by leaving words out",
         (true, _) => "by gradients",
         (_, true) => "by leaving words out, when a row is opened",
         _ => "no: it needs the model itself",

@@ -12,7 +12,7 @@ use leptos::prelude::*;
 
 use super::{Content, EXPLORE, MODEL, model};
 use crate::components::{
-    Card, confusion, findings,
+    Card, confusion, entity_scores, findings,
     histogram::histogram,
     metrics::{HEADLINE, metric_table, share_cells, tiles},
     outcomes::{errors_of, outcome_bar, small_bar},
@@ -29,6 +29,14 @@ pub fn overview(view: &View, location: &Location) -> Content {
     let metrics = all.metrics(Intervals::With);
     let mut cards: Vec<AnyView> = Vec::new();
     if let Some(metrics) = &metrics {
+        if words::is_ner(view) {
+            let entities = rows.with("tab", "entities");
+            cards.extend([
+                entity_scores::error_kinds(metrics, &entities),
+                entity_scores::by_trait(&all, &[], &entities),
+            ]);
+            cards.extend(entity_scores::worst_forms(&all, &[], &entities));
+        }
         cards.extend(
             [
                 Some(weakest_classes(view, metrics, &rows)),
@@ -53,7 +61,7 @@ pub fn overview(view: &View, location: &Location) -> Content {
     let headline = metrics.as_ref().map(|metrics| {
         view! {
             {tiles(metrics, &HEADLINE, &errors_of(&rows))}
-            <section class="card">{outcome_bar(view, all.outcome_counts(), &rows)}</section>
+            {(!words::is_ner(view)).then(|| view! { <section class="card">{outcome_bar(view, all.outcome_counts(), &rows)}</section> })}
         }
     });
     let of_user = view.engine.result::<UserMetrics>(view.scope).ok().filter(|_| !view.raw).unwrap_or_default();

@@ -2,7 +2,8 @@
 
 use azimuth_api::Location;
 use azimuth_core::{
-    analyses::behavioral::{Behavior, BehavioralTests, Test, TestSummary},
+    analyses::behavioral::{Behavior, BehavioralTests, Failure, Response, Test, TestSummary},
+    config::Task,
     engine::{Scope, Unready},
     metrics::Estimate,
     query::View,
@@ -14,7 +15,9 @@ use super::{Content, EXPLORE, export, user_tests};
 use crate::components::{
     Card, block, cell, download,
     edits::marked_edit,
-    empty, header, interval_header, lacking,
+    empty,
+    entity_changes::entity_changes,
+    header, interval_header, lacking,
     metrics::{share_cells, share_tile},
     number_cell,
     sorting::Sorting,
@@ -70,7 +73,14 @@ pub fn robustness(view: &View, location: &Location) -> Content {
         view.engine.project.splits.iter().all(is_complete).then(|| download("Export rates", &summary)),
         download("Export edited texts", &export(view, "perturbed_utterances")),
     );
-    let hint = "An edit fails when it changes the prediction, or moves the confidence past the test's tolerance.";
+    let hint = match view.engine.project.task {
+        Task::Ner => {
+            "An edit fails when an entity is lost, gained, retyped or resized, or its score moves past the test's tolerance."
+        }
+        Task::Classification => {
+            "An edit fails when it changes the prediction, or moves the confidence past the test's tolerance."
+        }
+    };
     let card = Card::new("Built-in tests").hint(hint).corner(exports).holding(tests(view, &behavior, location));
     let coverage = (tested < view.split.rows()).then(|| {
         let counts = format!("{} of {}", words::count(tested), words::counted(view.split.rows(), "row", "rows"));
@@ -106,7 +116,7 @@ fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
         sorting.header("number", "Edits", "-edits", "How many edited texts the test made."),
         sorting.header("number", "Failed", "-rate", "The share of them that fail."),
         interval_header(),
-        sorting.header("number", "Shift", "-shift", "How far the confidence moves on average when the class stays."),
+        sorting.header("number", "Shift", "-shift", "How far the confidence moves on average when the answer stays."),
         header("example", "Example"),
     ];
     let untested = |test: &Test| {
@@ -120,13 +130,20 @@ fn example(view: &View, behavior: &Behavior, test: &TestSummary, failing: &Locat
     let (row, index) = test.example;
     let (variant, verdict) = behavior.of_row(&view.engine.project, view.split, row).into_iter().nth(index)?;
     let name = |class| words::shortened(&words::class_name(view, class), 40);
-    let before = name(view.decisions().of_row(row).first()?.prediction?);
-    let (result, rows) = match verdict.failure {
-        Some(_) => {
-            (view! { <bdi>{before}</bdi>" → "<bdi>{name(verdict.prediction)}</bdi> }.into_any(), failing.clone())
+    let result = match &verdict.response {
+        Response::Entities(found) if verdict.failure == Some(Failure::Confidence) => {
+            (entity_changes(found, 2), ", but a score moved").into_any()
         }
-        None => (view! { "stays "<bdi>{before}</bdi> }.into_any(), failing.page(EXPLORE)),
+        Response::Entities(found) => entity_changes(found, 2),
+        &Response::Class(after) => {
+            let before = name(view.decisions().of_row(row).first()?.prediction?);
+            match verdict.failure {
+                Some(_) => view! { <bdi>{before}</bdi>" → "<bdi>{name(after)}</bdi> }.into_any(),
+                None => view! { "stays "<bdi>{before}</bdi> }.into_any(),
+            }
+        }
     };
+    let rows = if verdict.failure.is_some() { failing.clone() } else { failing.page(EXPLORE) };
     let body = view! {
         {marked_edit(view.split.texts.get(row), &variant.text)}
         <a class="hint" href=rows.with("row", row).to_string()>{format!("Row {row}: ")}{result}</a>

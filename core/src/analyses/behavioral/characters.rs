@@ -3,7 +3,10 @@
 use rand::{Rng, seq::IndexedRandom};
 use unicode_normalization::UnicodeNormalization;
 
-use super::edits::{Edit, EditKind};
+use super::{
+    edits::{Edit, EditKind},
+    splices::{Splice, of_characters},
+};
 
 const ACCENTED: [(&str, &str); 7] =
     [("a", "à"), ("a", "á"), ("e", "é"), ("e", "è"), ("i", "í"), ("o", "ó"), ("u", "ù")];
@@ -22,11 +25,11 @@ const HOMOGLYPHS: [(&str, &str); 18] = [
 ];
 const SYMBOLS: [&str; 5] = ["*", "~", "|", "•", "_"];
 /// A zero-width space, a soft hyphen and a word joiner.
-const INVISIBLE: [&str; 3] = ["\u{200b}", "\u{ad}", "\u{2060}"];
+pub const INVISIBLE: [&str; 3] = ["\u{200b}", "\u{ad}", "\u{2060}"];
 
 /// The text with `new` in place of `length` bytes at `at`.
 fn spliced(text: &str, kind: EditKind, (at, length): (usize, usize), new: &str) -> Edit {
-    (kind, format!("{}{new}{}", &text[..at], &text[at + length..]), vec![new.trim_matches(' ').into()])
+    Edit::new(kind, text, [(at..at + length, new.into())], vec![new.trim_matches(' ').into()])
 }
 
 /// Replaces one occurrence of the left side of one pair.
@@ -53,36 +56,49 @@ pub fn capitalised(word: &str) -> String {
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
-/// The text in capitals, in small letters, and with a capital at the start of each word.
+/// What writes a text in capitals, in small letters, and with a capital at the start of each word.
+pub fn cases(text: &str) -> [(EditKind, Vec<Splice>); 3] {
+    // Made from the whole text, as the small form of a sigma depends on its place in the word.
+    let small = text.to_lowercase();
+    let mut small = small.chars();
+    let each_word = |before: &str, c: char| match before.chars().next_back().is_none_or(char::is_whitespace) {
+        true => c.to_uppercase().collect(),
+        false => String::from(c),
+    };
+    [
+        (EditKind::Uppercase, of_characters(text, |_, c| c.to_uppercase().collect())),
+        (EditKind::Lowercase, of_characters(text, |_, c| small.by_ref().take(c.to_lowercase().count()).collect())),
+        (EditKind::Capitalisation, of_characters(text, each_word)),
+    ]
+}
+
+/// The whole text in each of its [`cases`].
 pub fn case(text: &str) -> Vec<Edit> {
-    let each_word = text.split_inclusive(char::is_whitespace).map(capitalised).collect();
-    let all = [
-        (EditKind::Uppercase, text.to_uppercase()),
-        (EditKind::Lowercase, text.to_lowercase()),
-        (EditKind::Capitalisation, each_word),
-    ];
-    all.map(|(kind, edited)| (kind, edited, Vec::new())).into()
+    cases(text).map(|(kind, splices)| Edit::new(kind, text, splices, Vec::new())).into()
 }
 
 /// Drops the accents of Latin letters, and puts one on a vowel.
 pub fn accents(text: &str, rng: &mut impl Rng) -> Vec<Edit> {
-    let is_accent = |c: &char| ('\u{300}'..='\u{36f}').contains(c);
-    let mut plain = String::new();
-    for c in text.chars() {
-        let base = c.nfd().next().filter(char::is_ascii_alphabetic).unwrap_or(c);
-        if !(is_accent(&c) && plain.ends_with(|last: char| last.is_ascii_alphabetic())) {
-            plain.push(base);
+    let mut follows_latin = false;
+    let plain = of_characters(text, |_, c| {
+        if follows_latin && ('\u{300}'..='\u{36f}').contains(&c) {
+            return String::new();
         }
-    }
-    [(EditKind::Deletion, plain, Vec::new())].into_iter().chain(replace_one(text, &ACCENTED, rng)).collect()
+        let base = c.nfd().next().filter(char::is_ascii_alphabetic);
+        follows_latin = base.is_some();
+        base.unwrap_or(c).into()
+    });
+    [Edit::new(EditKind::Deletion, text, plain, Vec::new())]
+        .into_iter()
+        .chain(replace_one(text, &ACCENTED, rng))
+        .collect()
 }
 
 /// Exchanges plain and typographic signs, and puts a symbol between two words.
 pub fn special_characters(text: &str, rng: &mut impl Rng) -> Vec<Edit> {
-    let mut exchanged = String::new();
-    for c in text.chars() {
-        let opens = exchanged.chars().next_back().is_none_or(|last| last.is_whitespace() || last == '(');
-        exchanged.push(match c {
+    let exchanged = of_characters(text, |before, c| {
+        let opens = before.chars().next_back().is_none_or(|last| last.is_whitespace() || last == '(');
+        String::from(match c {
             '\'' if opens => '‘',
             '\'' => '’',
             '"' if opens => '“',
@@ -92,11 +108,11 @@ pub fn special_characters(text: &str, rng: &mut impl Rng) -> Vec<Edit> {
             '“' | '”' | '«' | '»' => '"',
             '–' | '—' => '-',
             other => other,
-        });
-    }
+        })
+    });
     let symbol = gaps(text).choose(rng).zip(SYMBOLS.choose(rng)).map(|(&at, symbol)| (at, format!(" {symbol}")));
     let inserted = symbol.map(|(at, symbol)| spliced(text, EditKind::Insertion, (at, 0), &symbol));
-    [(EditKind::Replacement, exchanged, Vec::new())].into_iter().chain(inserted).collect()
+    [Edit::new(EditKind::Replacement, text, exchanged, Vec::new())].into_iter().chain(inserted).collect()
 }
 
 /// Misreads one shape.
@@ -127,8 +143,9 @@ mod tests {
 
     #[test]
     fn case_gives_three_forms() {
-        let texts: Vec<String> = case("l'été à  iPhone").into_iter().map(|edit| edit.1).collect();
+        let texts: Vec<String> = case("l'été à  iPhone").into_iter().map(|edit| edit.text).collect();
         assert_eq!(texts, ["L'ÉTÉ À  IPHONE", "l'été à  iphone", "L'été À  IPhone"]);
+        assert_eq!(case("İ ΣΟΣ")[1].text, "i\u{307} σος");
     }
 
     #[test]

@@ -2,9 +2,12 @@
 
 use std::{collections::HashMap, sync::LazyLock};
 
-use regex::{Captures, Regex};
+use regex::Regex;
 
-use super::edits::{Edit, EditKind};
+use super::{
+    edits::{Edit, EditKind},
+    splices::of_matches,
+};
 
 /// The words that take an ending, the ending, and the word that it stands for.
 const REGULAR: [(&str, &str, &str); 7] = [
@@ -53,18 +56,13 @@ static CONTRACTOR: LazyLock<Option<Rewriter>> = LazyLock::new(|| {
 });
 
 fn rewrite(rewriter: &Option<Rewriter>, kind: EditKind, text: &str, allows_rest: fn(&str) -> bool) -> Edit {
-    let Some(Rewriter { pattern, replacements }) = rewriter else { return (kind, text.into(), Vec::new()) };
-    let mut changes = Vec::new();
-    let edited = pattern.replace_all(text, |found: &Captures| {
-        let (written, rest) = (&found[0], &text[found.get_match().end()..]);
-        let Some(other) = replacements.get(&crate::words::clean(written)).filter(|_| allows_rest(rest)) else {
-            return written.to_owned();
-        };
-        let other: String = written.chars().take(1).chain(other.chars().skip(1)).collect();
-        changes.push(other.clone());
-        other
+    let Some(Rewriter { pattern, replacements }) = rewriter else { return Edit::new(kind, text, [], Vec::new()) };
+    let splices = of_matches(text, pattern, |found| {
+        let (written, rest) = (found.as_str(), &text[found.end()..]);
+        let other = replacements.get(&crate::words::clean(written)).filter(|_| allows_rest(rest))?;
+        Some(written.chars().take(1).chain(other.chars().skip(1)).collect())
     });
-    (kind, edited.into(), changes)
+    Edit::listing(kind, text, splices)
 }
 
 /// Writes every contraction out.
@@ -90,7 +88,7 @@ mod tests {
             ("Can't, WON'T.", "Cannot, Will not.", &["Cannot", "Will not"]),
             ("the bit's end, my dont, he'd've", "the bit's end, my dont, he'd've", &[]),
         ] {
-            let (_, edited, found) = expand(text);
+            let Edit { text: edited, changes: found, .. } = expand(text);
             assert_eq!((edited.as_str(), found), (expected, changes.iter().map(|&change| change.to_owned()).collect()));
         }
     }
@@ -103,7 +101,7 @@ mod tests {
             ("you can not or cannot go", "you can't or can't go"),
             ("the bandit is here", "the bandit is here"),
         ] {
-            assert_eq!(contract(text).1, expected);
+            assert_eq!(contract(text).text, expected);
         }
     }
 }

@@ -3,7 +3,13 @@
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::{characters, contractions, punctuation, tokens, typos, words};
+use super::{
+    characters, contractions,
+    entity_edits::Marked,
+    punctuation,
+    splices::{self, Alignment, Splice, insertion},
+    tokens, typos, words,
+};
 use crate::{
     config::{BehavioralTesting, ExtraTest, Language},
     tags::{Tag, described},
@@ -32,6 +38,11 @@ described! {
         Numbers: "Numbers", "Numbers", "Replaces numbers by somewhat smaller ones.";
         Urls: "URLs", "URLs", "Replaces web addresses by random ones, or adds one.";
         Handles: "Handles", "Handles", "Replaces @handles by random ones, or adds one.";
+        EntityCase: "Entity Case", "Entity case", "Writes the entities in capitals, in small letters, or with each word capitalised.";
+        UnseenEntities: "Unseen Entities", "Unseen entities", "Replaces each entity by another of its type that is not labelled in the training split.";
+        Abbreviations: "Abbreviations", "Abbreviations", "Abbreviates words such as Corporation in entities, or writes them out.";
+        Ampersands: "Ampersands", "Ampersands", "Exchanges & and the word for it in entities.";
+        WhiteSpace: "White Space", "White space", "Changes the spaces in entities, and those around a hyphen, slash or ampersand.";
     }
 }
 
@@ -49,6 +60,7 @@ described! {
         Uppercase: "Uppercase", "in capitals", "Every letter becomes a capital.";
         Lowercase: "Lowercase", "in small letters", "Every letter becomes a small one.";
         Capitalisation: "Capitalisation", "capitalised", "Every word starts with a capital.";
+        Spacing: "Spacing", "spaced out", "Spaces are put around a sign.";
     }
 }
 
@@ -71,6 +83,14 @@ impl Test {
             Self::Handles => ExtraTest::Handles,
             _ => return None,
         })
+    }
+
+    /// Whether it edits entities, and so runs for entity recognisers alone.
+    pub fn edits_entities(self) -> bool {
+        matches!(
+            self,
+            Self::EntityCase | Self::UnseenEntities | Self::Abbreviations | Self::Ampersands | Self::WhiteSpace
+        )
     }
 
     /// The tag that a row gets for failing it.
@@ -108,30 +128,75 @@ pub struct Variant {
     pub text: String,
     /// The sign or words that it brought or concerns.
     pub changes: Vec<String>,
+    pub(super) alignment: Alignment,
 }
 
-/// What a test makes of a text: the kind of edit, the new text, and the changes.
-pub(super) type Edit = (EditKind, String, Vec<String>);
+/// What a test makes of a text.
+pub(super) struct Edit {
+    pub kind: EditKind,
+    pub text: String,
+    pub changes: Vec<String>,
+    alignment: Alignment,
+}
 
-/// Every variant of a text. They depend on the text and the settings alone. An edit that changes nothing is left out.
-pub fn variants(text: &str, settings: &BehavioralTesting, extras: &[ExtraTest], language: Language) -> Vec<Variant> {
+impl Edit {
+    pub fn new(
+        kind: EditKind,
+        original: &str,
+        splices: impl IntoIterator<Item = Splice>,
+        changes: Vec<String>,
+    ) -> Self {
+        let (text, alignment) = splices::apply(original, splices);
+        Self { kind, text, changes, alignment }
+    }
+
+    /// An edit whose changes are the words that it brings.
+    pub fn listing(kind: EditKind, original: &str, splices: Vec<Splice>) -> Self {
+        let changes = splices.iter().map(|(_, new)| new.clone()).filter(|new| !new.trim().is_empty()).collect();
+        Self::new(kind, original, splices, changes)
+    }
+}
+
+/// Every variant of a text. They depend on the text, the settings and any entities alone.
+/// An edit that changes nothing is left out.
+pub(super) fn variants(
+    text: &str,
+    settings: &BehavioralTesting,
+    extras: &[ExtraTest],
+    language: Language,
+    marked: Option<&Marked>,
+) -> Vec<Variant> {
     let is_chosen = |test: &Test| test.extra().is_none_or(|extra| extras.contains(&extra));
     let mut variants = Vec::new();
     for test in Test::ALL.into_iter().filter(is_chosen).filter(|_| !text.trim().is_empty()) {
-        let changes_text = |(_, edited, _): &Edit| edited.trim() != text.trim();
-        let edits = edits(test, text, settings, language).into_iter().filter(changes_text);
-        variants.extend(edits.map(|(kind, text, changes)| Variant { test, kind, text, changes }));
+        let changes_text = |edit: &Edit| edit.text.trim() != text.trim();
+        let edits = edits(test, text, settings, language, marked).into_iter().filter(changes_text);
+        variants.extend(edits.map(|Edit { kind, text, changes, alignment }| Variant {
+            test,
+            kind,
+            text,
+            changes,
+            alignment,
+        }));
     }
+    variants.retain(|variant| marked.is_none_or(|marked| marked.admits(variant)));
     variants
 }
 
-fn edits(test: Test, text: &str, settings: &BehavioralTesting, language: Language) -> Vec<Edit> {
+fn edits(
+    test: Test,
+    text: &str,
+    settings: &BehavioralTesting,
+    language: Language,
+    marked: Option<&Marked>,
+) -> Vec<Edit> {
     let rng = || seeded(settings.seed, test, text);
     match test {
         Test::NeutralToken => {
             let words = &settings.neutral_token;
-            let before = |word: &String| (EditKind::PreInsertion, format!("{word} {text}"), vec![word.clone()]);
-            let after = |word: &String| (EditKind::PostInsertion, format!("{text} {word}"), vec![word.clone()]);
+            let add = |kind, splice, word: &String| Edit::new(kind, text, [splice], vec![word.clone()]);
+            let before = |word| add(EditKind::PreInsertion, insertion(0, format!("{word} ")), word);
+            let after = |word| add(EditKind::PostInsertion, insertion(text.len(), format!(" {word}")), word);
             words.prefix_list.iter().map(before).chain(words.suffix_list.iter().map(after)).collect()
         }
         Test::QuestionMark => vec![punctuation::at_end(text, '?')],
@@ -163,6 +228,11 @@ fn edits(test: Test, text: &str, settings: &BehavioralTesting, language: Languag
         Test::Numbers => tokens::numbers(text, &mut rng()),
         Test::Urls => tokens::urls(text, &mut rng()),
         Test::Handles => tokens::handles(text, &mut rng()),
+        Test::EntityCase => marked.map_or_else(Vec::new, Marked::case),
+        Test::UnseenEntities => marked.map_or_else(Vec::new, |marked| marked.swap(&mut rng())),
+        Test::Abbreviations => marked.map_or_else(Vec::new, Marked::abbreviations),
+        Test::Ampersands => marked.map_or_else(Vec::new, |marked| marked.ampersands(language)),
+        Test::WhiteSpace => marked.map_or_else(Vec::new, Marked::white_space),
     }
 }
 
@@ -177,7 +247,7 @@ pub(super) type Editor = fn(&str, &mut ChaCha8Rng) -> Vec<Edit>;
 #[cfg(test)]
 pub(super) fn outcomes(text: &str, edit: Editor) -> Vec<String> {
     let mut rng = ChaCha8Rng::seed_from_u64(8);
-    let all = (0..1000).flat_map(|_| edit(text, &mut rng)).map(|edit| edit.1).filter(|edited| edited != text);
+    let all = (0..1000).flat_map(|_| edit(text, &mut rng)).map(|edit| edit.text).filter(|edited| edited != text);
     all.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
 }
 
@@ -193,7 +263,7 @@ mod tests {
     }
 
     fn texts(text: &str, language: Language) -> Vec<String> {
-        variants(text, &settings(), &[], language).into_iter().map(|variant| variant.text).collect()
+        variants(text, &settings(), &[], language, None).into_iter().map(|variant| variant.text).collect()
     }
 
     #[test]
@@ -207,7 +277,7 @@ mod tests {
     #[test]
     fn only_the_seed_moves_the_typos() {
         let text = "several lengthy words without anything short";
-        let with_seed = |seed| variants(text, &BehavioralTesting { seed, ..settings() }, &[], Language::En);
+        let with_seed = |seed| variants(text, &BehavioralTesting { seed, ..settings() }, &[], Language::En, None);
         assert_eq!(with_seed(1), with_seed(1));
         assert_ne!(with_seed(1), with_seed(2));
     }

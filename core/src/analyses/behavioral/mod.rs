@@ -3,24 +3,34 @@
 mod characters;
 mod contractions;
 mod edits;
+mod entities;
+mod entity_edits;
+#[cfg(test)]
+mod entity_tests;
+mod mentions;
 mod punctuation;
 mod sample;
+mod splices;
 mod summary;
 mod tokens;
 mod typos;
+mod unseen;
 mod user;
 mod word_lists;
 mod words;
 
 use azimuth_contracts::Batch;
-pub use edits::{EditKind, Test, Variant, variants};
+pub use edits::{EditKind, Test, Variant};
+use entities::EntitySource;
+use entity_edits::Marked;
+pub use mentions::{EntityChange, FoundEntities, Mention};
 pub use summary::TestSummary;
 pub use user::{Reply, UserCase, UserTestResult, UserTests};
 
 use super::evaluation::{Predicted, Predictions};
 use crate::{
     Project,
-    config::{BehavioralTesting, ExtraTest},
+    config::{BehavioralTesting, ExtraTest, Task},
     dataset::Split,
     engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
     tags::{RowTags, TagSet},
@@ -34,48 +44,72 @@ const ROWS_AT_ONCE: usize = 2048;
 pub enum Failure {
     /// The final class changed.
     OtherClass,
+    /// The final entities are not the original's, carried through the edit.
+    OtherEntities,
     /// The confidence moved by more than the test allows.
     Confidence,
 }
 
+/// A pipeline's final answer for a variant.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Response {
+    /// A classifier's.
+    Class(u32),
+    /// An entity recogniser's.
+    Entities(Box<FoundEntities>),
+}
+
 /// What a pipeline made of one variant.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Verdict {
     /// The test.
     pub test: Test,
     /// The kind of edit.
     pub kind: EditKind,
-    /// The final class.
-    pub prediction: u32,
-    /// Its confidence, if the model gives one.
+    /// The final answer.
+    pub response: Response,
+    /// A class's confidence, if the model gives one.
     pub confidence: Option<f32>,
-    /// How far the confidence moved, to four places, if the class stayed.
+    /// How far the confidence moved, to four places, if the answer stayed. Of entities, the one that moved most counts.
     pub confidence_change: Option<f32>,
     /// Why it fails, if it does.
     pub failure: Option<Failure>,
 }
 
 impl Verdict {
-    fn new(
+    fn of_class(
         variant: &Variant,
         before: (u32, Option<f32>),
         after: (u32, Option<f32>),
         settings: &BehavioralTesting,
     ) -> Self {
-        let change = before.1.zip(after.1).filter(|_| before.0 == after.0);
+        let failure = (before.0 != after.0).then_some(Failure::OtherClass);
+        let verdict = Self::new(variant, Response::Class(after.0), failure, before.1.zip(after.1), settings);
+        Self { confidence: after.1, ..verdict }
+    }
+
+    fn of_entities(variant: &Variant, found: FoundEntities, settings: &BehavioralTesting) -> Self {
+        let (failure, scores) = ((!found.changes.is_empty()).then_some(Failure::OtherEntities), found.scores);
+        Self::new(variant, Response::Entities(Box::new(found)), failure, scores, settings)
+    }
+
+    fn new(
+        variant: &Variant,
+        response: Response,
+        failure: Option<Failure>,
+        confidences: Option<(f32, f32)>,
+        settings: &BehavioralTesting,
+    ) -> Self {
+        let change = confidences.filter(|_| failure.is_none());
         let change = change.map(|(before, after)| (f64::from(after - before).abs() * 1e4).round() / 1e4);
-        let failure = match change {
-            _ if before.0 != after.0 => Some(Failure::OtherClass),
-            Some(change) if change > variant.test.tolerance(settings) => Some(Failure::Confidence),
-            _ => None,
-        };
+        let is_too_far = change.is_some_and(|change| change > variant.test.tolerance(settings));
         Self {
             test: variant.test,
             kind: variant.kind,
-            prediction: after.0,
-            confidence: after.1,
+            response,
+            confidence: None,
             confidence_change: change.map(|change| change as f32),
-            failure,
+            failure: failure.or(is_too_far.then_some(Failure::Confidence)),
         }
     }
 
@@ -83,6 +117,7 @@ impl Verdict {
     pub fn reason(&self) -> &'static str {
         match self.failure {
             Some(Failure::OtherClass) => "Different predicted class.",
+            Some(Failure::OtherEntities) => "Different predicted entities.",
             Some(Failure::Confidence) => "Confidence too far from original.",
             None => "NA",
         }
@@ -91,15 +126,16 @@ impl Verdict {
 
 /// The results of the tests on a split.
 pub struct Behavior {
-    /// Each row's verdicts, in the order of its [`variants`], whose texts are made again when they are needed.
+    /// Each row's verdicts, in the order of its variants, whose texts are made again when they are needed.
     /// A row that was not tested has none.
     pub verdicts: Vec<Vec<Verdict>>,
     /// Each test and kind of edit that has any variant.
     pub summary: Vec<TestSummary>,
-    /// The tests named in `robustness.tests` that changed no text, and so neither passed nor failed.
+    /// The tests of entities, and those named in `robustness.tests`, that changed no text: neither passed nor failed.
     pub untested: Vec<Test>,
     /// The tags for failed tests.
     pub tags: RowTags,
+    entities: Option<EntitySource>,
 }
 
 impl Behavior {
@@ -113,15 +149,32 @@ impl Behavior {
         if self.verdicts[row].is_empty() {
             return Vec::new();
         }
-        let variants = project.variants(split.texts.get(row)).unwrap_or_default();
-        variants.into_iter().zip(self.verdicts[row].iter().copied()).collect()
+        let variants = variants_of_row(project, split, row, self.entities.as_ref()).unwrap_or_default();
+        variants.into_iter().zip(self.verdicts[row].iter().cloned()).collect()
     }
 }
 
 impl Project {
-    /// A text's variants under this project's settings.
+    /// A text's variants under this project's settings, without those that need its entities.
     pub fn variants(&self, text: &str) -> Result<Vec<Variant>, Unready> {
-        Ok(variants(text, settings(self)?, extras(self), self.config.language))
+        variants(self, text, None)
+    }
+}
+
+fn variants(project: &Project, text: &str, marked: Option<&Marked>) -> Result<Vec<Variant>, Unready> {
+    Ok(edits::variants(text, settings(project)?, extras(project), project.config.language, marked))
+}
+
+fn variants_of_row(
+    project: &Project,
+    split: &Split,
+    row: usize,
+    entities: Option<&EntitySource>,
+) -> Result<Vec<Variant>, Unready> {
+    let text = split.texts.get(row);
+    match entities {
+        Some(entities) => entities.with_marked(split, row, |marked| variants(project, text, Some(marked))),
+        None => variants(project, text, None),
     }
 }
 
@@ -151,7 +204,7 @@ fn model_obstacle(project: &Project, scope: Scope) -> Option<Unready> {
     let lacking =
         || Unready::Absent("saved predictions cannot answer for edited texts; give the model with --model".into());
     let takes_new_text = project.pipeline(scope)?.abilities().new_text;
-    project.needs_classes().or((!takes_new_text).then(lacking)).or_else(|| project.skips("behavioral"))
+    (!takes_new_text).then(lacking).or_else(|| project.skips("behavioral"))
 }
 
 /// The pipeline's final answers for texts made from `rows`, or from no row. `origin` tells of them in an error.
@@ -188,12 +241,12 @@ impl Analysis for BehavioralTests {
     fn run(run: &Run) -> Result<Behavior, Unready> {
         let (split, project) = (run.split()?, run.project());
         let (original, settings) = (run.engine.result::<Predictions>(run.scope)?, settings(project)?);
+        let entities = (project.task == Task::Ner).then(|| EntitySource::new(project, split, original.clone()));
         let (mut verdicts, chosen) = (vec![Vec::new(); split.rows()], rows_to_edit(project, split));
         for (start, block) in (0..).step_by(ROWS_AT_ONCE).zip(chosen.chunks(ROWS_AT_ONCE)) {
             let of_row = |&row: &usize| {
-                variants(split.texts.get(row), settings, extras(project), project.config.language)
-                    .into_iter()
-                    .map(move |variant| (row as u32, variant))
+                let variants = variants_of_row(project, split, row, entities.as_ref());
+                variants.into_iter().flatten().map(move |variant| (row as u32, variant))
             };
             let (rows, variants): (Vec<u32>, Vec<Variant>) = block.iter().flat_map(of_row).unzip();
             if variants.is_empty() {
@@ -204,9 +257,17 @@ impl Analysis for BehavioralTests {
                 |done, total: usize| (run.on_progress)(start + block.len() * done / total.max(1), chosen.len());
             let answers = answer(run, &rows, &texts, "edited for a behavioural test", &on_progress)?;
             for (index, (&row, variant)) in rows.iter().zip(&variants).enumerate() {
-                let both = original.predicted.decision(row as usize).zip(answers.decision(index));
-                verdicts[row as usize]
-                    .extend(both.map(|(before, after)| Verdict::new(variant, before, after, settings)));
+                let row = row as usize;
+                verdicts[row].extend(match entities.as_ref().zip(answers.entities(index)) {
+                    Some((entities, spans)) => {
+                        let found = FoundEntities::new(&entities.predicted(split, row), variant, spans);
+                        Some(Verdict::of_entities(variant, found, settings))
+                    }
+                    None => {
+                        let both = original.predicted.decision(row).zip(answers.decision(index));
+                        both.map(|(before, after)| Verdict::of_class(variant, before, after, settings))
+                    }
+                });
             }
         }
         let tags = |row: &Vec<Verdict>| match row.is_empty() && sample_size(project).is_some() {
@@ -215,10 +276,11 @@ impl Analysis for BehavioralTests {
         };
         let summary = summary::summarise(&verdicts);
         let is_untested = |test: &Test| {
-            test.extra().is_some_and(|extra| extras(project).contains(&extra))
+            let is_named = test.extra().is_some_and(|extra| extras(project).contains(&extra));
+            (is_named || (test.edits_entities() && entities.is_some()))
                 && summary.iter().all(|found| found.test != *test)
         };
         let untested = Test::ALL.into_iter().filter(is_untested).collect();
-        Ok(Behavior { summary, untested, tags: verdicts.iter().map(tags).collect(), verdicts })
+        Ok(Behavior { summary, untested, tags: verdicts.iter().map(tags).collect(), verdicts, entities })
     }
 }

@@ -1,16 +1,21 @@
 //! Adding, replacing and removing one punctuation sign.
 
-use super::edits::{Edit, EditKind};
+use super::{
+    edits::{Edit, EditKind},
+    splices::insertion,
+};
 
 /// Removes the sign from the end of the text, or else ends the text with it.
 pub fn at_end(text: &str, sign: char) -> Edit {
-    let (body, trailing) = text.split_at(text.trim_end().len());
-    let (kind, edited) = match (body.strip_suffix(sign), body.strip_suffix(['.', '!', '?', ','])) {
-        (Some(rest), _) => (EditKind::Deletion, rest.to_owned()),
-        (_, Some(rest)) => (EditKind::Replacement, format!("{}{sign}", rest.trim_end())),
-        _ => (EditKind::PostInsertion, format!("{body}{sign}")),
+    let body = text.trim_end();
+    let (removal, addition) = (|kept: &str| (kept.len()..body.len(), String::new()), insertion(body.len(), sign));
+    // A new sign is added apart from the old one's removal, so that it stays out of an entity that had the old one.
+    let (kind, splices) = match (body.strip_suffix(sign), body.strip_suffix(['.', '!', '?', ','])) {
+        (Some(rest), _) => (EditKind::Deletion, vec![removal(rest)]),
+        (_, Some(rest)) => (EditKind::Replacement, vec![removal(rest.trim_end()), addition]),
+        _ => (EditKind::PostInsertion, vec![addition]),
     };
-    (kind, edited + trailing, vec![sign.into()])
+    Edit::new(kind, text, splices, vec![sign.into()])
 }
 
 /// Removes the sign wherever it stands before the last character, or else puts it after the middle word.
@@ -24,15 +29,15 @@ pub fn inside(text: &str, sign: char) -> Edit {
         c == sign && at + 1 < end && !is_in_number()
     };
     if text.char_indices().any(|place| is_removable(&place)) {
-        let kept = text.char_indices().filter(|place| !is_removable(place)).map(|(_, c)| c);
-        return (EditKind::Deletion, kept.collect(), vec![sign.into()]);
+        let removals = text.char_indices().filter(is_removable).map(|(at, _)| (at..at + 1, String::new()));
+        return Edit::new(EditKind::Deletion, text, removals, vec![sign.into()]);
     }
     let ends_word = |&at: &usize| {
         !text[..at].ends_with(char::is_whitespace) && (at == text.len() || text[at..].starts_with(char::is_whitespace))
     };
     let ends: Vec<usize> = text.char_indices().map(|(at, c)| at + c.len_utf8()).filter(ends_word).collect();
-    let (before, after) = text.split_at(ends.get(ends.len().saturating_sub(1) / 2).copied().unwrap_or(0));
-    (EditKind::Insertion, format!("{before}{sign}{after}"), vec![sign.into()])
+    let middle = ends.get(ends.len().saturating_sub(1) / 2).copied().unwrap_or(0);
+    Edit::new(EditKind::Insertion, text, [insertion(middle, sign)], vec![sign.into()])
 }
 
 #[cfg(test)]
@@ -51,7 +56,8 @@ mod tests {
             ("(ok)", '.', PostInsertion, "(ok)."),
             ("ok?\n", '?', Deletion, "ok\n"),
         ] {
-            assert_eq!(at_end(text, sign), (kind, expected.into(), vec![sign.into()]));
+            let edit = at_end(text, sign);
+            assert_eq!((edit.kind, edit.text, edit.changes), (kind, expected.into(), vec![sign.into()]));
         }
     }
 
@@ -67,7 +73,8 @@ mod tests {
             ("Hi. It is 3.50.", '.', Deletion, "Hi It is 3.50."),
             ("1,000 now, ok", ',', Deletion, "1,000 now ok"),
         ] {
-            assert_eq!(inside(text, sign), (kind, expected.into(), vec![sign.into()]));
+            let edit = inside(text, sign);
+            assert_eq!((edit.kind, edit.text, edit.changes), (kind, expected.into(), vec![sign.into()]));
         }
     }
 }

@@ -18,7 +18,7 @@ pub struct TestSummary {
     pub failed: usize,
     /// The share that fail.
     pub rate: Estimate,
-    /// The mean change of confidence among the variants that kept their class.
+    /// The mean change of confidence among the variants that kept their answer.
     pub confidence_change: Option<f64>,
     /// A row and the index of one of its variants: the first that fails, or else the first.
     pub example: (usize, usize),

@@ -3,22 +3,19 @@
 use std::sync::LazyLock;
 
 use rand::Rng;
-use regex::{Captures, Regex};
+use regex::Regex;
 
-use super::edits::{Edit, EditKind};
+use super::{
+    edits::{Edit, EditKind},
+    splices::{insertion, of_matches},
+};
 
 type Pattern = LazyLock<Option<Regex>>;
 
 /// Replaces each match for which `other` gives something.
 fn replace(text: &str, pattern: &Pattern, mut other: impl FnMut(&str) -> Option<String>) -> Edit {
-    let mut changes = Vec::new();
-    let mut rewrite = |found: &Captures| {
-        let new = other(&found[0]);
-        changes.extend(new.clone());
-        new.unwrap_or_else(|| found[0].to_owned())
-    };
-    let edited = pattern.as_ref().map_or(text.into(), |pattern| pattern.replace_all(text, &mut rewrite));
-    (EditKind::Replacement, edited.into(), changes)
+    let splices = pattern.as_ref().map(|pattern| of_matches(text, pattern, |found| other(found.as_str())));
+    Edit::listing(EditKind::Replacement, text, splices.unwrap_or_default())
 }
 
 /// Lowers each whole number of 3 or more, at most to its half and never under 2, so that dates, times and plurals
@@ -38,11 +35,12 @@ pub fn numbers(text: &str, rng: &mut impl Rng) -> Vec<Edit> {
 fn replace_or_add(text: &str, pattern: &Pattern, start: &str, rng: &mut impl Rng) -> Vec<Edit> {
     let mut random = || start.chars().chain((0..8).map(|_| rng.random_range('a'..='z'))).collect::<String>();
     let replaced = replace(text, pattern, |_| Some(random()));
-    if !replaced.2.is_empty() {
+    if !replaced.changes.is_empty() {
         return vec![replaced];
     }
     let added = random();
-    vec![(EditKind::PostInsertion, format!("{} {added}", text.trim_end()), vec![added])]
+    let splices = [(text.trim_end().len()..text.len(), String::new()), insertion(text.len(), format!(" {added}"))];
+    vec![Edit::new(EditKind::PostInsertion, text, splices, vec![added])]
 }
 
 /// Replaces each web address, or else adds one.

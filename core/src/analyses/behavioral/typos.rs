@@ -1,5 +1,7 @@
 //! Slips of the fingers.
 
+use std::ops::Range;
+
 use rand::{
     Rng,
     seq::{IndexedRandom, SliceRandom},
@@ -37,33 +39,50 @@ fn places(word: &[char], kind: EditKind) -> Vec<usize> {
     (0..word.len()).filter(|at| is_long_word && is_open(at)).collect()
 }
 
-fn hit(word: &mut Vec<char>, kind: EditKind, strength: usize, rng: &mut impl Rng) {
+/// Mistypes a word, and gives each stretch of its letters that was hit with what is there now.
+fn hit(word: &mut Vec<char>, kind: EditKind, strength: usize, rng: &mut impl Rng) -> Vec<(Range<usize>, String)> {
     let hits = (strength * word.len()).div_ceil(10).min(MOST_HITS).min(word.len() - 1);
     let mut places = places(word, kind);
     places.shuffle(rng);
     places.truncate(hits);
     places.sort_unstable();
-    for at in places.into_iter().rev() {
+    for &at in places.iter().rev() {
         match kind {
             EditKind::Replacement => word[at] = nearby_keys(word[at]).choose(rng).copied().unwrap_or(word[at]),
             EditKind::Swap => word.swap(at, at + 1),
             _ => _ = word.remove(at),
         }
     }
+    // Swaps at neighbouring places share a letter.
+    let is_swap = kind == EditKind::Swap;
+    let stretch = |run: &[usize]| {
+        let letters = run[0]..run[0] + run.len() + usize::from(is_swap);
+        (letters.clone(), if kind == EditKind::Deletion { String::new() } else { word[letters].iter().collect() })
+    };
+    places.chunk_by(|a, b| is_swap && a + 1 == *b).map(stretch).collect()
 }
 
 /// Hits `strength` words, but at most 30% of the tokens, and `strength` tenths of each one's letters.
 pub fn mistype(text: &str, kind: EditKind, strength: usize, rng: &mut impl Rng) -> Edit {
     let characters: Vec<char> = text.chars().collect();
-    let mut pieces: Vec<Vec<char>> =
+    let pieces: Vec<Vec<char>> =
         characters.chunk_by(|&a, &b| is_word_part(a) && is_word_part(b)).map(Vec::from).collect();
     let tokens = pieces.iter().filter(|piece| !piece[0].is_whitespace()).count();
     let mut chosen: Vec<usize> = (0..pieces.len()).filter(|&index| !places(&pieces[index], kind).is_empty()).collect();
     chosen.shuffle(rng);
     chosen.truncate(strength.min((3 * tokens).div_ceil(10)));
-    chosen.sort_unstable();
-    chosen.iter().for_each(|&index| hit(&mut pieces[index], kind, strength, rng));
-    (kind, pieces.iter().flatten().collect(), chosen.iter().map(|&index| pieces[index].iter().collect()).collect())
+    let bytes: Vec<usize> = text.char_indices().map(|(at, _)| at).chain([text.len()]).collect();
+    let (mut splices, mut changes, mut start) = (Vec::new(), Vec::new(), 0);
+    for (index, mut piece) in pieces.into_iter().enumerate() {
+        let (bytes, length) = (&bytes[start..], piece.len());
+        if chosen.contains(&index) {
+            let hits = hit(&mut piece, kind, strength, rng);
+            splices.extend(hits.into_iter().map(|(letters, new)| (bytes[letters.start]..bytes[letters.end], new)));
+            changes.push(piece.into_iter().collect());
+        }
+        start += length;
+    }
+    Edit::new(kind, text, splices, changes)
 }
 
 #[cfg(test)]
@@ -77,7 +96,7 @@ mod tests {
     /// Every text that the edit can give.
     fn outcomes(text: &str, kind: EditKind, strength: usize) -> Vec<String> {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(8);
-        (0..600).map(|_| mistype(text, kind, strength, &mut rng).1).collect::<BTreeSet<_>>().into_iter().collect()
+        (0..600).map(|_| mistype(text, kind, strength, &mut rng).text).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     #[test]

@@ -182,7 +182,7 @@ impl Analysis for UserTests {
     }
 
     fn obstacle(project: &Project, scope: Scope) -> Option<Unready> {
-        settings(project).err().or_else(|| model_obstacle(project, scope))
+        settings(project).err().or_else(|| project.needs_classes()).or_else(|| model_obstacle(project, scope))
     }
 
     fn run(run: &Run) -> Result<Vec<UserTestResult>, Unready> {

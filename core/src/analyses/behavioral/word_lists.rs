@@ -55,3 +55,15 @@ pub const NOT_OWNED: &str = "\
     a about after again an and are as at because before but by for from her here him his how i if in into is it me \
     my now of off on or our out over please so some that the their them there these this those to today tomorrow \
     too up was were what when where who why with yesterday you your";
+
+/// Words of English names with their abbreviations, less any final period. The first of two is the one that is made.
+/// Those that stand for two words, such as St and Dr, are left out.
+#[rustfmt::skip]
+pub const ABBREVIATIONS: [(&str, &str); 25] = [
+    ("Association", "Assn"), ("Avenue", "Ave"), ("Boulevard", "Blvd"), ("Brothers", "Bros"), ("Company", "Co"),
+    ("Corporation", "Corp"), ("Department", "Dept"), ("European Union", "EU"), ("Fort", "Ft"), ("Incorporated", "Inc"),
+    ("Institute", "Inst"), ("International", "Intl"), ("Junior", "Jr"), ("Limited", "Ltd"), ("Mount", "Mt"),
+    ("Professor", "Prof"), ("Road", "Rd"), ("United Kingdom", "UK"), ("United Kingdom", "U.K"),
+    ("United Nations", "UN"), ("United Nations", "U.N"), ("United States of America", "USA"),
+    ("United States", "US"), ("United States", "U.S"), ("University", "Univ"),
+];

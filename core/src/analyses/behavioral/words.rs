@@ -3,11 +3,12 @@
 use std::{collections::HashMap, sync::LazyLock};
 
 use rand::{Rng, seq::IndexedRandom};
-use regex::{Captures, Regex};
+use regex::Regex;
 
 use super::{
     characters::capitalised,
     edits::{Edit, EditKind},
+    splices::of_matches,
     word_lists::{MISSPELLINGS_EN, MISSPELLINGS_FR, NAMES, NOT_OWNED, PLACES_EN, PLACES_FR},
 };
 use crate::{config::Language, words::clean};
@@ -42,15 +43,11 @@ impl Lexicon {
     /// `choose` gets each word that is found, in small letters, with its choices and the text after it.
     fn replace<'a>(&'a self, text: &str, mut choose: impl FnMut(&str, &'a [String], &str) -> &'a str) -> Vec<Edit> {
         let Some(pattern) = &self.pattern else { return Vec::new() };
-        let mut changes = Vec::new();
-        let edited = pattern.replace_all(text, |found: &Captures| {
-            let (written, word) = (&found[0], clean(&found[0]));
-            let Some(choices) = self.choices.get(&word) else { return written.to_owned() };
-            let other = in_case_of(written, choose(&word, choices, &text[found.get_match().end()..]));
-            changes.push(other.clone());
-            other
+        let splices = of_matches(text, pattern, |found| {
+            let (written, word) = (found.as_str(), clean(found.as_str()));
+            Some(in_case_of(written, choose(&word, self.choices.get(&word)?, &text[found.end()..])))
         });
-        vec![(EditKind::Replacement, edited.into(), changes)]
+        vec![Edit::listing(EditKind::Replacement, text, splices)]
     }
 
     /// A word that comes twice is replaced alike.
@@ -119,7 +116,7 @@ mod tests {
             ("Aujourd’hui, malgré l'accueil", Language::Fr, "Aujourdhui, malgrés l'acceuil"),
             ("please", Language::Fr, "please"),
         ] {
-            assert_eq!(misspellings(text, language)[0].1, expected);
+            assert_eq!(misspellings(text, language)[0].text, expected);
         }
     }
 
@@ -131,7 +128,7 @@ mod tests {
             ("HIS card is his, not hers", "HER card is hers, not his"),
             ("ask him to help himself to this", "ask her to help herself to this"),
         ] {
-            assert_eq!(pronouns(text)[0].1, expected);
+            assert_eq!(pronouns(text)[0].text, expected);
         }
     }
 

@@ -3,8 +3,11 @@
 use std::sync::Arc;
 
 use azimuth_core::{
-    SplitName,
-    analyses::behavioral::{Behavior, BehavioralTests, EditKind, Test, TestSummary, Variant, Verdict},
+    Project, SplitName,
+    analyses::behavioral::{
+        Behavior, BehavioralTests, EditKind, EntityChange, Mention, Response, Test, TestSummary, Variant, Verdict,
+    },
+    dataset::Gold,
     engine::{Scope, Unready},
     export::{text_column, value_column},
 };
@@ -29,11 +32,33 @@ answers! {
         perturbations: Vec<String>,
         perturbation_type: &'static str,
         confidence: Option<f32>,
-        /// Null if the class changed.
+        /// Null if the answer changed.
         confidence_delta: Option<f32>,
         failed: bool,
         failure_reason: &'static str,
+        /// The class, or the entities as `Paris (LOC); Ana (PER)`.
         prediction: String,
+        /// Only for entities: how they differ from the original's.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        entity_changes: Option<Vec<ChangedEntity>>,
+    }
+
+    pub struct ChangedEntity {
+        /// `lost`, `gained`, `retyped` or `resized`.
+        change: &'static str,
+        /// The original's entity, carried into the edited text. Null if it was gained.
+        expected: Option<EditedEntity>,
+        /// Null if it was lost.
+        found: Option<EditedEntity>,
+    }
+
+    /// An entity in the edited text. Offsets count code points, and the end is exclusive.
+    pub struct EditedEntity {
+        text: String,
+        #[serde(rename = "type")]
+        kind: String,
+        start: usize,
+        end: usize,
     }
 
     pub struct Summary {
@@ -80,11 +105,40 @@ pub struct ExportedVariant {
     original_confidence: Option<f32>,
     label: Option<String>,
     original_utterance: String,
+    /// Only for entities: how they differ from the original's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    entity_changes: Option<Vec<ChangedEntity>>,
+}
+
+fn listed(entities: &[Mention]) -> String {
+    entities.iter().map(|one| format!("{} ({})", one.text, one.kind)).collect::<Vec<_>>().join("; ")
+}
+
+fn prediction(project: &Project, verdict: &Verdict) -> String {
+    match &verdict.response {
+        Response::Class(class) => project.classes.name(*class).into(),
+        Response::Entities(found) => listed(&found.entities),
+    }
+}
+
+fn entity_changes(verdict: &Verdict) -> Option<Vec<ChangedEntity>> {
+    let Response::Entities(found) = &verdict.response else { return None };
+    let entity = |one: &Mention| EditedEntity {
+        text: one.text.clone(),
+        kind: one.kind.clone(),
+        start: one.place.start,
+        end: one.place.end,
+    };
+    let changed = |change: &EntityChange| {
+        let (expected, found) = change.sides();
+        ChangedEntity { change: change.name(), expected: expected.map(entity), found: found.map(entity) }
+    };
+    Some(found.changes.iter().map(changed).collect())
 }
 
 impl ExportedVariant {
     /// With Azimuth's placeholders for what only a model can give.
-    fn untested(Variant { test, kind, text, changes }: Variant, original: &str) -> Self {
+    fn untested(Variant { test, kind, text, changes, .. }: Variant, original: &str) -> Self {
         Self {
             name: test.name(),
             description: test.meaning(),
@@ -101,6 +155,7 @@ impl ExportedVariant {
             original_confidence: Some(0.0),
             label: Some("NA".into()),
             original_utterance: original.into(),
+            entity_changes: None,
         }
     }
 }
@@ -130,7 +185,8 @@ pub fn of_row(ask: &Ask) -> Answer<Vec<TestedVariant>> {
         confidence_delta: verdict.confidence_change,
         failed: verdict.failure.is_some(),
         failure_reason: verdict.reason(),
-        prediction: project.classes.name(verdict.prediction).into(),
+        prediction: prediction(project, &verdict),
+        entity_changes: entity_changes(&verdict),
     };
     Ok(results(ask, split.name)?.of_row(project, split, row).into_iter().map(tested).collect())
 }
@@ -227,20 +283,25 @@ pub fn export_of_split(ask: &Ask) -> Answer<Download> {
     let name = |class: u32| project.classes.name(class).to_owned();
     let mut exported = Vec::new();
     for (row, text) in split.texts.iter().enumerate() {
-        let Some((prediction, original_confidence)) =
-            view.evaluation.as_ref().and_then(|all| all.predicted.decision(row))
-        else {
-            continue;
+        let Some(predicted) = view.evaluation.as_ref().map(|all| &all.predicted) else { continue };
+        let (original, original_confidence) = match predicted.decision(row) {
+            Some((class, confidence)) => (name(class), confidence),
+            None => (listed(&Mention::all(text, predicted.entities(row).unwrap_or_default())), None),
+        };
+        let label = match &split.gold {
+            Gold::Entities(spans) => Some(listed(&Mention::all(text, &spans[row]))),
+            _ => split.labels().map(|labels| name(labels[row])),
         };
         exported.extend(results.of_row(project, split, row).into_iter().map(|(variant, verdict)| ExportedVariant {
             confidence: verdict.confidence,
             confidence_delta: verdict.confidence_change,
             failed: verdict.failure.is_some(),
             failure_reason: verdict.reason(),
-            prediction: name(verdict.prediction),
-            original_prediction: name(prediction),
+            prediction: prediction(project, &verdict),
+            entity_changes: entity_changes(&verdict),
+            original_prediction: original.clone(),
             original_confidence,
-            label: split.labels().map(|labels| name(labels[row])),
+            label: label.clone(),
             ..ExportedVariant::untested(variant, text)
         }));
     }

@@ -1,6 +1,6 @@
 //! A split's rows as files. Exports are never filtered.
 
-use azimuth_core::export::{action_columns, corrected_columns, row_columns};
+use azimuth_core::export::{action_columns, corrected_columns, entity_columns, row_columns};
 use azimuth_formats::{Column, TableFormat, write_table};
 
 use crate::{
@@ -26,6 +26,10 @@ fn stem(ask: &Ask, suffix: &str) -> Answer<String> {
 
 pub fn rows(ask: &Ask) -> Answer<Download> {
     csv_file(stem(ask, "")?, &row_columns(&ask.view()?))
+}
+
+pub fn entities(ask: &Ask) -> Answer<Download> {
+    csv_file(stem(ask, "_entities")?, &entity_columns(&ask.view()?))
 }
 
 pub fn actions(ask: &Ask) -> Answer<Download> {

@@ -138,11 +138,7 @@ fn utterance(view: &View, row: usize, is_opened: bool) -> Utterance {
         model_prediction: predicted.and_then(|predicted| prediction(view, predicted, row, label)),
         model_saliency: has_saliency.then(|| view.explain(row).ok()).flatten().map(RowSaliency::from),
         entities: if let Gold::Entities(spans) = &split.gold { Some(entities_to_json(&spans[row])) } else { None },
-        predicted_entities: if let Some(Predicted::Entities(spans)) = predicted {
-            Some(entities_to_json(&spans[row]))
-        } else {
-            None
-        },
+        predicted_entities: view.predicted_entities(row).map(entities_to_json),
         metadata: split.metadata.iter().map(|column| (column.name.clone(), column.values.get(row).into())).collect(),
         corrected_label: view.marks.label(row).map(str::to_owned),
         note: view.marks.note(row).map(str::to_owned),

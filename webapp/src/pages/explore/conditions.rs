@@ -5,6 +5,7 @@ use azimuth_core::{
     Outcome,
     analyses::behavioral::Test,
     annotations::Action,
+    entities::Trait,
     query::{Shift, View},
     tags::{Family, Tag},
 };
@@ -24,6 +25,9 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
     let share = || value.parse().ok().map(words::percent);
     if let Some(family) = Family::parse(key) {
         return Some(Tag::parse(value).map_or_else(|| format!("{}: no tag", family.title()), |tag| tag.title().into()));
+    }
+    if let Some(by) = Trait::parse(key) {
+        return by.values().into_iter().find(|known| known.0 == value).map(|known| known.1.into());
     }
     if let Some(shift) = Shift::parse(key) {
         return Some(format!(
@@ -50,6 +54,7 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
         "failed_edit" => format!("Fails: {value}"),
         "utterance" => format!("Text: {value}"),
         "finding" => view.finding(value).ok()?.title,
+        "entity_text" => format!("Entity: {value}"),
         "regex" => format!("Pattern: {value}"),
         "words_min" => format!("Words ≥ {value}"),
         "words_max" => format!("Words ≤ {value}"),

@@ -9,7 +9,7 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::{Shown, evidence, review::row_form};
+use super::{Shown, entities, evidence, review::row_form};
 use crate::{
     components::{answer, cell, header, hint, link, rows::row_text, shading::shaded_text, table, words},
     pages::{EXPLORE, PLAYGROUND, cut_offs::DEFAULT_LEVEL, model::facts},
@@ -42,13 +42,17 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
         let tip = format!("{name} ({})", &keys[..1]);
         to.map(|to| view! { <a class="button" href=location.with("row", to).to_string() aria-label=name data-tip=tip data-key=keys data-replace="">{sign}</a> })
     };
-    let closed = place.map_or(location.clone(), |place| location.with("page", super::table::page_of(place)));
+    let closed = place
+        .filter(|_| location.get("tab").is_none())
+        .map_or(location.clone(), |place| location.with("page", super::table::page_of(place)));
     let takes_text = view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text);
     let text = match words::is_ner(view) || view.split.texts.get(row).trim().is_empty() {
         true => row_text(view, row),
         false => shaded_text(view.split.texts.get(row), view.explain(row).map_err(quiet_without_model(takes_text))),
     };
     let sections = [
+        words::is_ner(view).then(|| entities::of_row(view, row, location, shown.entity)).flatten(),
+        entities::steps(view, row),
         scores(view, row, location),
         tags(view, row, location),
         steps(view, row),

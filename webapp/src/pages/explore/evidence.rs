@@ -3,7 +3,7 @@
 use azimuth_api::Location;
 use azimuth_core::{
     analyses::{
-        behavioral::{BehavioralTests, Failure, Variant, Verdict},
+        behavioral::{BehavioralTests, Failure, Response, Variant, Verdict},
         similarity::{Neighbour, NeighbourSearch},
     },
     dataset::Split,
@@ -15,13 +15,14 @@ use leptos::prelude::*;
 
 use super::details::section;
 use crate::{
-    components::{block, edits::marked_edit, folded, hint, why_not, words},
+    components::{block, edits::marked_edit, entity_changes::entity_changes, folded, hint, why_not, words},
     pages::EXPLORE,
 };
 
 const NEIGHBOURS_SHOWN: usize = 4;
 const VARIANTS_SHOWN: usize = 5;
 const MOST_VARIANTS: usize = 200;
+const MOST_ENTITY_CHANGES: usize = 10;
 
 /// The first `shown` lines, and the rest behind a click.
 fn list(mut lines: Vec<AnyView>, shown: usize) -> AnyView {
@@ -91,15 +92,23 @@ pub fn variants(view: &View, row: usize) -> Option<AnyView> {
     all.sort_by_key(|(_, verdict)| verdict.failure.is_none());
     let failed = all.iter().filter(|(_, verdict)| verdict.failure.is_some()).count();
     let line = |(variant, verdict): &(Variant, Verdict)| {
-        let failure = verdict
-            .failure
-            .map(|failure| if failure == Failure::OtherClass { "class changed" } else { "confidence moved" });
+        let failure = verdict.failure.map(|failure| match failure {
+            Failure::OtherClass => "class changed",
+            Failure::OtherEntities => "entities changed",
+            Failure::Confidence => "confidence moved",
+        });
+        let response = match &verdict.response {
+            &Response::Class(class) => {
+                view! { <bdi>{words::shortened(&words::class_name(view, class), 40)}</bdi> }.into_any()
+            }
+            Response::Entities(found) => view! { <span>{entity_changes(found, MOST_ENTITY_CHANGES)}</span> }.into_any(),
+        };
         view! {
             <div>
                 {marked_edit(view.split.texts.get(row), &variant.text)}
                 <div class="details">
                     {failure.map(|failure| view! { <span class="badge wrong">{failure}</span> })}
-                    <bdi>{words::shortened(&words::class_name(view, verdict.prediction), 40)}</bdi>
+                    {response}
                     {verdict.confidence.map(|confidence| view! { <span>{words::percent(confidence.into())}</span> })}
                     <span>{variant.test.title()}</span>
                 </div>

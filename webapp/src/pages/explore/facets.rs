@@ -3,6 +3,7 @@
 use azimuth_api::Location;
 use azimuth_core::{
     engine::Unready,
+    entities::Trait,
     query::{Dimension, FacetValue, Filter, OutcomeCounts, Part, View},
     tags::{Family, Tag},
 };
@@ -23,9 +24,13 @@ const FORM_FIELDS: [&str; 4] = ["utterance", "regex", "confidence_min", "confide
 pub fn filter_panel(shown: &Shown) -> AnyView {
     let Shown { view, filter, location, .. } = shown;
     let mut dimensions = Vec::new();
-    dimensions.extend(view.has_outcomes().then_some(Dimension::Outcome));
+    let (error, traits): (Vec<Trait>, Vec<Trait>) =
+        Trait::ALL.into_iter().filter(|&by| view.lacks(by).is_none()).partition(|&by| by == Trait::Error);
+    dimensions.extend(error.into_iter().map(Dimension::Entities));
+    dimensions.extend((view.has_outcomes() && !words::is_ner(view)).then_some(Dimension::Outcome));
     dimensions.extend(view.split.is_labelled().then_some(Dimension::Label));
     dimensions.extend(view.evaluation.is_some().then_some(Dimension::Prediction));
+    dimensions.extend(traits.into_iter().map(Dimension::Entities));
     dimensions.extend(view.category_columns().map(Dimension::Metadata).take(MOST_METADATA_FACETS));
     dimensions.push(Dimension::Action);
     let applies = |family: &Family| !matches!(view.tags(*family), Err(Unready::Off(_)));
@@ -74,6 +79,7 @@ fn choices<'a>(view: &'a View, filter: &Filter, dimension: Dimension) -> Vec<Fac
             .into_iter()
             .map(|count| named(count.value.name(), count.rows, count.outcomes))
             .collect(),
+        Dimension::Entities(by) => view.trait_facet(filter, by),
         Dimension::Metadata(column) => view.metadata_facet(filter, column).unwrap_or_default(),
         Dimension::Action => of_parts(Filter { actions: Vec::new(), ..filter.clone() }),
         Dimension::Tags(family) => {
@@ -95,8 +101,11 @@ fn facet(view: &View, filter: &Filter, dimension: Dimension, location: &Location
     let left_out = choices.len().saturating_sub(MOST_CHOICES);
     let line = |choice: &FacetValue<&str>| {
         // With outcomes, the bar shows their mix, which one large class must not squeeze out of sight.
-        let share =
-            if key != "outcome" && choice.outcomes.total() > 0 { 1.0 } else { choice.rows as f64 / most as f64 };
+        let share = if !["outcome", Trait::Error.name()].contains(&key) && choice.outcomes.total() > 0 {
+            1.0
+        } else {
+            choice.rows as f64 / most as f64
+        };
         let name = grouping.name(view, choice.value);
         let meaning = Tag::parse(choice.value)
             .filter(|_| matches!(dimension, Dimension::Tags(_)))

@@ -36,7 +36,7 @@ struct Group<'a> {
     scores: [Option<f64>; 3],
 }
 
-pub fn groups(Shown { view, filter, selection, location }: &Shown) -> Content {
+pub fn groups(Shown { view, filter, selection, location, .. }: &Shown) -> Content {
     let choices: Vec<Grouping> =
         Grouping::all(view).into_iter().filter(|choice| choice.dimension != Dimension::Outcome).collect();
     let Some((grouping, switch)) = Grouping::chosen(&choices, location) else { return Ok(().into_any()) };
@@ -76,12 +76,8 @@ pub fn groups(Shown { view, filter, selection, location }: &Shown) -> Content {
             scores: [first, second, calibration].map(|score| score.filter(|_| !is_foregone)),
         }
     };
-    let parts = selection.parts(grouping.dimension);
-    let mut groups: Vec<Group> = parts
-        .iter()
-        .filter(|part| !part.selection.rows.is_empty())
-        .map(|part| group(part.value, &part.selection))
-        .collect();
+    let parts = selection.scored_parts(grouping.dimension);
+    let mut groups: Vec<Group> = parts.iter().map(|part| group(part.value, &part.selection)).collect();
     let columns = match grouping.dimension {
         Dimension::Label => {
             [("Precision", "The share of this class's predictions that are right."), ("F1", "This class's F1.")]

@@ -2,6 +2,7 @@
 
 mod conditions;
 mod details;
+mod entities;
 mod evidence;
 mod facets;
 mod groups;
@@ -26,12 +27,18 @@ struct Shown<'a> {
     selection: Selection<'a>,
     /// The address, without the row that is open.
     location: Location,
+    open: Option<usize>,
+    /// The page of a table that the address asks for.
+    page: Option<usize>,
+    /// Which of the open row's entities is explained.
+    entity: Option<usize>,
 }
 
 /// A tab's name in the address, its title, whether a view has it, and its content.
 type Tab = (&'static str, &'static str, fn(&View) -> bool, fn(&Shown) -> Content);
 
-const TABS: [Tab; 5] = [
+const TABS: [Tab; 6] = [
+    ("entities", "Entities", words::is_ner, |shown| Ok(entities::entities(shown))),
     ("predictions", "Summary", |_| true, predictions::summary),
     ("confusion", "Confusion", |view| view.has_outcomes(), predictions::confusion),
     ("groups", "Groups", |view| view.has_outcomes(), groups::groups),
@@ -40,7 +47,7 @@ const TABS: [Tab; 5] = [
 ];
 
 /// The parameters that say how one tab shows its rows.
-const TAB_KEYS: [&str; 7] = ["tab", "by", ORDER, "colour", "normalize", "reorder_classes", "row"];
+const TAB_KEYS: [&str; 8] = ["entity", "tab", "by", ORDER, "colour", "normalize", "reorder_classes", "row"];
 
 /// The table of the same rows.
 fn as_rows(location: &Location) -> Location {
@@ -49,8 +56,10 @@ fn as_rows(location: &Location) -> Location {
 
 pub fn explore(view: &View, location: &Location) -> Content {
     let filter = location.filter(view)?;
-    let shown = Shown { view, selection: view.select(&filter), filter, location: location.without("row") };
     let (order, open) = (location.order(view)?, details::open_row(view, location)?);
+    let (page, entity, selection) = (location.count("page")?, location.count("entity")?, view.select(&filter));
+    let shown =
+        Shown { view, selection, filter, location: location.without("row").without("entity"), open, page, entity };
     let offered = || TABS.iter().filter(|(_, _, is_offered, _)| is_offered(view));
     let tab = offered().find(|(name, ..)| location.has("tab", name));
     let link = |title: &'static str, target: Location, is_current: bool| view! { <a href=target.to_string() aria-current=is_current.then_some("true")>{title}</a> };
@@ -62,7 +71,7 @@ pub fn explore(view: &View, location: &Location) -> Content {
     let body = match tab {
         _ if shown.selection.rows.is_empty() && location.get("map_area").is_none() => no_rows(),
         Some((.., content)) => content(&shown)?,
-        None => table::table(&shown, &rows, open, location.count("page")?),
+        None => table::table(&shown, &rows),
     };
     let count = shown.selection.rows.len();
     Ok(view! {
@@ -77,7 +86,7 @@ pub fn explore(view: &View, location: &Location) -> Content {
                 {body}
             </div>
             {open.map(|row| details::details(&shown, &rows, row))}
-            {review::toast(&shown, location, open)}
+            {review::toast(&shown, location)}
         </div>
     }
     .into_any())

@@ -9,7 +9,7 @@ use crate::{
     components::{
         Card, block,
         confusion::{self, Drawing, MOST_IN_CARD},
-        empty,
+        empty, entity_scores, hint,
         histogram::histogram,
         metrics::{HEADLINE, tiles},
         outcomes::{errors_of, outcome_bar},
@@ -32,13 +32,44 @@ pub fn summary(shown: &Shown) -> Content {
         view.has_confidences().then(|| Card::new("Confidence").hint(hint).holding(histogram(selection, location)));
     let confusion = view.has_outcomes().then(|| confusion::card(view, &selection.confusion(), &rows, 6));
     let charts = block("pair narrow", confidence.into_iter().chain(confusion).collect());
-    Ok(stack(metrics(shown).into_iter().chain(outcomes).chain([charts, top_words(shown, &rows)])))
+    Ok(stack(
+        metrics(shown)
+            .into_iter()
+            .chain(outcomes)
+            .chain([charts, if words::is_ner(view) { entity_cards(shown, &rows) } else { top_words(shown, &rows) }]),
+    ))
 }
 
-fn metrics(Shown { view, filter, selection, location }: &Shown) -> Option<AnyView> {
+fn entity_cards(shown: &Shown, rows: &Location) -> AnyView {
+    let Shown { view, filter, .. } = shown;
+    if !view.has_outcomes() {
+        return top_words(shown, rows);
+    }
+    // Rows that were picked by one side's entities would flatter the other side's score, so only the types carry over.
+    let is_on_entities = |key: &str| {
+        key.starts_with("entity_")
+            || key.starts_with("confidence_")
+            || ["label", "prediction", "outcome"].contains(&key)
+    };
+    let (selection, types) =
+        (view.select(&filter.on_rows_alone()), [&filter.labels[..], &filter.predictions[..]].concat());
+    let entities = rows.keeping(|key, _| !is_on_entities(key)).and("tab", "entities");
+    let scores =
+        (!filter.on_rows_alone().selects_by_outcome()).then(|| entity_scores::by_trait(&selection, &types, &entities));
+    let is_narrowed = rows.pairs.iter().any(|(key, _)| is_on_entities(key));
+    let note = is_narrowed.then(|| hint("Of the conditions on entities, only their type applies to the cards below."));
+    stack(
+        note.into_iter()
+            .chain(scores)
+            .chain([block("pair narrow", entity_scores::worst_forms(&selection, &types, &entities).into())]),
+    )
+}
+
+fn metrics(Shown { view, filter, selection, location, .. }: &Shown) -> Option<AnyView> {
     // Scores of rows that were picked for being right or wrong would say nothing, and so would class averages
     // over rows picked by class.
-    if filter.selects_by_outcome() {
+    // Nor would they be the scores of the entities that were picked, but of all those in the same rows.
+    if filter.selects_by_outcome() || !filter.traits.is_empty() || !filter.forms.is_empty() {
         return None;
     }
     let is_by_class = filter.labels.len() + filter.predictions.len() > 0 && !words::is_ner(view);

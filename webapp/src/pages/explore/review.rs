@@ -86,6 +86,7 @@ pub fn menus(Shown { view, selection, location, .. }: &Shown) -> AnyView {
             {hint("Export the whole split:")}
             {download("Proposed actions", &export(view, "proposed_actions"))}
             {download("Rows with predictions and tags", &export(view, "utterances"))}
+            {words::is_ner(view).then(|| download("Entities, paired", &export(view, "entities")))}
             {corrected("Corrected dataset, CSV", "csv")}
             {corrected("Corrected dataset, JSON Lines", "jsonl")}
             {corrected("Corrected dataset, Parquet", "parquet")}
@@ -99,7 +100,7 @@ pub fn menus(Shown { view, selection, location, .. }: &Shown) -> AnyView {
 }
 
 /// Says what was just done, and offers to take the last change back.
-pub fn toast(shown: &Shown, location: &Location, open: Option<usize>) -> AnyView {
+pub fn toast(shown: &Shown, location: &Location) -> AnyView {
     let mut parts = location.get("done").unwrap_or_default().split('-');
     let (what, mut number) =
         (parts.next().unwrap_or_default(), || parts.next().and_then(|part| part.parse().ok()).unwrap_or(0));
@@ -119,7 +120,7 @@ pub fn toast(shown: &Shown, location: &Location, open: Option<usize>) -> AnyView
         ("undone", count, _) => format!("Took back the last change, to {}.", rows(count)),
         _ => String::new(),
     };
-    let target = open.into_iter().fold(shown.location.clone(), |target, row| target.and("row", row));
+    let target = shown.open.into_iter().fold(shown.location.clone(), |target, row| target.and("row", row));
     view! {
         <form id="toast" method="post" action=target.to_string() hidden=text.is_empty() data-replace="">
             <span role="status">{text.clone()}</span>

@@ -28,7 +28,7 @@ pub fn tags(shown: &Shown) -> Content {
     Ok(stack([by_tag(shown, &known)].into_iter().chain(by_class(shown, &known))))
 }
 
-fn by_tag(Shown { view, filter, selection, location }: &Shown, known: &[Family]) -> AnyView {
+fn by_tag(Shown { view, filter, selection, location, .. }: &Shown, known: &[Family]) -> AnyView {
     let is_scored = view.has_outcomes() && !filter.selects_by_outcome();
     let line = |part: Part| {
         let tag = Tag::parse(part.value).filter(|_| !part.selection.rows.is_empty())?;

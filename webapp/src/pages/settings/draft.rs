@@ -137,7 +137,8 @@ impl Draft {
         };
         let mut fields = json!(Config::default()).as_object().cloned().unwrap_or_default();
         fields.extend(
-            ["task", "classes", "encoding", "requirements", "robustness"].map(|name| (name.to_owned(), Value::Null)),
+            ["task", "classes", "encoding", "entities", "requirements", "robustness"]
+                .map(|name| (name.to_owned(), Value::Null)),
         );
         fields.extend(stated);
         fields.shift_remove("artifact_path");

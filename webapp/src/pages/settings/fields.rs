@@ -134,6 +134,30 @@ fn dataset(config: &Value) -> Group {
     group.with("", &rest).part([Group::new("Columns", "/columns", &columns)])
 }
 
+#[rustfmt::skip]
+fn entities() -> Group {
+    use Kind::*;
+    const OFFSETS: Kind = Choice(&[
+        ("null", "Code points, with a warning if in doubt"),
+        ("\"code_points\"", "Code points"),
+        ("\"inclusive\"", "Code points, end inclusive"),
+        ("\"utf16\"", "UTF-16 units"),
+        ("\"utf16_inclusive\"", "UTF-16 units, end inclusive"),
+        ("\"bytes\"", "UTF-8 bytes"),
+        ("\"bytes_inclusive\"", "UTF-8 bytes, end inclusive"),
+    ]);
+    Group::new("Entities", "/entities", &[
+        ("/types", "Renamed types", Json, r#"From the model's to the data's, such as {"PER": "person"}; null leaves one out."#),
+        ("/tag_decoding", "Tags that break their scheme", Choice(&[
+            ("null", "Default"),
+            ("\"conlleval\"", "Count, as in conlleval"),
+            ("\"strict\"", "Are left out"),
+        ]), "In data and prediction files."),
+        ("/data_offsets", "Offsets in the data", OFFSETS, ""),
+        ("/prediction_offsets", "Offsets in saved predictions", OFFSETS, ""),
+    ])
+}
+
 fn step(pointer: String, step: &Value) -> Group {
     let group = match ["temperature", "threshold"].map(|name| step.get(name).is_some()) {
         [true, _] => {
@@ -163,7 +187,10 @@ fn pipeline(index: usize, pipeline: &Value, is_ner: bool) -> Group {
         (format!("{pointer}/postprocessors"), pipeline["postprocessors"].as_array().into_iter().flatten());
     let group = group.part(steps.enumerate().map(|(place, one)| step(format!("{list}/{place}"), one)));
     let group = match is_ner {
-        true => group.with(&pointer, &[("/aggregation", "Word pieces", AGGREGATIONS, "")]),
+        true => group
+            .with(&pointer, &[("/aggregation", "Word pieces", AGGREGATIONS, "")])
+            .button("Add temperature", "temperature", &list)
+            .button("Add threshold", "threshold", &list),
         false => group
             .button("Add temperature", "temperature", &list)
             .button("Add threshold", "threshold", &list)
@@ -239,7 +266,7 @@ pub fn sections(config: &Value, is_ner: bool) -> Vec<Group> {
             ("/language", "Language", Choice(&[("\"en\"", "English"), ("\"fr\"", "French")]), ""),
             ("/task", "Task", Choice(&[("null", "Inferred"), ("\"classification\"", "Classification"), ("\"ner\"", "Named entities")]), ""),
         ]),
-        dataset(config),
+        dataset(config).part(is_ner.then(entities)),
         Group::new("Pipelines", "/pipelines", &[])
             .part(pipelines.map(|(index, one)| pipeline(index, one, is_ner)))
             .button("Add model", "model", "/pipelines")

@@ -1,0 +1,64 @@
+//! Entities as files give them: lists of spans, or a tag for each token.
+
+mod offsets;
+mod spans;
+mod tags;
+
+use azimuth_formats::{Column, Table, Texts};
+use azimuth_postprocessing::Span;
+pub use offsets::Offsets;
+pub use spans::{SHAPE, parse_spans, to_json};
+pub use tags::strings_in_cell;
+
+/// What a file's entities are read as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    /// The right answers.
+    Data,
+    /// A model's answers.
+    Predictions,
+}
+
+/// What the user has said about a file's entities.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    /// Whose entities they are.
+    pub side: Side,
+    /// What their offsets count, if that was stated.
+    pub offsets: Option<Offsets>,
+    /// Leave out entities whose tags break their scheme.
+    pub strict: bool,
+}
+
+/// A column of spans or tags, matched to a split's rows.
+#[derive(Clone, Copy)]
+pub struct EntityColumn<'a> {
+    /// The file.
+    pub table: &'a Table,
+    /// The column.
+    pub column: &'a Column,
+    /// The table's row for each row of the split.
+    pub rows: &'a [usize],
+    /// The text of each row of the split.
+    pub texts: &'a Texts,
+    /// How to read it.
+    pub reading: Reading,
+}
+
+impl EntityColumn<'_> {
+    /// Names the cell of one of the split's rows in a message.
+    fn place(&self, index: usize) -> String {
+        self.table.cell_place(self.rows[index], self.column)
+    }
+}
+
+/// A column's entities, and what the user should know about them.
+#[derive(Default)]
+pub struct Found {
+    /// One list per row of the split.
+    pub spans: Vec<Vec<Span>>,
+    /// What could be wrong.
+    pub warnings: Vec<String>,
+    /// What was clear, stated so that it can be checked.
+    pub notes: Vec<String>,
+}

@@ -1,0 +1,28 @@
+//! doccano's JSON Lines for sequence labelling. Its export with relations needs no rewriting.
+
+use azimuth_formats::{Column, Result, Table};
+
+use super::{LeftOut, Shape, first_item, is_any, named};
+use crate::{column_names, entities::Side};
+
+pub const LINES: Shape = Shape { name: "doccano's spans", is_in: holds_spans, rewrite };
+
+fn holds_spans(_: &Table, column: &Column) -> bool {
+    is_any(column, &["label", "labels", "annotations"])
+        && first_item(column).is_some_and(|span| {
+            (span[0].is_number() && span[2].is_string())
+                || (span["start_offset"].is_number() && !span["label"].is_null())
+        })
+}
+
+fn rewrite(table: &mut Table, index: usize, _: Side) -> Result<LeftOut> {
+    if first_item(&table.columns[index]).is_some_and(|span| span["label"].is_number()) {
+        let warning = "the entity types are doccano's label ids; export as JSONL(Text-Labels) to have their names";
+        table.notes.push(format!("{}: {warning}", table.source));
+    }
+    // Some versions call the text "data".
+    if named(table, "data").is_some() && !table.columns.iter().any(|column| is_any(column, column_names::TEXT)) {
+        table.columns.iter_mut().filter(|column| column.name == "data").for_each(|column| column.name = "text".into());
+    }
+    Ok(LeftOut::new())
+}

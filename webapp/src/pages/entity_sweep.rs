@@ -1,0 +1,60 @@
+//! The part of the Calibration page on what a threshold would do to entities.
+
+use azimuth_api::Location;
+use azimuth_core::query::{EntitySweepPoint, View};
+use leptos::prelude::*;
+
+use crate::components::{
+    Card, cell,
+    chart::{Axis, Chart, legend},
+    empty, header, number_cell, scrolling, table, why_not, words,
+};
+
+const CURVES: [(&str, &str); 3] =
+    [("curve correct", "Precision"), ("curve wrong-rejected", "Recall"), ("curve neutral", "F1")];
+
+fn scores(point: &EntitySweepPoint) -> [Option<f64>; 3] {
+    [(point.precision.rows > 0).then(|| point.precision.share()), Some(point.recall.share()), Some(point.f1())]
+}
+
+pub fn cards(view: &View, rows: &Location) -> Vec<AnyView> {
+    let card = Card::new("Threshold sweep");
+    let points = match view.entity_sweep() {
+        Ok(points) => points,
+        Err(unready) => return vec![card.holding(empty(why_not(&unready)))],
+    };
+    let above = |point: &EntitySweepPoint| {
+        rows.without("without_postprocessing").and("tab", "entities").and("confidence_min", point.threshold)
+    };
+    let written = |point: &EntitySweepPoint| scores(point).map(|score| score.map_or("–".into(), words::percent));
+    let width = 1.0 / (points.len() - 1) as f64;
+    let across = Axis::up_to("Threshold", 1.0, 0.1, |at| format!("{at:.1}")).for_bars(width);
+    let chart = Chart { across, up: Axis::shares("Score", 1.0) };
+    let column = |point: &EntitySweepPoint| {
+        let [precision, recall, f1] = written(point);
+        let tip = format!("Threshold {}: precision {precision}, recall {recall}, F1 {f1}", point.threshold);
+        chart.column((point.threshold - width / 2.0, point.threshold + width / 2.0), &above(point), tip, Vec::new())
+    };
+    let mut marks: Vec<AnyView> = points.iter().map(column).collect();
+    for (pair, curve) in points.windows(2).flat_map(|pair| (0..CURVES.len()).map(move |curve| (pair, curve))) {
+        let ends = scores(&pair[0])[curve].zip(scores(&pair[1])[curve]);
+        marks.extend(
+            ends.map(|(from, to)| chart.line(CURVES[curve].0, (pair[0].threshold, from), (pair[1].threshold, to))),
+        );
+    }
+    marks.extend(view.threshold().map(|threshold| chart.marker(threshold, format!("now {threshold}"))));
+    let line = |point: &EntitySweepPoint| {
+        let kept = words::count(point.precision.rows as usize);
+        let numbers = [kept].into_iter().chain(written(point)).map(|text| number_cell(text, &above(point)));
+        [cell("", format!("{:.2}", point.threshold))].into_iter().chain(numbers).collect()
+    };
+    let headers = [header("", "Threshold")]
+        .into_iter()
+        .chain(["Kept", "Precision", "Recall", "F1"].map(|title| header("number", title)));
+    vec![
+        card.hint("Entities at or under the threshold are dropped.")
+            .holding((chart.draw("Scores by threshold", marks), legend(CURVES.into()))),
+        Card::new("By threshold")
+            .holding(scrolling("By threshold", table("compact", headers.collect(), points.iter().map(line)))),
+    ]
+}
