@@ -11,7 +11,7 @@ from tests.test_robustness import SKIP, indices, table_lines, variants
 MODEL = r"""
     import re
 
-    PATTERNS = {"LOC": r"Paris|東京|hello|Zoë(?=\?)", "ORG": r"Oslo|Ace( & Bell)?( Inc\b\.?)?"}
+    PATTERNS = {"LOC": r"Paris|東京|morning|Zoë(?=\?)", "ORG": r"Oslo|Ace( & Bell)?( Inc\b\.?)?"}
 
     def predict_dict(x):
         return {"predicted_entities": [
@@ -65,7 +65,7 @@ def test_what_changed_is_shown_everywhere(azimuth):
             "at Ace and Bell Inc": [("resized", "Ace")],
         }
         assert changes(server, 3, "Question Mark") == {"hi Zoë?": [("gained", "Zoë")]}
-        assert changes(server, 0, "Neutral Token")["hello 🎉 Paris"] == []
+        assert changes(server, 0, "Neutral Token")["good morning 🎉 Paris"] == []
         assert indices(server, failed_test="Neutral Token") == []
         assert indices(server, failed_test="White Space") == [1]
         assert indices(server, behavioral_testing="failed_punctuation") == [3]
@@ -79,7 +79,8 @@ def test_what_changed_is_shown_everywhere(azimuth):
             {"change": "retyped", "expected": place | {"type": "LOC"}, "found": place | {"type": "ORG"}}
         ]
         summary = server.get("/perturbation_testing_summary", pipeline_index=0)["allTestsSummary"]
-        assert [(one["evalCount"], one["evalFailedCount"]) for one in summary if one["name"] == "Ampersands"] == [(1, 1)]
+        [ampersands] = [one for one in summary if one["name"] == "Ampersands"]
+        assert (ampersands["evalCount"], ampersands["evalFailedCount"]) == (1, 1)
         for path in "/robustness", "/explore?row=0":
             assert "retyped “Oslo” LOC → ORG" in page_text(server, path)
 
