@@ -49,6 +49,9 @@ pub enum Command {
         /// The pipeline's name or index, when there are several [default: the first]
         #[arg(long, value_name = "NAME")]
         pipeline: Option<String>,
+        /// Ask the model about only the first rows, to see that it is read rightly
+        #[arg(long, value_name = "ROWS")]
+        limit: Option<std::num::NonZeroUsize>,
     },
     /// Write the metrics and the findings
     Report {
@@ -96,9 +99,12 @@ pub struct Inputs {
     /// The training data
     #[arg(long, value_name = "FILE")]
     pub train: Option<String>,
-    /// A Hugging Face hub id, a checkpoint folder or a Python file; repeat it to compare models
+    /// A hub id, a checkpoint folder, a Python file, a packaged model or a URL; repeat it to compare models
     #[arg(long)]
     pub model: Vec<String>,
+    /// A setting of the packaged model or URL before it, such as answer=result.scores or 'headers.X-Key=${KEY}'
+    #[arg(long, value_name = "KEY=VALUE", requires = "model", value_parser = assignment)]
+    pub model_option: Vec<String>,
     /// Saved predictions for the evaluation data; repeat it to compare
     #[arg(long, value_name = "FILE")]
     pub predictions: Vec<String>,
@@ -169,7 +175,7 @@ pub struct Inputs {
     /// The interpreter or virtual environment for your own code [default: the active environment, else python3]
     #[arg(long, value_name = "PATH", help_heading = "Python")]
     pub python: Option<PathBuf>,
-    /// How long one call of your code may take
+    /// How long one call of your code, or one run of a cube, may take
     #[arg(long, value_name = "SECONDS", default_value = "600", value_parser = seconds, help_heading = "Python")]
     pub timeout: Duration,
     /// Let a custom object's "remote" install packages with pip
@@ -192,6 +198,10 @@ fn renaming(text: &str) -> Result<(String, String), &'static str> {
     let pair = text.split_once('=').filter(|(from, to)| !from.trim().is_empty() && !to.contains('='));
     let (from, to) = pair.ok_or("expected the model's type, =, and the data's, such as PER=person")?;
     Ok((from.trim().into(), to.trim().into()))
+}
+
+fn assignment(text: &str) -> Result<String, &'static str> {
+    Some(text.to_owned()).filter(|text| text.find('=') > Some(0)).ok_or("expected a name, =, and a value")
 }
 
 fn folder(text: &str) -> Result<PathBuf, &'static str> {
@@ -218,7 +228,7 @@ pub struct Serving {
     pub exit_with_stdin: bool,
 }
 
-/// For each `--model` and `--predictions` in the order written: the config field it fills, and its value.
+/// Each `--model`, `--model-option` and `--predictions` in the order written: its name, and its value.
 pub type PipelineOrder = Vec<(&'static str, String)>;
 
 impl Arguments {
@@ -235,7 +245,7 @@ impl Arguments {
                 .zip(values)
                 .map(move |(position, value)| (position, field, value.clone()))
         };
-        let mut order: Vec<_> = given("model").chain(given("predictions")).collect();
+        let mut order: Vec<_> = ["model", "model_option", "predictions"].into_iter().flat_map(given).collect();
         order.sort();
         (arguments, order.into_iter().map(|(_, field, value)| (field, value)).collect())
     }

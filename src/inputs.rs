@@ -17,6 +17,8 @@ use crate::{
     terminal,
 };
 
+const MODEL_OPTION: &str = "model_option";
+
 /// Opens the project and prints what it assumed. `outputs` are the files that the command will write.
 pub fn open_project(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) -> Result<Project> {
     let (loaded, options) = load_config(inputs, order, outputs)?;
@@ -55,6 +57,7 @@ pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) 
         python,
         skipped: inputs.skip.clone(),
         annotations_folder: inputs.annotations.clone(),
+        most_rows: None,
         on_download: terminal::download_bar(),
         on_rows: terminal::rows_bar(),
     };
@@ -71,11 +74,33 @@ fn given<const N: usize>(fields: [(&str, Value); N]) -> Value {
     if fields.is_empty() { Value::Null } else { fields.into() }
 }
 
+/// The `package` field of the model at this place among the flags. An option belongs to the model before it, or else
+/// to the first.
+fn package_options(order: &PipelineOrder, model: usize) -> Value {
+    let is_model = |(flag, _): &(&str, String)| *flag == "model";
+    let owner = |at: usize| order[..at].iter().rposition(is_model).or(order.iter().position(is_model));
+    let own = order.iter().enumerate().filter(|(at, (flag, _))| *flag == MODEL_OPTION && owner(*at) == Some(model));
+    let mut options = Value::Null;
+    for (key, text) in own.filter_map(|(_, (_, assignment))| assignment.split_once('=')) {
+        let (field, entry) = key.split_once('.').map_or((key, None), |(field, entry)| (field, Some(entry)));
+        let is_json =
+            ["request", "command", "arguments", "batch_size", "concurrency", "retries", "timeout"].contains(&field);
+        let value = serde_json::from_str(text).ok().filter(|_| is_json).unwrap_or_else(|| json!(text));
+        match entry {
+            Some(entry) if options[field].is_object() => options[field][entry] = value,
+            Some(entry) => options[field] = json!({entry: value}),
+            None => options[field] = value,
+        }
+    }
+    options
+}
+
 fn overrides(inputs: &Inputs, order: &PipelineOrder, has_file: bool) -> Map<String, Value> {
     // An empty chain, because flags add no threshold of their own accord.
-    let pipeline = |(field, value): &(&str, String)| {
+    let pipeline = |(index, (field, value)): (usize, &(&str, String))| {
         given([
             (field, json!(value)),
+            ("package", package_options(order, index)),
             ("postprocessors", json!([])),
             ("aggregation", json!(inputs.aggregation.as_ref().filter(|_| *field == "model"))),
         ])
@@ -97,7 +122,14 @@ fn overrides(inputs: &Inputs, order: &PipelineOrder, has_file: bool) -> Map<Stri
         ("name", json!(name)),
         ("dataset", given([("eval", json!(inputs.data)), ("train", json!(inputs.train))])),
         ("columns", given([("text_input", json!(inputs.text_column)), ("label", json!(inputs.label_column))])),
-        ("pipelines", if order.is_empty() { Value::Null } else { order.iter().map(pipeline).collect() }),
+        (
+            "pipelines",
+            if order.is_empty() {
+                Value::Null
+            } else {
+                order.iter().enumerate().filter(|(_, (flag, _))| *flag != MODEL_OPTION).map(pipeline).collect()
+            },
+        ),
         ("classes", json!(inputs.classes)),
         ("rejection_class", json!(inputs.rejection_class)),
         ("task", json!(inputs.task)),

@@ -22,9 +22,15 @@ fn main() -> ExitCode {
     let run = || match arguments.command {
         None => commands::serve(&arguments.inputs, &order, &arguments.serving).map(done),
         Some(Command::Serve { inputs, serving }) => commands::serve(&inputs, &order, &serving).map(done),
-        Some(Command::Predict { inputs, output, split, pipeline }) => {
-            commands::predict(&inputs, &order, output.as_deref(), split.as_deref(), pipeline.as_deref()).map(done)
-        }
+        Some(Command::Predict { inputs, output, split, pipeline, limit }) => commands::predict(
+            &inputs,
+            &order,
+            output.as_deref(),
+            split.as_deref(),
+            pipeline.as_deref(),
+            limit.map(usize::from),
+        )
+        .map(done),
         Some(Command::Report { inputs, output }) => commands::report(&inputs, &order, &output).map(done),
         Some(Command::Check { inputs, gate }) => commands::check(&inputs, &order, &gate),
     };

@@ -7,8 +7,9 @@ pub mod file_based;
 pub mod huggingface;
 mod model;
 mod output;
+pub mod packages;
 pub mod python;
 pub mod scores;
 
-pub use model::{Abilities, Batch, Model, Pace, Saliency, SplitName};
+pub use model::{Abilities, Batch, Facts, Model, Pace, Saliency, SplitName};
 pub use output::{Entities, Output, OwnStep, OwnSteps, Scale, Scores, short_number};

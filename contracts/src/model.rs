@@ -76,20 +76,30 @@ pub struct Abilities {
 pub struct Pace {
     /// Calls grow, from one batch, until each takes about this long. It is the most work that a fault can lose.
     pub call_time: Duration,
+    /// How many texts the first call gets, in place of one batch.
+    pub first_call: Option<usize>,
     /// The model pads its batches, so texts of like length should go together.
     pub pads: bool,
 }
 
 impl Default for Pace {
     fn default() -> Self {
-        Self { call_time: Duration::from_secs(1), pads: false }
+        Self { call_time: Duration::from_secs(1), first_call: None, pads: false }
     }
 }
+
+/// What a model says of itself: each fact's name and text.
+pub type Facts = Vec<(String, String)>;
 
 /// Texts in, scores or spans out. Calls block.
 pub trait Model: Send + Sync {
     /// What the model is, in a few words.
     fn description(&self) -> String;
+
+    /// Its metadata.
+    fn facts(&self) -> Facts {
+        Vec::new()
+    }
 
     /// What it can do.
     fn abilities(&self) -> Abilities;

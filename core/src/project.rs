@@ -13,7 +13,7 @@ use crate::{
     Notice, SplitName,
     analyses::evaluation::Predicted,
     annotations::{self, Annotations},
-    classes::{Alignment, Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types},
+    classes::{Alignment, Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types, sorted},
     config::{
         Config, EntitySettings, Loaded, Paths, PipelineConfig, SplitFiles, TagDecoding, Task, VIRTUAL_REJECTION_CLASS,
         history,
@@ -43,6 +43,8 @@ pub struct OpenOptions {
     pub skipped: Vec<String>,
     /// The folder for what people enter, in place of the one beside `artifact_path`.
     pub annotations_folder: Option<PathBuf>,
+    /// The most rows that a model is asked about to learn its classes; by default all.
+    pub most_rows: Option<usize>,
     /// Hears of downloads, in bytes.
     pub on_download: OnProgress,
     /// Hears of predictions, in rows.
@@ -241,7 +243,9 @@ fn try_pipelines(
             .map(str::to_owned)
             .collect()
     };
-    let known_classes: Vec<String> = declared.or_else(in_data).unwrap_or_else(labels);
+    let stated = declared.or_else(in_data);
+    let classes_in_order = stated.clone().unwrap_or_else(|| sorted(splits.iter().flat_map(RawSplit::labels)));
+    let known_classes: Vec<String> = stated.unwrap_or_else(labels);
     let mut inline = HashMap::new();
     for split in splits.iter_mut() {
         // A fault in these columns matters only if a pipeline uses them.
@@ -270,7 +274,10 @@ fn try_pipelines(
         checkpoints: Default::default(),
         precision: options.precision,
         refresh: options.refresh,
+        on_download: options.on_download.clone(),
+        wants_entities: loaded.config.task.or(splits[0].task()) == Some(Task::Ner),
         known_classes,
+        classes_in_order,
         inline,
         opened: Vec::new(),
         earlier,
@@ -286,7 +293,7 @@ fn try_pipelines(
             };
             let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| Ok(()))?;
             if !shows_every_class(&sample, opener.known_classes.len()) {
-                match runner.answers(split.name, &split.texts, usize::MAX, &on_progress) {
+                match runner.answers(split.name, &split.texts, options.most_rows.unwrap_or(usize::MAX), &on_progress) {
                     Ok(all) => sample = all,
                     Err(error) if matches!(sample, Output::Scores(_)) => return Err(error),
                     // The engine meets the same fault and reports it, while the other pipelines go on.

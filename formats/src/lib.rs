@@ -1,5 +1,7 @@
 //! Bytes to tables and back: encodings, delimited text, JSON, Parquet, Arrow, Excel, CoNLL and npy.
+//! Also YAML, and the archives that models come in.
 
+mod archive;
 mod columnar;
 mod conll;
 mod delimited;
@@ -12,9 +14,12 @@ mod npy;
 mod read;
 mod table;
 mod write;
+mod yaml;
 
+pub use archive::{enclosed, unpack};
 pub use error::{Error, Result, list_names, nearest};
 pub use json::parse_json;
 pub use read::{ReadOptions, decode_text, parse_table, read_table, read_text};
 pub use table::{Cell, Column, Table, Texts, Values};
 pub use write::{TableFormat, unguard_formula, write_atomically, write_table};
+pub use yaml::{parse_yaml, read_yaml};

@@ -192,7 +192,7 @@ impl HubRepo {
         let mut url = format!("{endpoint}/{}/resolve/{revision}/{name}", self.path);
         let (mut commit, mut linked_etag) = (None, None);
         for _ in 0..MOST_REDIRECTS {
-            let mut request = method(agent(), url.clone());
+            let mut request = method(http_agent(), url.clone());
             if let Some(token) = self.hub.token.as_ref().filter(|_| url.starts_with(&format!("{origin}/"))) {
                 request = request.header("Authorization", format!("Bearer {}", token.trim()));
             }
@@ -236,8 +236,9 @@ impl HubRepo {
     }
 }
 
+/// The program's one HTTP agent. It trusts the system's certificates, and leaves redirects and statuses to its caller.
 #[expect(deprecated, reason = "the other provider, aws-lc, adds minutes of C to a cold build")]
-fn agent() -> &'static Agent {
+pub fn http_agent() -> &'static Agent {
     static AGENT: OnceLock<Agent> = OnceLock::new();
     AGENT.get_or_init(|| {
         let tls = TlsConfig::builder()
@@ -247,6 +248,7 @@ fn agent() -> &'static Agent {
             .tls_config(tls.build())
             .http_status_as_error(false)
             .max_redirects(0)
+            .max_idle_connections_per_host(10)
             .timeout_connect(Some(Duration::from_secs(20)))
             .timeout_recv_response(Some(Duration::from_secs(600)))
             .user_agent(concat!("azimuth/", env!("CARGO_PKG_VERSION")));

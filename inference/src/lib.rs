@@ -21,7 +21,7 @@ pub use checkpoint::Checkpoint;
 pub use classifier::{Classified, Classifier, Saliency};
 pub use embedder::Embedder;
 pub use error::{Error, Result};
-pub use hub::{Hub, HubRepo, OnDownload};
+pub use hub::{Hub, HubRepo, OnDownload, http_agent};
 pub use kernels::Kernels;
 pub use nearest::NearestSearch;
 pub use options::{Backend, DeviceChoice, Precision, RunOptions};

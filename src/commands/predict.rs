@@ -3,18 +3,18 @@
 use std::path::Path;
 
 use azimuth_core::{
-    Error, Project, Result, SplitName,
+    Error, OpenOptions, Project, Result, SplitName,
     analyses::evaluation::Predictions,
     engine::{Engine, Scope},
     export::prediction_columns,
     query::View,
 };
-use azimuth_formats::{TableFormat, list_names, write_table};
+use azimuth_formats::{Column, TableFormat, list_names, write_table};
 
 use super::{deliver, refuse_to_overwrite_input};
 use crate::{
     arguments::{Inputs, PipelineOrder},
-    inputs::open_project,
+    inputs::load_config,
     terminal,
 };
 
@@ -24,21 +24,43 @@ pub fn predict(
     output: Option<&Path>,
     split: Option<&str>,
     pipeline: Option<&str>,
+    limit: Option<usize>,
 ) -> Result<()> {
     let format = output.map_or(Ok(TableFormat::JsonLines), TableFormat::of)?;
-    let project = open_project(inputs, order, output.map(Path::to_owned).as_slice())?;
+    let (loaded, options) = load_config(inputs, order, output.map(Path::to_owned).as_slice())?;
+    let project =
+        Project::open(&loaded, &OpenOptions { most_rows: limit, ..options }).inspect(terminal::say_notices)?;
     refuse_to_overwrite_input(&project, output)?;
     let scope = Scope::new(
         split.and_then(SplitName::parse).unwrap_or(project.splits[0].name),
         choose_pipeline(&project, pipeline)?,
     );
+    let columns = match limit {
+        Some(rows) => first_rows(&project, scope, rows),
+        None => all_rows(project, scope),
+    };
+    let bytes =
+        write_table(&columns?, format).map_err(|error| Error::writing(output.unwrap_or(Path::new("stdout")), error))?;
+    deliver(output, &bytes)
+}
+
+fn all_rows(project: Project, scope: Scope) -> Result<Vec<Column>> {
     let engine = Engine::new(project);
     terminal::with_progress(&engine, || engine.run_one::<Predictions>(scope));
     let view = View::new(&engine, scope, false)?;
     view.caveats().into_iter().for_each(|caveat| terminal::say("warning", caveat));
-    let bytes = write_table(&prediction_columns(&view), format)
-        .map_err(|error| Error::writing(output.unwrap_or(Path::new("stdout")), error))?;
-    deliver(output, &bytes)
+    let predicted = view.evaluation.as_ref().map(|evaluation| &evaluation.predicted);
+    Ok(prediction_columns(view.split.texts.clone(), predicted, view.classes()))
+}
+
+/// The model is asked afresh, whatever is stored.
+fn first_rows(project: &Project, scope: Scope, rows: usize) -> Result<Vec<Column>> {
+    let Some(pipeline) = scope.pipeline.filter(|&index| project.pipelines[index].abilities().new_text) else {
+        return Err(Error::new("--limit", "saved predictions have no model to try", "leave it out"));
+    };
+    let texts: Vec<&str> = project.require_split(scope.split)?.texts.iter().take(rows).collect();
+    let predicted = project.answer(pipeline, &texts)?;
+    Ok(prediction_columns(texts.into_iter().collect(), Some(&predicted), &project.classes))
 }
 
 fn choose_pipeline(project: &Project, wanted: Option<&str>) -> Result<usize> {

@@ -7,7 +7,7 @@ mod tags;
 use azimuth_formats::{Column, Table, Texts};
 use azimuth_postprocessing::Span;
 pub use offsets::Offsets;
-pub use spans::{SHAPE, parse_spans, to_json};
+pub use spans::{SHAPE, parse_spans, parse_spans_in, to_json};
 pub use tags::strings_in_cell;
 
 /// What a file's entities are read as.

@@ -73,6 +73,20 @@ pub fn parse_spans(entities: &Value, text: &str) -> Result<Vec<Span>, String> {
     to_spans(&parse_mentions(entities)?, &Ruler::new(text, Offsets::CodePoints))
 }
 
+/// The same for offsets of any kind. An entity that quotes its words must cover them.
+pub fn parse_spans_in(entities: &Value, text: &str, offsets: Offsets) -> Result<Vec<Span>, String> {
+    let (mentions, ruler) = (parse_mentions(entities)?, Ruler::new(text, offsets));
+    for mention in &mentions {
+        let covered = ruler.slice(ruler.locate(mention)?);
+        if let Some(surface) = mention.surface.as_ref().filter(|surface| surface.trim() != covered.trim()) {
+            let Mention { start, end, kind, .. } = mention;
+            let (covered, surface) = (list_names([covered]), list_names([surface]));
+            return Err(format!("the {kind} span {start}..{end} covers {covered}, but is said to be {surface}"));
+        }
+    }
+    to_spans(&mentions, &ruler)
+}
+
 /// Spans in RIME's shape, with their scores.
 pub fn to_json(spans: &[Span]) -> Value {
     let entity = |span: &Span| {

@@ -4,6 +4,7 @@ mod fingerprint;
 mod frames;
 mod model;
 mod objects;
+mod package;
 mod process;
 mod syntax;
 mod worker;
@@ -16,6 +17,7 @@ use std::{
 
 pub use model::{LIVE_SCHEME, PythonModel};
 pub use objects::{MetricInput, MetricValue, PythonObjects, PythonStep};
+pub(crate) use package::PythonPackage;
 use serde_json::Value;
 pub use syntax::{Parse, Parser};
 
@@ -45,9 +47,19 @@ pub struct Python {
     pub artifact_path: PathBuf,
 }
 
+impl Python {
+    /// A hash of some settings, and of the files and folders that a model is made of.
+    pub(crate) fn hash_files(&self, settings: &str, paths: &[PathBuf]) -> blake3::Hash {
+        let mut hasher = blake3::Hasher::new();
+        let ignored = [&self.options.unrelated_files[..], std::slice::from_ref(&self.artifact_path)].concat();
+        fingerprint::hash_paths(hasher.update(settings.as_bytes()), paths, &ignored);
+        hasher.finalize()
+    }
+}
+
 impl PythonOptions {
     /// The named interpreter, else the active environment's, else the one this program was installed for, else `python3`.
-    fn interpreter(&self) -> PathBuf {
+    pub(crate) fn interpreter(&self) -> PathBuf {
         let programs = if cfg!(windows) { ["Scripts/python.exe", "python.exe"] } else { ["bin/python3", "bin/python"] };
         let inside =
             |environment: &Path| programs.iter().map(|program| environment.join(program)).find(|path| path.is_file());

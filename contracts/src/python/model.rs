@@ -14,7 +14,6 @@ use serde_json::{Value, json};
 
 use super::{
     Python,
-    fingerprint::hash_paths,
     frames::Frame,
     worker::{Worker, malformed},
 };
@@ -89,17 +88,11 @@ impl PythonModel {
                 .filter(|path| path.file_name().is_some() && path.exists()),
         );
 
-        let mut hasher = blake3::Hasher::new();
-        hasher.update(format!("python {ANSWERS_VERSION} {source} {inputs} {}", located["environment"]).as_bytes());
-        hash_paths(
-            &mut hasher,
-            &paths,
-            &[&python.options.unrelated_files[..], std::slice::from_ref(&python.artifact_path)].concat(),
-        );
-        model.fingerprint = Some(hasher.finalize());
-        model.traits_file = Some(
-            python.artifact_path.join("python/traits").join(format!("{}.json", &hasher.finalize().to_hex()[..32])),
-        );
+        let settings = format!("python {ANSWERS_VERSION} {source} {inputs} {}", located["environment"]);
+        let fingerprint = python.hash_files(&settings, &paths);
+        model.fingerprint = Some(fingerprint);
+        model.traits_file =
+            Some(python.artifact_path.join("python/traits").join(format!("{}.json", &fingerprint.to_hex()[..32])));
         Ok(model)
     }
 
@@ -274,6 +267,6 @@ impl Model for PythonModel {
 
     /// Short calls, so that slow code is called one batch at a time. Only a PyTorch pipeline is known to pad.
     fn pace(&self) -> Pace {
-        Pace { call_time: Duration::from_millis(50), pads: self.abilities().gradients }
+        Pace { call_time: Duration::from_millis(50), first_call: None, pads: self.abilities().gradients }
     }
 }

@@ -5,10 +5,11 @@ use std::{
     path::{Component, Path, PathBuf},
 };
 
+use azimuth_contracts::packages::Packaging;
 use azimuth_formats::{Error, Result};
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::{ClassList, Config, CustomObject, Loaded, Paths, Source, SplitFiles, StepKind};
+use super::{ClassList, CustomObject, Loaded, Paths, Source, SplitFiles, StepKind};
 
 const FIX: &str = "edit the config file and start again, or start with --trust-config-edits";
 /// The loaders that this program implements itself.
@@ -39,7 +40,7 @@ enum Named {
 struct Inventory(Vec<(String, Named)>);
 
 impl Inventory {
-    fn of(config: &Config) -> Self {
+    fn of(Loaded { config, paths, .. }: &Loaded) -> Self {
         let mut all = Self::default();
         match &config.dataset {
             Some(Source::Plain(files)) => all.files("dataset", files),
@@ -49,7 +50,13 @@ impl Inventory {
         for (index, pipeline) in config.pipelines.iter().flatten().enumerate() {
             let field = |name: &str| format!("pipelines[{index}].{name}");
             match &pipeline.model {
-                Some(Source::Plain(name)) if is_code(name) => {
+                // Its settings choose commands, and which variables go to which server.
+                Some(Source::Plain(name)) if pipeline.package.is_some() => {
+                    all.add(&field("package"), Named::Code("model", format!("{name} with {}", json!(pipeline.package))))
+                }
+                Some(Source::Plain(name))
+                    if is_code(name) || Packaging::of(name, &paths.resolve(name), None).is_some() =>
+                {
                     all.add(&field("model"), Named::Code("model", name.clone()))
                 }
                 Some(Source::Plain(name)) => all.add(&field("model"), Named::Checkpoint(name.clone())),
@@ -141,7 +148,7 @@ impl EditGuard {
     /// The project's folders are the config's, or without one the working directory; the two mounts; and those of
     /// the files that the config names.
     pub fn new(started: &Loaded) -> Self {
-        let (paths, trusted) = (&started.paths, Inventory::of(&started.config).0);
+        let (paths, trusted) = (&started.paths, Inventory::of(started).0);
         let folder_of = |(_, named): &(String, Named)| match named {
             Named::File(name) | Named::Checkpoint(name) => Some(paths.resolve(name).canonicalize().ok()?)
                 .and_then(|path| if path.is_dir() { Some(path) } else { path.parent().map(Path::to_owned) }),
@@ -161,9 +168,7 @@ impl EditGuard {
 
     /// Refuses a config that names other code, or a file elsewhere.
     pub fn check(&self, edited: &Loaded) -> Result<()> {
-        for (field, named) in
-            Inventory::of(&edited.config).0.into_iter().filter(|(_, named)| !self.trusted.contains(named))
-        {
+        for (field, named) in Inventory::of(edited).0.into_iter().filter(|(_, named)| !self.trusted.contains(named)) {
             let cause = match named {
                 Named::Code(_, code) => format!("{code:?} is code that the server was not started with"),
                 Named::File(name) | Named::Checkpoint(name) | Named::Argument(name)

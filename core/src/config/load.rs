@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use azimuth_contracts::packages::find_written_secret;
 use azimuth_formats::{Error, Result, list_names, nearest, parse_json, read_text};
 use serde_json::{Map, Value, json};
 
-use super::{Columns, Config, Paths, PipelineConfig, StepKind, history, pipelines::StepDefaults, rime};
+use super::{Columns, Config, Paths, PipelineConfig, Source, StepKind, history, pipelines::StepDefaults, rime};
 
 /// Where a config comes from.
 #[derive(Clone, Debug, Default)]
@@ -252,6 +253,32 @@ impl Loaded {
                     place,
                     "a pipeline needs either a model or predictions",
                     "give exactly one of them",
+                ));
+            }
+            if let Some(Source::Plain(name)) = &pipeline.model
+                && let Some(secret) = find_written_secret(name, pipeline.package.as_ref())
+            {
+                let fix =
+                    "put it in an environment variable, and write ${NAME} in its place, in single quotes in a shell";
+                return Err(Error::new(
+                    place,
+                    format!("{secret} looks like a secret, and a config is stored and shown"),
+                    fix,
+                ));
+            }
+            if pipeline.package.is_some() && !matches!(pipeline.model, Some(Source::Plain(_))) {
+                return Err(Error::new(place, "package applies to a model that is a path or a URL", "leave it out"));
+            }
+            if pipeline
+                .package
+                .as_ref()
+                .and_then(|package| package.timeout)
+                .is_some_and(|seconds| !(0.001..=1e6).contains(&seconds))
+            {
+                return Err(Error::new(
+                    place,
+                    "package.timeout is out of range",
+                    "give the seconds, from 0.001 to 1000000",
                 ));
             }
             if pipeline.name.trim().is_empty() {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use azimuth_contracts::packages::PackageOptions;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
@@ -54,6 +55,9 @@ pub struct PipelineConfig {
     /// How an NER checkpoint's word pieces become entities.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub aggregation: Option<AggregationSetting>,
+    /// How a packaged or remote model is called.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub package: Option<PackageOptions>,
 }
 
 /// Tells a field that is null from one that is absent.
@@ -70,6 +74,9 @@ impl PipelineConfig {
     /// A name taken from a plain model or file, unlike those `taken`.
     pub(super) fn plain_name(&self, taken: &[String]) -> Option<String> {
         let stem = match (&self.model, &self.predictions) {
+            (Some(Source::Plain(url)), _) if url.starts_with("http") && url.contains("://") => {
+                url.split(['?', '#']).next()?.rsplit('@').next()?.rsplit("://").next()?.trim_end_matches('/')
+            }
             (Some(Source::Plain(model)), _) => Path::new(model).file_name()?.to_str()?.trim_end_matches(".py"),
             (_, Some(files)) => Path::new(files.eval.as_ref().or(files.train.as_ref())?.trim_end_matches(".gz"))
                 .file_stem()?

@@ -1,23 +1,20 @@
 //! A pipeline's predictions as a table, in a form that reads back as predictions.
 
 use azimuth_contracts::{entities, short_number};
-use azimuth_formats::{Column, Values};
+use azimuth_formats::{Column, Texts, Values};
 use serde_json::Value;
 
-use crate::{analyses::evaluation::Predicted, query::View};
+use crate::{analyses::evaluation::Predicted, classes::Classes};
 
 /// The columns of `predictions.jsonl` and its CSV and Parquet twins.
-pub fn prediction_columns(view: &View) -> Vec<Column> {
-    let (rows, classes) = (view.split.rows(), view.classes());
+pub fn prediction_columns(texts: Texts, predicted: Option<&Predicted>, classes: &Classes) -> Vec<Column> {
+    let rows = texts.len();
     let json = |name: &str, values: Vec<Value>| Column::new(name, Values::Json(values));
     let names = |predictions: &[u32]| {
         Column::new("prediction", Values::Text(predictions.iter().map(|&class| classes.name(class)).collect()))
     };
-    let mut columns = vec![
-        json("row", (0..rows).map(Value::from).collect()),
-        Column::new("text", Values::Text(view.split.texts.clone())),
-    ];
-    match view.evaluation.as_ref().map(|evaluation| &evaluation.predicted) {
+    let mut columns = vec![json("row", (0..rows).map(Value::from).collect()), Column::new("text", Values::Text(texts))];
+    match predicted {
         None => {}
         Some(Predicted::Labels(labels)) => columns.push(names(labels)),
         Some(Predicted::Entities(spans)) => {

@@ -5,7 +5,7 @@ mod opening;
 
 use std::sync::Arc;
 
-use azimuth_contracts::{Abilities, Batch, Model, Output};
+use azimuth_contracts::{Abilities, Batch, Facts, Model, Output};
 use azimuth_formats::{Error, Result, Texts};
 use azimuth_postprocessing::Postprocessor;
 pub use new_text::{Explanation, Method};
@@ -57,6 +57,11 @@ impl Pipeline {
     /// What the model is, in a few words.
     pub fn description(&self) -> String {
         self.runner.model.description()
+    }
+
+    /// What the model says of itself.
+    pub fn facts(&self) -> Facts {
+        self.runner.model.facts()
     }
 
     /// What the model can do.

@@ -6,10 +6,11 @@ use azimuth_contracts::{
     Model, Output,
     file_based::{self, FileBasedModel, Predictions},
     huggingface::{self, HuggingFaceModel},
+    packages::{self, Opened, Packaging},
     python::{LIVE_SCHEME, Python, PythonModel, PythonObjects, PythonStep},
 };
 use azimuth_formats::{Error, Result};
-use azimuth_inference::{Checkpoint, DeviceChoice, Hub, Precision, RunOptions};
+use azimuth_inference::{Checkpoint, DeviceChoice, Hub, OnDownload, Precision, RunOptions};
 use azimuth_postprocessing::{Aggregation, Postprocessor, Temperature, Threshold};
 
 use serde_json::{Value, json};
@@ -35,8 +36,13 @@ pub struct Opener<'a> {
     pub checkpoints: huggingface::Checkpoints,
     pub precision: Precision,
     pub refresh: bool,
+    pub on_download: OnDownload,
+    /// The data or the config says that the task is NER.
+    pub wants_entities: bool,
     /// The class names known before any model is asked.
     pub known_classes: Vec<String>,
+    /// The same, in the order that unnamed scores are matched to.
+    pub classes_in_order: Vec<String>,
     /// The predictions inside each data file.
     pub inline: HashMap<SplitName, Result<Predictions>>,
     pub opened: Vec<(PipelineConfig, Arc<Runner>)>,
@@ -130,13 +136,25 @@ impl Opener<'_> {
 
     fn plain(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Box<dyn Model>> {
         let path = self.loaded.paths.resolve(name);
+        let kind = pipeline.package.as_ref().and_then(|options| options.kind);
+        if let Some(packaging) = Packaging::of(name, &path, kind) {
+            return self.package(name, &packaging, pipeline, notices);
+        }
+        if pipeline.package.is_some() {
+            let cause = if path.exists() {
+                "this is no package of the kind that its options are for"
+            } else {
+                "no such file or folder"
+            };
+            return Err(Error::new(name, cause, "check the path, or leave out --model-option and the package field"));
+        }
         if name.starts_with(LIVE_SCHEME) {
             Ok(Box::new(PythonModel::live(&pipeline.name, name, self.python.clone())?))
         } else if name.contains("://") {
             Err(Error::new(
                 name,
-                "this version cannot call a model by URL",
-                "wrap the call in a Python file with a predict function",
+                "only http:// and https:// URLs can be called",
+                "download the model, and name its folder",
             ))
         } else if name.ends_with(".py") {
             let file = path.canonicalize().map_err(|error| Error::reading(&path, &error))?;
@@ -148,6 +166,42 @@ impl Opener<'_> {
             )
         } else {
             self.checkpoint(name, pipeline, notices)
+        }
+    }
+
+    fn package(
+        &self,
+        name: &str,
+        packaging: &Packaging,
+        pipeline: &PipelineConfig,
+        notices: &mut Notices,
+    ) -> Result<Box<dyn Model>> {
+        let context = packages::Context {
+            name,
+            options: &pipeline.package.clone().unwrap_or_default(),
+            python: &self.python,
+            known_classes: &self.classes_in_order,
+            wants_entities: self.wants_entities,
+            refresh: self.refresh,
+            resolve: &|path| self.loaded.paths.resolve(path),
+            on_download: &self.on_download,
+        };
+        match packaging.open(&context)? {
+            Opened::Model(model) => {
+                model.notes.iter().for_each(|note| notices.note(note));
+                for setting in &model.unused_settings {
+                    notices.unavailable(format!("the option {setting:?} has no effect on {name}"));
+                }
+                self.report_unused_precision(name, notices);
+                Ok(model)
+            }
+            Opened::Files(manifest) => {
+                notices.note(&manifest.note);
+                manifest.warnings.iter().for_each(|warning| notices.warn(warning));
+                let pipeline = PipelineConfig { package: None, ..pipeline.clone() };
+                let model = self.plain(&manifest.model.display().to_string(), &pipeline, notices)?;
+                Ok(manifest.around(model))
+            }
         }
     }
 

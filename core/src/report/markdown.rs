@@ -4,6 +4,7 @@ use azimuth_formats::Result;
 
 use crate::{
     NoticeKind,
+    config::Task,
     engine::Engine,
     findings::Weighed,
     metrics::{Estimate, Intervals},
@@ -92,8 +93,12 @@ pub fn markdown(engine: &Engine) -> Result<String> {
                 [counts.difference().value, counts.difference().low, counts.difference().high].map(points);
             let (fixed, broken, p) =
                 (counted(counts.fixed as usize, "row", "rows"), counts.broken, plain(&p_value(counts.p_value())));
+            let unit = match project.task {
+                Task::Ner => "points in the share of rows without an error, not in F1",
+                Task::Classification => "points",
+            };
             format!(
-                "Against {}, {} fixes {fixed} and breaks {broken}: {value} points ({low} to {high}), McNemar {p}.",
+                "Against {}, {} fixes {fixed} and breaks {broken}: {value} {unit} ({low} to {high}), McNemar {p}.",
                 names.1, names.0
             )
         }));

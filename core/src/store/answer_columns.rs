@@ -22,13 +22,16 @@ enum Shape {
 pub fn encode(output: &Output) -> Computed {
     let only = |details: Value| Entry { details, ..Entry::default() };
     let (shape, entries) = match output {
-        Output::Scores(Scores { values, scale, classes, own, truncated, .. }) => {
+        Output::Scores(Scores { values, scale, classes, own, truncated, decisions }) => {
             let (are_logits, are_independent) =
                 (*scale != Scale::Probabilities, *scale == Scale::Logits(Activation::Sigmoid));
             let entry = |row: usize| Entry {
                 numbers: values.row(row).to_vec(),
                 is_truncated: truncated[row],
-                details: json!(own.as_ref().map(|own| &own[row])),
+                details: match own {
+                    Some(own) => json!(own[row]),
+                    None => json!(decisions.as_ref().map(|decisions| &decisions[row])),
+                },
             };
             (
                 Shape::Scores { columns: values.ncols(), are_logits, are_independent, classes: classes.clone() },
@@ -65,6 +68,7 @@ pub fn decode(rows: &[Found]) -> Option<Output> {
             Output::Scores(Scores {
                 classes,
                 truncated: rows.iter().map(|row| row.is_truncated()).collect(),
+                decisions: rows.iter().map(|row| row.details()).collect(),
                 own: rows.iter().map(|row| row.details()).collect(),
                 ..Scores::new(values.ok()?, if are_logits { Scale::Logits(activation) } else { Scale::Probabilities })
             })

@@ -47,7 +47,8 @@ impl StoredAnswers {
     }
 
     fn steps<'a>(&self, model: &dyn Model, on_progress: OnStep<'a>) -> Steps<'a> {
-        Steps { first: self.batch_size, time: model.pace().call_time, on_progress }
+        let pace = model.pace();
+        Steps { first: pace.first_call.unwrap_or(self.batch_size), time: pace.call_time, on_progress }
     }
 
     /// The answers for a batch, asking the model only about texts that it has not seen.

@@ -13,6 +13,7 @@ from azimuth._bridge.failures import describe, exit_if_forked
 from azimuth._bridge.frames import MAGIC, PROTOCOL, Frame, encode_frame, read_frame
 from azimuth._bridge.metrics import Metrics
 from azimuth._bridge.model import Batch
+from azimuth._bridge.packages.operations import Packages
 from azimuth._bridge.pipelines import TextPipeline
 from azimuth._bridge.postprocessors import Postprocessors
 from azimuth._bridge.prediction import Predictor, scores_reply
@@ -33,6 +34,7 @@ class Session:
         self._process_id = os.getpid()
         self._config = AzimuthConfig()
         self._predictor: Predictor | None = None
+        packages = Packages()
         self._operations: dict[str, Callable[[Frame], Frame]] = {
             "setup": self._setup,
             "locate": self._locate,
@@ -40,6 +42,9 @@ class Session:
             "predict": self._predict,
             "saliency": self._saliency,
             "sample": self._sample,
+            "locate_package": packages.locate,
+            "load_package": packages.load,
+            "call_package": packages.call,
             "load_dataset": self._load_dataset,
             "postprocess": Postprocessors().run,
             "metric": Metrics().compute,

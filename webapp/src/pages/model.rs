@@ -49,10 +49,18 @@ fn pipeline_facts(project: &Project, pipeline: &Pipeline) -> AnyView {
         ("Saliency", saliency.into()),
         (
             "Averaging",
-            if abilities.dropout { "possible, with dropout" } else { "no: it needs a model with dropout" }.into(),
+            match abilities.dropout {
+                _ if project.task == azimuth_core::config::Task::Ner => "no: it applies to classes, not entities",
+                true => "possible, with dropout",
+                false => "no: it needs a model with dropout",
+            }.into(),
         ),
     ];
-    facts(all.map(|(name, text)| (name.into(), text)).into())
+    let mut all: Vec<(String, String)> = all.map(|(name, text)| (name.into(), text)).into();
+    let capitalised =
+        |name: &str| name.chars().take(1).flat_map(char::to_uppercase).chain(name.chars().skip(1)).collect();
+    all.splice(1..1, pipeline.facts().into_iter().map(|(name, text)| (capitalised(&name), text)));
+    facts(all)
 }
 
 fn project_facts(project: &Project) -> AnyView {

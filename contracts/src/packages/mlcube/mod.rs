@@ -1,0 +1,106 @@
+//! MLCubes and MedPerf containers: a program that reads a folder of texts and writes a folder of answers.
+
+mod engine;
+mod exchange;
+mod paths;
+mod task;
+
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
+
+use azimuth_formats::{Error, Result, read_yaml};
+use engine::Engine;
+use serde_json::{Value, json};
+use task::{Role, Task};
+
+use super::{
+    Context,
+    adapter::{Adapter, Calls, Identity, Package, facts_of, refuse_image_source, text_of},
+};
+
+const USUAL_BATCH_SIZE: usize = 4096;
+const SETTINGS: [&str; 10] = [
+    "name",
+    "text_argument",
+    "arguments",
+    "batch_size",
+    "timeout",
+    "engine",
+    "command",
+    "workspace",
+    "storage",
+    "data_file",
+];
+const IMAGE_SIGNS: [&str; 6] = ["torchvision", "Image.open", "pydicom", "nibabel", "SimpleITK", "cv2.imread"];
+const TEXT_SIGNS: [&str; 5] = [".txt", "read_text", "tokeniz", "\"text\"", "'text'"];
+
+struct Cube {
+    task: Task,
+    engine: Engine,
+    /// Where each run gets a folder. It is under the artifact path, as engines often cannot mount the system's own.
+    runs: PathBuf,
+    data_file: Option<String>,
+}
+
+impl Adapter for Cube {
+    fn call(&self, texts: &[&str], place: &str) -> Result<Value> {
+        let unwritable = |error| Error::writing(&self.runs, error);
+        let run = fs::create_dir_all(&self.runs).and_then(|()| tempfile::tempdir_in(&self.runs)).map_err(unwritable)?;
+        let task = self.task.placed_in(run.path());
+        for parameter in task.parameters.iter().filter(|parameter| parameter.role != Role::Input) {
+            exchange::make_shared_folder(parameter.folder()).map_err(unwritable)?;
+        }
+        let with_role = |role| task.parameters.iter().filter(move |parameter| parameter.role == role);
+        with_role(Role::Texts).try_for_each(|data| exchange::write_texts(data, self.data_file.as_deref(), texts))?;
+        self.engine.run(&task, run.path(), place)?;
+        let lists_texts = self.data_file.is_some() || with_role(Role::Texts).any(|data| data.is_file);
+        with_role(Role::Answers)
+            .next()
+            .map_or(Ok(Value::Null), |output| exchange::read_answers(output, lists_texts, place))
+    }
+}
+
+pub fn open(file: &Path, context: &Context) -> Result<Package> {
+    let config = read_yaml(file)?;
+    let task = Task::read(file, &config, context)?;
+    for entry in fs::read_dir(&task.source).into_iter().flatten().flatten() {
+        if entry.path().extension().is_some_and(|extension| extension == "py") && context.options.data_file.is_none() {
+            refuse_image_source(&entry.path(), &IMAGE_SIGNS, &TEXT_SIGNS)?;
+        }
+    }
+    let (engine, identity) = Engine::choose(&task, context)?;
+    let inputs = task
+        .parameters
+        .iter()
+        .filter(|parameter| parameter.role == Role::Input)
+        .map(|parameter| parameter.path.clone());
+    let files: Vec<PathBuf> = inputs.chain(engine.is_process().then(|| task.source.clone())).collect();
+    let content = context.python.hash_files(&format!("{identity} {task:?}"), &files);
+
+    let kind = if config["container_type"].is_null() { "an MLCube" } else { "a MedPerf container" };
+    let found = format!("{kind}, whose task {:?} is run {}", task.name, engine.describe());
+    let authors =
+        config["authors"].as_array().into_iter().flatten().map(|author| text_of(author.get("name").unwrap_or(author)));
+    let facts = json!({
+        "name": config["name"],
+        "description": config["description"],
+        "authors": Vec::from_iter(authors),
+        "version": config["version"],
+        "image": task.image,
+    });
+    let runs =
+        std::path::absolute(context.folder().join("runs")).map_err(|error| Error::writing(&context.folder(), error))?;
+    Ok(Package {
+        facts: facts_of(&facts),
+        calls: Calls::NumberedLists(context.options.batch_size.map_or(USUAL_BATCH_SIZE + 1, usize::from)),
+        settings: SETTINGS.into(),
+        starts_slowly: true,
+        ..Package::new(
+            Cube { task, engine, runs, data_file: context.options.data_file.clone() },
+            found,
+            Identity::Content(content),
+        )
+    })
+}
