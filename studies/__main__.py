@@ -48,7 +48,7 @@ def read_options() -> Options:
     parser.add_argument("--shared", type=Path, default=REPOSITORY.parent / "shared", help="default: ../shared")
     parser.add_argument("--cache", type=Path, help="a folder that keeps fitted models and embeddings between runs")
     parser.add_argument("--runs", type=int, default=200, help="default: %(default)s")
-    parser.add_argument("--seed", type=int, default=1, help="default: %(default)s; tune on another")
+    parser.add_argument("--seed", type=int, default=3, help="default: %(default)s, the reported one; tune on another")
     options = parser.parse_args(namespace=Options())
     options.parts = options.parts or list(PARTS)
     if unknown := [part for part in options.parts if part not in PARTS]:

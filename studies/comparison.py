@@ -84,4 +84,5 @@ def results(study: Study, runs: int) -> Iterator[Result]:
         count = false_failures(study, runs, is_same_data)
         yield Result(f"An equal model on {name} fails", share(count, runs), "at most 5%", count <= 0.05 * runs)
     few = max(runs // 10, 1)
-    yield Result("A model 5 points worse fails", share(true_failures(study, few), few))
+    count = true_failures(study, few)
+    yield Result("A model 5 points worse fails", share(count, few), "at least 90%", count >= 0.9 * few)

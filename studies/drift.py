@@ -71,6 +71,7 @@ def results(study: Study, runs: int) -> Iterator[Result]:
         count = max(runs // 5, 1) if with_embeddings else runs
         alarms = false_alarms(study, file, count, with_embeddings)
         yield Result(f"Halves of {name}: runs with drift", share(alarms, count), "at most 5%", alarms <= 0.05 * count)
-    yield Result("Unlabelled halves with different classes: what differs", ", ".join(aspects_without_labels(study)))
+    aspects, name = aspects_without_labels(study), "Unlabelled halves with different classes: what differs"
+    yield Result(name, ", ".join(aspects), "has `embeddings`", "embeddings" in aspects)
     titles = clinc150_titles(study)
     yield Result("CLINC150, test against train", " ".join(titles), "names `oos`", names_oos(titles))

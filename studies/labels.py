@@ -14,6 +14,7 @@ from studies.study import Result, Scored, Study, of_kind, share
 # Each has the share of labels flipped, and the number of nearest classes they go to.
 NOISES: dict[str, tuple[float, int | None]] = {
     "1% to any class": (0.01, None),
+    "5% to any class": (0.05, None),
     "20% to any class": (0.2, None),
     "5% to the nearest class": (0.05, 1),
     "5% to the three nearest": (0.05, 3),
@@ -65,21 +66,17 @@ def rankings(study: Study, name: str) -> tuple[NDArray[np.bool_], NDArray[np.flo
     return verdicts["is_error"] == "1", ours.astype(np.float64), theirs.astype(np.float64)
 
 
-def against_cleanlab(study: Study) -> Iterator[Result]:
+def against_cleanlab(study: Study, data: str, name: str, with_counts: bool = False) -> Iterator[Result]:
     # The tests import this module, and do without cleanlab.
     from cleanlab.filter import find_label_issues
 
-    def f1_scores(name: str, rate: float, nearest: int | None) -> tuple[float, float]:
-        scored, is_flipped = fresh_flips(study, name, rate, nearest)
-        theirs = find_label_issues(scored.labels, scored.probabilities, n_jobs=1)
-        return float(f1_score(is_flipped, flags(study, scored))), float(f1_score(is_flipped, theirs))
-
-    for name, noise in NOISES.items():
-        ours, theirs = f1_scores("banking77", *noise)
-        yield Result(f"Flips, {name}: F1", f"{ours:.3f}", f"cleanlab's {theirs:.3f}", ours >= theirs)
-    for rate in (0.05, 0.2):
-        ours, theirs = f1_scores("sst2", rate, None)
-        yield Result(f"Flips on SST-2 under a weak model, {rate:.0%}: F1", f"{ours:.3f}; cleanlab {theirs:.3f}")
+    scored, is_flipped = fresh_flips(study, data.lower().replace("-", ""), *NOISES[name])
+    flagged = flags(study, scored), find_label_issues(scored.labels, scored.probabilities, n_jobs=1)
+    ours, theirs = (float(f1_score(is_flipped, each)) for each in flagged)
+    yield Result(f"Flips on {data}, {name}: F1", f"{ours:.3f}", f"cleanlab's {theirs:.3f}", ours >= theirs)
+    if with_counts:
+        figure = "; cleanlab ".join(f"{each.sum()}, {is_flipped[each].sum()}" for each in flagged)
+        yield Result(f"Flips on {data}, {name}: rows flagged, of those flipped", figure)
 
 
 def without_flips(study: Study) -> Iterator[Result]:
@@ -114,7 +111,11 @@ def results(study: Study, runs: int) -> Iterator[Result]:
     scored, is_flipped = reference_flips(study)
     f1 = f1_score(is_flipped, flags(study, scored))
     yield Result("Reference flips, 5% to any class: F1", f"{f1:.3f}", "at least 0.88", bool(f1 >= 0.88))
-    yield from against_cleanlab(study)
+    for name in NOISES:
+        yield from against_cleanlab(study, "Banking77", name)
+    yield from against_cleanlab(study, "CLINC150", "5% to the three nearest")
+    for name in ("5% to any class", "20% to any class"):
+        yield from against_cleanlab(study, "SST-2", name, with_counts=True)
     yield from without_flips(study)
     for name in ("20news", "imdb"):
         yield from against_verdicts(study, name)

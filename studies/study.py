@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 from scipy.stats import binom
 
 SKIP = ("--skip", "similarity,syntax,behavioral")
-# Any config field can be set by a variable, so only those that lead to the model hub are passed on.
+# Any config field can be set by a variable, so only those for the model hub and for threads are passed on.
 HUB_VARIABLES = ("HOME", "XDG_CACHE_HOME", "HF_", "SSL_CERT_", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY")
+KEPT_VARIABLES = (*HUB_VARIABLES, "RAYON_NUM_THREADS")
 
 Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
 
@@ -96,8 +97,9 @@ class Study:
         return Scored(classes, labels, probabilities / probabilities.sum(axis=1, keepdims=True))
 
     def write(self, name: str, columns: Columns) -> str:
+        cells = [values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values()]
         with (self.folder / name).open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
+            csv.writer(file).writerows([list(columns), *zip(*cells, strict=True)])
         return name
 
     def write_json(self, name: str, content: Any) -> str:
@@ -146,6 +148,6 @@ class Study:
                 process.kill()
 
     def _launch(self, arguments: Sequence[str]) -> dict[str, Any]:
-        environment = {name: value for name, value in os.environ.items() if name.upper().startswith(HUB_VARIABLES)}
+        environment = {name: value for name, value in os.environ.items() if name.upper().startswith(KEPT_VARIABLES)}
         command = [str(self.binary), *arguments]
         return {"args": command, "cwd": self.folder, "env": environment, "stdin": subprocess.DEVNULL, "text": True}
