@@ -27,6 +27,8 @@ PATIENCE_SECONDS = 1200
 HUB_VARIABLES = re.compile(r"HF_.*|SSL_CERT_.*|.*_PROXY|TRANSFORMERS_OFFLINE|XDG_CACHE_HOME|HOME", re.IGNORECASE)
 # For a server whose test needs no more than the predictions and what follows from them at once.
 SKIP_SLOW = "--skip saliency,similarity,syntax,behavioral"
+# For a report on a real model, whose findings would cost many times its predictions.
+METRICS_ONLY = "--skip findings"
 
 
 def lacking(what: str) -> NoReturn:

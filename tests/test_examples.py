@@ -4,10 +4,17 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.program import REPOSITORY, notices, read_json_lines, values
+from tests.program import REPOSITORY, notices, read_json, read_json_lines, values
 from tests.samples import decision_metrics, entity_metrics, exact_span, to_spans
 
 CONFIGS = REPOSITORY / "configs"
+
+
+def sampled_report(azimuth, config):
+    """The behavioural tests cost 15 or more texts a row, so they get only a few rows."""
+    fields = read_json(config)
+    data = config.parent / fields["dataset"]["eval"]
+    return azimuth.report(azimuth.write("sampled.json", fields | {"robustness": {"sample_size": 5}}), "--data", data)
 
 
 def test_support_needs_no_network(azimuth):
@@ -29,11 +36,12 @@ def test_support_needs_no_network(azimuth):
 def test_sentiment(with_real_models):
     config, reviews = CONFIGS / "sentiment/config.json", pd.read_csv(CONFIGS / "sentiment/reviews.csv")
 
-    rows, report = with_real_models.predict(config), with_real_models.report(config)
+    rows, report = with_real_models.predict(config), sampled_report(with_real_models, config)
 
     accuracy = (reviews["label"] == [row["prediction"].lower() for row in rows]).mean()
     assert 0.6 < accuracy < 0.95
     assert values(report["pipelines"][0]["splits"]["eval"])["accuracy"] == approx(accuracy)
+    assert "behavioral" not in report["not_analysed"]
     assert notices(report, "warning") + notices(report, "unavailable") == ""
 
 
@@ -41,7 +49,7 @@ def test_sentiment(with_real_models):
 def test_ner(with_real_models):
     config, sentences = CONFIGS / "ner/config.json", read_json_lines(CONFIGS / "ner/sentences.jsonl")
 
-    rows, report = with_real_models.predict(config), with_real_models.report(config)
+    rows, report = with_real_models.predict(config), sampled_report(with_real_models, config)
 
     gold, predicted = (
         [to_spans(row["entities"]) for row in sentences],
@@ -50,4 +58,5 @@ def test_ner(with_real_models):
     expected = entity_metrics(gold, predicted)
     assert 0.5 < expected["f1"] < 0.95
     assert exact_span(values(report["pipelines"][0]["splits"]["eval"])) == approx(expected)
+    assert "behavioral" not in report["not_analysed"]
     assert notices(report, "warning") + notices(report, "unavailable") == ""

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.checkpoints import NER_MODEL, SENTIMENT_MODEL, probabilities_of, text_rows
-from tests.program import read_json, read_json_lines, values
+from tests.program import METRICS_ONLY, read_json, read_json_lines, values
 from tests.samples import to_spans
 
 pytestmark = pytest.mark.real_model
@@ -33,7 +33,7 @@ def test_sst2_metrics(with_real_models, shared, sst2):
     theirs = {"ece": "ece_20_bins", "brier": "brier_multiclass", "nll": "nll"}
     averages = [f"{name}_{kind}" for name in ["precision", "recall", "f1"] for kind in ["macro", "weighted"]]
 
-    scores = with_real_models.scores(*sst2)
+    scores = with_real_models.scores(*sst2, METRICS_ONLY)
 
     assert scores["outcomes"]["CorrectAndPredicted"] == 794
     expected = {name: reference[theirs.get(name, name)] for name in ["accuracy", "mcc", "auroc", *averages, *theirs]}
@@ -41,7 +41,7 @@ def test_sst2_metrics(with_real_models, shared, sst2):
     accuracy = scores["metrics"]["accuracy"]
     assert [accuracy["low"], accuracy["high"]] == approx(reference["accuracy_wilson_95"])
 
-    scaled = values(with_real_models.scores(*sst2, f"--temperature {reference['temperature']}"))
+    scaled = values(with_real_models.scores(*sst2, METRICS_ONLY, f"--temperature {reference['temperature']}"))
     expected = {ours: reference["after_temperature"][name] for ours, name in theirs.items()}
     assert {name: scaled[name] for name in theirs} == approx(expected, abs=1e-4)
 
@@ -70,7 +70,7 @@ def test_wikigold(with_real_models, shared):
     assert_same_entities(
         with_real_models.predict(*inputs), read_json_lines(shared / "reference/ner/wikigold_first.jsonl")
     )
-    assert round(values(with_real_models.scores(*inputs))["f1"], 4) == 0.7622
+    assert round(values(with_real_models.scores(*inputs, METRICS_ONLY))["f1"], 4) == 0.7622
 
 
 @pytest.mark.parametrize(("file", "aggregation"), [("unicode_first", "first"), ("wikigold_simple", "simple")])
