@@ -204,6 +204,25 @@ def test_a_box_dragged_on_the_map_becomes_a_filter(server, visit):
     expect(page.locator("#details h2")).to_have_text(f"Row {loneliest}")
 
 
+def test_the_map_draws_each_row_of_entities_once(azimuth, serve):
+    Checkpoint().save(azimuth.folder / "encoder")
+    ana, oslo = ("PER", 0, 3), ("LOC", 7, 11)
+    # No entity, one outcome, and two outcomes of two types.
+    sides = [([], []), ([ana], [ana]), ([ana, oslo], [ana])] * 4
+    rows = [
+        {"text": f"Ana in Oslo {row}", "entities": to_entities(gold), "predicted_entities": to_entities(found)}
+        for row, (gold, found) in enumerate(sides)
+    ]
+    azimuth.write("data.jsonl", json_lines(rows))
+    config = azimuth.write("config.json", {"dataset": "data.jsonl", "similarity": {"faiss_encoder": "encoder"}})
+    server = serve(config, "--skip syntax")
+
+    for colour in ["outcome", "label", "prediction"]:
+        _, page = server.request(f"/explore?tab=map&colour={colour}")
+        drawn = " ".join(re.findall(r'data-rows="([^"]*)"', page.decode())).split()
+        assert sorted(map(int, drawn)) == list(range(len(rows))), colour
+
+
 def test_a_long_facet_is_narrowed_by_typing(server, visit):
     facet = visit(server, "/explore").locator('[data-facet="label"]')
     facet.get_by_role("searchbox").fill("r&d")

@@ -111,7 +111,8 @@ impl Contest<'_> {
         };
         let relation = if is_clear { verbs[usize::from(change.value < 0.0)] } else { " does not clearly differ from " };
         let [value, low, high] = [change.value, change.low, change.high].map(words::points);
-        let evidence = format!("{value} points, with a 95% interval of {low} to {high}. {test}");
+        let unit = if f1.is_some() { "points of F1" } else { "points" };
+        let evidence = format!("{value} {unit}, with a 95% interval of {low} to {high}. {test}");
         let count = |style: &'static str, name: &'static str, rows: u64, target: Location| {
             view! { <a class=format!("tile {style}") href=target.to_string()><span class="name">{name}</span><span class="value">{words::count(rows as usize)}</span></a> }.into_any()
         };

@@ -121,9 +121,13 @@ pub fn threshold(view: &View, location: &Location) -> Result<[AnyView; 2], Failu
         Some(point) => {
             let share = words::with_interval;
             let right = if point.coverage.value > 0.0 { share(point.precision) } else { "unknown".into() };
+            let aim = match coverage {
+                Some(coverage) => format!("{} answered", words::percent(coverage)),
+                None => format!("{} right", words::percent(precision.unwrap_or_default())),
+            };
             view! {
                 <div class="toolbar spread"><p class="verdict" id="picked"><b>{point.threshold.to_string()}</b></p>{apply(view, location, "threshold", point.threshold)}</div>
-                {facts(vec![("Answered".into(), share(point.coverage)), ("Right if so".into(), right)])}
+                {facts(vec![("Aims at".into(), aim), ("Answered".into(), share(point.coverage)), ("Right if so".into(), right)])}
                 {hint("The threshold aims at the number itself, so new rows will fall short of it about half the time. For a margin, ask for more.")}
             }
             .into_any()

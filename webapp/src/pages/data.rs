@@ -62,7 +62,7 @@ pub fn data(engine: &Engine, location: &Location) -> Content {
             <a class=if flagged == 0 { "tile" } else { "tile toned wrong-rejected" } href=target.to_string() aria-current=is_current.then_some("true")>
                 <span class="name">{name}</span>
                 <span class="value">{words::count(flagged)}<small>{format!(" of {}", words::counted(all, "class", "classes"))}</small></span>
-                <span class="hint">{warning.description.clone()}</span>
+                <span class="hint">{if project.task == Task::Ner { warning.description.replace(" rows", " entities") } else { warning.description.clone() }}</span>
             </a>
         }
         .into_any()
@@ -130,6 +130,9 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
     let card = match picked {
         Some(warning) => {
             Card::new("Classes").hint(warning.description.clone()).more("Show all", &location.without("warning"))
+        }
+        None if engine.project.task == Task::Ner => {
+            Card::new("Entity types").hint("Each type is a class here. Counts are of entities, and words are of their rows.")
         }
         None => Card::new("Classes"),
     };

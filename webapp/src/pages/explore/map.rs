@@ -131,8 +131,19 @@ pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
     let (stride, faint_stride) =
         (selection.rows.len().div_ceil(MOST_POINTS).max(1), points.len().div_ceil(MOST_POINTS / 2));
     let others = (0..points.len()).step_by(faint_stride).filter(|row| selection.rows.binary_search(row).is_err());
+    // An NER row can be in several series, or in none. It takes the colour of the last one, which is the smallest.
+    let mut colour_of = vec![None; points.len()];
+    for (index, one) in series.iter().enumerate() {
+        one.rows.iter().for_each(|&row| colour_of[row] = Some(index));
+    }
+    let colour_of = &colour_of;
+    let plain = selection.rows.iter().copied().filter(|&row| colour_of[row].is_none()).step_by(stride);
     let mut marks = vec![dots(&points, others, ("faint", None))];
-    marks.extend(series.iter().map(|one| dots(&points, one.rows.iter().copied().step_by(stride), one.tone.clone())));
+    marks.extend(words::is_ner(view).then(|| dots(&points, plain, ("second", None))));
+    marks.extend(series.iter().enumerate().map(|(index, one)| {
+        let own = one.rows.iter().copied().filter(|&row| colour_of[row] == Some(index));
+        dots(&points, own.step_by(stride), one.tone.clone())
+    }));
     let has_names = view.split.labels().is_some()
         && (view.classes().real().len() > MOST_IN_LEGEND || series.len() > MOST_IN_LEGEND);
     marks.extend(has_names.then(|| class_names(view, selection, &points)));

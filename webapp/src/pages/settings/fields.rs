@@ -138,7 +138,7 @@ fn dataset(config: &Value) -> Group {
 fn entities() -> Group {
     use Kind::*;
     const OFFSETS: Kind = Choice(&[
-        ("null", "Code points, with a warning if in doubt"),
+        ("null", "Code points, checked"),
         ("\"code_points\"", "Code points"),
         ("\"inclusive\"", "Code points, end inclusive"),
         ("\"utf16\"", "UTF-16 units"),
