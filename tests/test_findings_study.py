@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score, f1_score
+from threadpoolctl import threadpool_limits
 
 from studies import calibration, comparison, drift, labels, slices
 from studies.noise import flipped, out_of_sample
@@ -63,7 +64,10 @@ def test_other_noise_is_found_as_well_as_by_cleanlab(
     texts = table["utterance"][is_kept].tolist()
     classes, published = np.unique(table["label"][is_kept], return_inverse=True)
     noisy = flipped(texts, published, rate, nearest, study.seed)
-    is_flagged = labels.flags(study, Scored(classes.tolist(), noisy, out_of_sample(texts, noisy)))
+    # On a fit this small, BLAS threads spend most of the time waiting for each other.
+    with threadpool_limits(1):
+        scores = out_of_sample(texts, noisy)
+    is_flagged = labels.flags(study, Scored(classes.tolist(), noisy, scores))
     assert f1_score(noisy != published, is_flagged) >= cleanlab_f1
 
 
