@@ -4,7 +4,7 @@ use std::path::Path;
 
 use azimuth_core::{
     Error, OpenOptions, Project, Result, SplitName,
-    analyses::evaluation::Predictions,
+    analyses::evaluation::{Predicted, Predictions},
     engine::{Engine, Scope},
     export::prediction_columns,
     query::View,
@@ -60,6 +60,9 @@ fn first_rows(project: &Project, scope: Scope, rows: usize) -> Result<Vec<Column
     };
     let texts: Vec<&str> = project.require_split(scope.split)?.texts.iter().take(rows).collect();
     let predicted = project.answer(pipeline, &texts)?;
+    if matches!(predicted, Predicted::Scores(_)) {
+        terminal::say("note", format!("the probabilities are in the order {}", list_names(project.classes.real())));
+    }
     Ok(prediction_columns(texts.into_iter().collect(), Some(&predicted), &project.classes))
 }
 

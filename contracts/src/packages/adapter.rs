@@ -34,6 +34,13 @@ pub enum Identity {
     Remote(String),
 }
 
+impl Identity {
+    /// By files, and by arguments whose variables are filled in.
+    pub fn with_arguments(files: blake3::Hash, arguments: &Value) -> Self {
+        Self::Content(blake3::hash(format!("{files} {arguments}").as_bytes()))
+    }
+}
+
 /// An adapter, and what is known of the model behind it.
 pub struct Package {
     pub adapter: Box<dyn Adapter>,
@@ -50,6 +57,8 @@ pub struct Package {
     pub classes: Option<Vec<String>>,
     /// A call costs so much to start that it should get many texts.
     pub starts_slowly: bool,
+    /// The texts of a call reach the model in no order, so only their ids can match answers to them.
+    pub loses_order: bool,
 }
 
 impl Package {
@@ -65,6 +74,7 @@ impl Package {
             settings: Vec::new(),
             classes: None,
             starts_slowly: false,
+            loses_order: false,
         }
     }
 }

@@ -9,7 +9,7 @@ use super::{
     Context,
     adapter::{Adapter, Calls, Identity, Package, facts_of, refuse_image_source, text_of},
     options::setting,
-    secrets::Secrets,
+    secrets::{Secrets, strings_of},
 };
 use crate::python::PythonPackage;
 
@@ -30,7 +30,15 @@ impl Adapter for Runtime {
 pub fn open(file: &Path, context: &Context) -> Result<Package> {
     let (place, mut secrets) = (file.display().to_string(), Secrets::default());
     let text = secrets.expand_except(&read_text(file)?, &place, &["datapoints"])?;
-    let project = parse_yaml(&text, &place).map_err(|error| secrets.hide_in_error(error))?;
+    let mut project = parse_yaml(&text, &place).map_err(|error| secrets.hide_in_error(error))?;
+    // A whole value may also be a variable without braces.
+    for text in strings_of(&mut project) {
+        if let Some(value) =
+            text.strip_prefix('$').filter(|name| *name != "datapoints").and_then(|name| secrets.read(name))
+        {
+            *text = value;
+        }
+    }
     let models = project["models"].as_array().map(Vec::as_slice).unwrap_or_default();
     let model = match (&context.options.name, models) {
         (_, []) => return Err(Error::new(place, "there is no model under \"models\"", "add one, with its runtime")),

@@ -100,7 +100,7 @@ pub fn open_folder(folder: &Path, context: &Context) -> Result<Package> {
     let request = blank_request(&mut secrets, context)?;
     let source = json!({"kind": "mdai", "folder": folder, "env": variables, "label_classes": request["label_classes"]});
     let package = PythonPackage::new(context.name, source, context.python.clone())?;
-    let identity = Identity::Content(package.content);
+    let identity = Identity::with_arguments(package.content, &request["args"]);
     Ok(Package {
         facts: facts_of(&settings),
         settings: vec!["arguments"],

@@ -19,6 +19,7 @@ use super::{
     memory::Memory,
     options::{ScoreKind, setting},
     order::{Answered, OrderCheck},
+    reader::read_answer,
     rows::AnswerPath,
 };
 use crate::{Abilities, Batch, Facts, Model, Output, Pace};
@@ -32,7 +33,7 @@ pub struct PackagedModel {
     package: Package,
     options: PackageOptions,
     path: AnswerPath,
-    known_classes: usize,
+    known_classes: Vec<String>,
     order: OrderCheck,
     memory: Mutex<Memory>,
     fingerprint: blake3::Hash,
@@ -44,9 +45,10 @@ pub struct PackagedModel {
 
 impl PackagedModel {
     pub(super) fn new(package: Package, context: &Context) -> Result<Self> {
-        let (identity, options) = match &package.identity {
-            Identity::Content(hash) => (hash.to_string(), context.options),
-            Identity::Remote(address) => (address.clone(), context.options),
+        let options = context.options;
+        let identity = match &package.identity {
+            Identity::Content(hash) => hash.to_string(),
+            Identity::Remote(address) => address.clone(),
         };
         let key = blake3::hash(format!("package {ANSWERS_VERSION} {identity} {}", options.shaping()).as_bytes());
         let file = context.folder().join("known").join(format!("{}.json", &key.to_hex()[..32]));
@@ -57,7 +59,7 @@ impl PackagedModel {
             package,
             path: options.answer.as_deref().map(AnswerPath::parse).unwrap_or_default(),
             options: options.clone(),
-            known_classes: context.known_classes.len(),
+            known_classes: context.known_classes.to_vec(),
             order: OrderCheck::default(),
             memory: Memory::open(&file).into(),
             fingerprint: key,
@@ -100,8 +102,22 @@ impl PackagedModel {
         let texts: Vec<&str> = sent.iter().map(|(_, text)| *text).collect();
         let reply = self.package.adapter.call(&texts, &place)?;
         let rows = self.path.split(reply, &texts, self.package.calls).map_err(|misfit| misfit.at(&place))?;
+        let Some(rows) = rows else {
+            let alone = sent.chunks(1).map(|one| Ok(self.call(batch, one)?.0));
+            return Ok((alone.collect::<Result<Vec<_>>>()?.concat(), true));
+        };
+        if self.package.loses_order && !rows.are_identified {
+            return Err(Error::new(
+                place,
+                "the answers have no ids, and a folder of texts has no order",
+                format!(
+                    "have it give each answer under its file's name, or take a table with {}",
+                    setting("data_file=data.csv")
+                ),
+            ));
+        }
         let read = |(value, (index, text)): (_, &(Option<usize>, &str))| {
-            Answer::read(value, text, &self.options)
+            read_answer(value, text, &self.options, &self.known_classes)
                 .map_err(|misfit| misfit.at(&index.map_or_else(|| place.clone(), |index| batch.place(self, index))))
         };
         Ok((rows.values.iter().zip(sent).map(read).collect::<Result<_>>()?, rows.are_identified))
@@ -188,7 +204,7 @@ impl Model for PackagedModel {
                 (Some(ScoreKind::Top), _) => Some(Coverage::Best),
                 (_, Some(stated)) => Some(Coverage::All(stated.clone())),
                 (Some(_), _) => Coverage::of(&answers, 1),
-                (None, _) => Coverage::of(&answers, self.known_classes),
+                (None, _) => Coverage::of(&answers, self.known_classes.len()),
             };
             has_news |= memory.coverage.is_some();
         }

@@ -107,9 +107,12 @@ const COMMON: [&str; 4] = ["kind", "answer", "scores", "offsets"];
 impl PackageOptions {
     /// The fields that are set, but that are neither common to all packagings nor in `used`.
     pub(super) fn unused(&self, used: &[&str]) -> Vec<String> {
-        let fields = serde_json::json!(self);
-        let names = fields.as_object().into_iter().flat_map(Map::keys);
-        names.filter(|name| !COMMON.iter().chain(used).any(|known| known == name)).cloned().collect()
+        self.given().into_iter().filter(|name| !COMMON.iter().chain(used).any(|known| known == name)).collect()
+    }
+
+    /// The fields that are set.
+    pub(super) fn given(&self) -> Vec<String> {
+        serde_json::json!(self).as_object().into_iter().flat_map(Map::keys).cloned().collect()
     }
 
     /// The settings that can change answers.

@@ -11,6 +11,7 @@ use super::answers::Answer;
 
 /// Half precision and padding move a probability by less than this.
 const NOISE: f32 = 0.01;
+const SHORT_LIST: usize = 8;
 
 /// A call's answers, and whether the reply named their texts.
 pub type Answered = (Vec<Answer>, bool);
@@ -49,7 +50,9 @@ impl OrderCheck {
             return Ok(None);
         }
         let mut known = lock();
-        if !are_identified && texts.len() > (2 * known.checked_length).max(1) {
+        // Sorting can leave a short list as it was, so each longer one is checked; past a few texts, each doubling.
+        let trusted_length = known.checked_length * if known.checked_length < SHORT_LIST { 1 } else { 2 };
+        if !are_identified && texts.len() > trusted_length.max(1) {
             let mut probes = vec![0, 1, texts.len() / 2, texts.len() - 1];
             // Equal answers can swap unseen, so one that differs from the first is among the probes.
             probes.extend(answers.iter().position(|answer| !agree(answer, &answers[0])));

@@ -8,6 +8,9 @@ use std::{
 use super::PackageKind;
 
 const ENTRY_POINT_PREFIX: &str = "deepaas:";
+const DEEPAAS_GROUP: &str = "deepaas.v2.model";
+/// The files that can declare an entry point.
+const PROJECT_FILES: [&str; 3] = ["setup.cfg", "pyproject.toml", "setup.py"];
 /// How far below an archive's top a package may lie.
 const MOST_DEPTH: usize = 2;
 
@@ -58,6 +61,8 @@ impl Packaging {
             Some(Self::DeepaasEntryPoint(entry_point.into()))
         } else if path.is_dir() {
             Self::of_folder(path, kind)
+        } else if PROJECT_FILES.iter().any(|file| path.ends_with(file)) && mentions(path, &[DEEPAAS_GROUP]) {
+            Some(Self::DeepaasFolder(Path::new(".").join(path.parent()?)))
         } else if is_yaml(&lower) {
             Some(Self::of_yaml(path, kind))
         } else if [".zip", ".tar", ".tgz", ".tar.gz"].iter().any(|ending| lower.ends_with(ending)) {
@@ -83,7 +88,7 @@ impl Packaging {
         let first = |names: &[&str]| names.iter().map(|name| folder.join(name)).find(|path| path.exists());
         let cubes = ["mlcube.yaml", "mlcube/mlcube.yaml", "container_config.yaml", "mlcube/container_config.yaml"];
         let mdai = first(&[".mdai", "model/.mdai"]).or(folder.ends_with(".mdai").then(|| folder.into()));
-        let declares_entry_point = |name: &&str| mentions(&folder.join(name), &["deepaas.v2.model"]);
+        let declares_entry_point = |name: &&str| mentions(&folder.join(name), &[DEEPAAS_GROUP]);
         let is_manifest =
             |file: &PathBuf| is_yaml(&file.to_string_lossy()) && mentions(file, &["graph_path:", "weights_path:"]);
         let found = [
@@ -92,10 +97,7 @@ impl Packaging {
             (PackageKind::Mlcube, first(&cubes).map(Self::Cube)),
             (
                 PackageKind::Deepaas,
-                ["setup.cfg", "pyproject.toml", "setup.py"]
-                    .iter()
-                    .any(declares_entry_point)
-                    .then(|| Self::DeepaasFolder(folder.into())),
+                PROJECT_FILES.iter().any(declares_entry_point).then(|| Self::DeepaasFolder(folder.into())),
             ),
             (
                 PackageKind::Mlmodelscope,

@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 
 use azimuth_formats::list_names;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{
     adapter::{Calls, shortened, text_of},
-    answers::{ENTITY_KEYS, Misfit, SCORE_KEYS, WRAPPER_KEYS},
+    answers::Misfit,
+    envelope,
     options::setting,
+    reader::scored_class,
 };
 
 const EVERY_ITEM: &str = "*";
@@ -35,19 +37,34 @@ impl AnswerPath {
         Self(steps.map(|step| step.trim_matches(['"', '\'']).to_owned()).collect())
     }
 
-    /// One part of the reply for each of the texts.
-    pub fn split(&self, reply: Value, texts: &[&str], calls: Calls) -> Result<Rows, Misfit> {
+    /// One part of the reply for each of the texts, or `None` if only a reply for one text can be told apart.
+    pub fn split(&self, reply: Value, texts: &[&str], calls: Calls) -> Result<Option<Rows>, Misfit> {
         if calls == Calls::Single {
-            return Ok(Rows { values: vec![follow(reply, &self.0)?], are_identified: true });
+            return Ok(Some(Rows { values: vec![follow(reply, &self.0)?], are_identified: true }));
         }
         // Ids stand beside the answers, so rows are matched before the rest of the path is taken.
         let (to_list, within) = match self.0.iter().position(|step| step == EVERY_ITEM) {
             Some(star) => (&self.0[..star], &self.0[star + 1..]),
             None => (&self.0[..], &[][..]),
         };
-        let rows = arrange(follow(reply, to_list)?, texts, matches!(calls, Calls::NumberedLists(_)))?;
+        let mut list = match to_list.split_last() {
+            Some((last, before)) => {
+                let holder = follow(reply, before)?;
+                let takes_an_item = within.first().is_some_and(|step| step.parse::<usize>().is_ok());
+                match holder.get(last).is_some() && !takes_an_item {
+                    true => envelope::open(holder, last, texts.len(), true),
+                    false => Some(follow(holder, std::slice::from_ref(last))?),
+                }
+            }
+            None => Some(reply),
+        };
+        while let Some(key) = list.as_ref().and_then(envelope::answers_key) {
+            list = list.and_then(|outer| envelope::open(outer, key, texts.len(), false));
+        }
+        let Some(list) = list else { return Ok(None) };
+        let rows = arrange(list, texts, matches!(calls, Calls::NumberedLists(_)))?;
         let values = rows.values.into_iter().map(|row| follow(row, within)).collect::<Result<_, _>>()?;
-        Ok(Rows { values, ..rows })
+        Ok(Some(Rows { values, ..rows }))
     }
 }
 
@@ -55,13 +72,21 @@ fn follow(mut value: Value, steps: &[String]) -> Result<Value, Misfit> {
     let Some((step, rest)) = steps.split_first() else { return Ok(value) };
     let next = match &mut value {
         Value::Array(items) if step == EVERY_ITEM => {
-            return items.drain(..).map(|item| follow(item, rest)).collect::<Result<_, _>>();
+            // Such scores are often sorted, so they mean nothing without their classes.
+            let pick = |item: Value| {
+                let class = scored_class(&item).map(|(class, _)| class);
+                follow(item, rest).map(|own| match class {
+                    Some(class) if own.is_number() => json!([class, own]),
+                    _ => own,
+                })
+            };
+            return items.drain(..).map(pick).collect::<Result<_, _>>();
         }
         Value::Array(items) => step.parse().ok().and_then(|index: usize| items.get_mut(index)),
         other => other.get_mut(step),
     };
-    if let Some(next) = next {
-        return follow(next.take(), rest);
+    if let Some(next) = next.map(Value::take) {
+        return if rest.is_empty() { Ok(envelope::with_names(next, step, &value)) } else { follow(next, rest) };
     }
     let choices = match &value {
         Value::Object(fields) => format!("go on with one of {}", list_names(fields.keys())),
@@ -72,24 +97,19 @@ fn follow(mut value: Value, steps: &[String]) -> Result<Value, Misfit> {
     Err(Misfit::new(cause, format!("in {}, {choices}", setting("answer=PATH"))))
 }
 
-fn arrange(mut list: Value, texts: &[&str], sent_ids: bool) -> Result<Rows, Misfit> {
+fn arrange(list: Value, texts: &[&str], sent_ids: bool) -> Result<Rows, Misfit> {
     let ids: Vec<String> = (0..texts.len()).map(|position| position.to_string()).collect();
     let ids: Vec<&str> = ids.iter().map(String::as_str).collect();
-    let rows = loop {
-        let Value::Object(fields) = &mut list else { break list };
-        let mut keys = ENTITY_KEYS.iter().chain(&SCORE_KEYS).chain(&WRAPPER_KEYS).chain(&["labels"]);
-        match keys.find(|key| fields.get(**key).is_some_and(|inner| inner.is_array() || inner.is_object())) {
-            Some(key) => list = fields[*key].take(),
-            None if sent_ids && (fields.is_empty() || fields.keys().any(|key| ids.contains(&key.as_str()))) => {
-                let (keys, rows): (Vec<String>, _) = std::mem::take(fields).into_iter().unzip();
-                return by_key(rows, &keys, &ids, "id");
-            }
-            None => break list,
+    let mut rows = match list {
+        Value::Array(rows) => rows,
+        Value::Object(fields) if sent_ids && (fields.is_empty() || fields.keys().any(|key| ids.contains(&&**key))) => {
+            let (keys, rows): (Vec<String>, _) = fields.into_iter().unzip();
+            return by_key(rows, &keys, &ids, "id");
         }
-    };
-    let Value::Array(mut rows) = rows else {
-        let cause = format!("the reply has no list of answers: {}", shortened(&rows.to_string()));
-        return Err(Misfit::new(cause, format!("point to the list with {}", setting("answer=PATH"))));
+        other => {
+            let cause = format!("the reply has no list of answers: {}", shortened(&other.to_string()));
+            return Err(Misfit::new(cause, format!("point to the list with {}", setting("answer=PATH"))));
+        }
     };
     let column = |rows: &[Value], key: &str| {
         let cells: Option<Vec<String>> = rows.iter().map(|row| row.get(key).map(text_of)).collect();
@@ -109,7 +129,8 @@ fn arrange(mut list: Value, texts: &[&str], sent_ids: bool) -> Result<Rows, Misf
         }
     }
     if rows.len() != texts.len() {
-        let cause = format!("the reply has {} answers for {} texts", rows.len(), texts.len());
+        let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
+        let cause = format!("the reply has {} for {}", count(rows.len(), "answer"), count(texts.len(), "text"));
         let fix = format!(
             "the model must answer every text once; check {}, or send fewer with batch_size=N",
             setting("answer=PATH")
@@ -117,7 +138,7 @@ fn arrange(mut list: Value, texts: &[&str], sent_ids: bool) -> Result<Rows, Misf
         return Err(Misfit::new(format!("{cause}: {}", shortened(&Value::from(rows).to_string())), fix));
     }
     // An echo that was trimmed or lowercased names no text, and neither does an index that is the class's.
-    let echoed = TEXT_KEYS.iter().filter_map(|key| column(&rows, key)).find(|echo| positions(echo, texts).is_ok());
+    let echoed = TEXT_KEYS.iter().filter_map(|key| column(&rows, key)).find(|echo| names_texts(echo, texts));
     if let Some(echo) = echoed {
         return by_key(rows, &echo, texts, "text");
     }
@@ -126,6 +147,14 @@ fn arrange(mut list: Value, texts: &[&str], sent_ids: bool) -> Result<Rows, Misf
         Some(indices) => Ok(Rows { are_identified: false, ..by_key(rows, &indices, &ids, "index")? }),
         None => Ok(Rows { values: rows, are_identified: false }),
     }
+}
+
+/// Whether echoes say whose the answers are, even if that shows one to be missing.
+fn names_texts(echoes: &[String], texts: &[&str]) -> bool {
+    let letters = |text: &str| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let is_in_place = |(echo, text): (&String, &&str)| letters(text).starts_with(&letters(echo));
+    positions(echoes, texts).is_ok()
+        || (echoes.iter().all(|echo| texts.contains(&echo.as_str())) && !echoes.iter().zip(texts).all(is_in_place))
 }
 
 /// For each wanted key, which of the `given` it is; or what keeps the two from pairing off.
@@ -151,7 +180,6 @@ fn by_key(mut rows: Vec<Value>, given: &[String], wanted: &[&str], what: &str) -
 #[cfg(test)]
 mod tests {
     use rand::{Rng, SeedableRng, seq::SliceRandom};
-    use serde_json::json;
 
     use super::*;
 
@@ -166,7 +194,7 @@ mod tests {
             let mut rows: Vec<Value> = (0..texts.len()).map(row).collect();
             rows.shuffle(&mut random);
             let split = |rows: &[Value]| AnswerPath::parse("$.out[*].p").split(json!({"out": rows}), &texts, calls);
-            let found = split(&rows).unwrap();
+            let found = split(&rows).unwrap().unwrap();
             assert!(found.are_identified);
             assert_eq!(found.values, Vec::from_iter((0..texts.len()).map(Value::from)));
             assert!(split(&rows[1..]).is_err());

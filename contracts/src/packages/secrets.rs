@@ -61,12 +61,17 @@ impl Secrets {
         self.0.iter().fold(text.into(), |text, (name, value)| text.replace(value, &format!("${{{name}}}")))
     }
 
-    /// The same for every string in a value.
-    pub fn hide_within(&self, mut value: Value) -> Value {
-        if !self.0.is_empty() {
-            strings_of(&mut value).into_iter().for_each(|text| *text = self.hide(text));
+    /// The same for every string and key in a value.
+    pub fn hide_within(&self, value: Value) -> Value {
+        match value {
+            _ if self.0.is_empty() => value,
+            Value::String(text) => self.hide(&text).into(),
+            Value::Array(items) => items.into_iter().map(|item| self.hide_within(item)).collect(),
+            Value::Object(fields) => {
+                fields.into_iter().map(|(name, field)| (self.hide(&name), self.hide_within(field))).collect()
+            }
+            other => other,
         }
-        value
     }
 
     /// The same for a message.

@@ -174,7 +174,11 @@ pub(super) fn parse(fields: Map<String, Value>, place: impl Fn(&str) -> String) 
                 (format!("unknown {what} {name:?}"), fix)
             }
             _ => (
-                message.replace("usize", "a whole number").replace("u32", "a whole number").replace("f64", "a number"),
+                message
+                    .replace("a nonzero usize", "a whole number above 0")
+                    .replace("usize", "a whole number")
+                    .replace("u32", "a whole number")
+                    .replace("f64", "a number"),
                 "correct it; docs/config.md lists every field".into(),
             ),
         };

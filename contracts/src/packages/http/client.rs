@@ -2,9 +2,9 @@
 
 use std::{
     io::{self, Read, Write},
-    sync::{Condvar, Mutex, PoisonError},
+    sync::atomic::{AtomicBool, Ordering},
     thread,
-    time::{Duration, Instant, SystemTime, UNIX_EPOCH},
+    time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
 use azimuth_formats::{Error, Result};
@@ -12,7 +12,11 @@ use serde_json::Value;
 use ureq::http::{HeaderName, HeaderValue, Request, Response};
 use url::{Host, Url};
 
-use crate::packages::{Context, adapter::shortened, options::setting, secrets::Secrets};
+use super::{
+    setback::{Setback, excerpt},
+    traffic::{MOST_RETRY_AFTER, Traffic},
+};
+use crate::packages::{Context, options::setting, secrets::Secrets};
 
 const USUAL_TIMEOUT: Duration = Duration::from_secs(60);
 const PROBE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -22,7 +26,6 @@ const USUAL_CONCURRENCY: usize = 4;
 const MOST_CONCURRENCY: usize = 256;
 const FIRST_WAIT: Duration = Duration::from_millis(500);
 const MOST_BACK_OFF: Duration = Duration::from_secs(30);
-const MOST_RETRY_AFTER: Duration = Duration::from_secs(300);
 const MOST_REPLY_BYTES: u64 = 64 << 20;
 const MOST_DOWNLOAD_BYTES: u64 = 64 << 30;
 const MOST_REDIRECTS: usize = 8;
@@ -49,29 +52,11 @@ pub struct Client {
     timeout: Duration,
     retries: u32,
     pub concurrency: usize,
-    traffic: Mutex<Traffic>,
-    has_room: Condvar,
-}
-
-struct Traffic {
-    running: usize,
-    /// A `Retry-After` holds back every request, not only the one that got it.
-    not_before: Instant,
-}
-
-/// Why one attempt gave nothing.
-struct Setback {
-    cause: String,
-    fix: String,
-    status: Option<u16>,
-    may_pass: bool,
-    retry_after: Option<Duration>,
-}
-
-impl Setback {
-    fn lasting(cause: impl Into<String>, fix: impl Into<String>) -> Self {
-        Self { cause: cause.into(), fix: fix.into(), status: None, may_pass: false, retry_after: None }
-    }
+    /// The fix for a request that the server does not understand.
+    pub advice: String,
+    traffic: Traffic,
+    /// A server that was there may be restarting. One that never was is not waited for.
+    was_found: AtomicBool,
 }
 
 impl Client {
@@ -90,6 +75,7 @@ impl Client {
                 header.ok_or_else(|| Error::new(place, "this is not a valid header", "use one line of plain text"))?,
             );
         }
+        let concurrency = options.concurrency.map_or(USUAL_CONCURRENCY, usize::from).min(MOST_CONCURRENCY);
         let client = Self {
             name: written.into(),
             secrets,
@@ -97,9 +83,10 @@ impl Client {
             headers,
             timeout: options.timeout_or(context.python.options.timeout.min(USUAL_TIMEOUT)),
             retries: options.retries.unwrap_or(USUAL_RETRIES),
-            concurrency: options.concurrency.map_or(USUAL_CONCURRENCY, usize::from).min(MOST_CONCURRENCY),
-            traffic: Mutex::new(Traffic { running: 0, not_before: Instant::now() }),
-            has_room: Condvar::new(),
+            concurrency,
+            advice: format!("check what the server expects, and set it with {}", setting("arguments.NAME=VALUE")),
+            traffic: Traffic::new(concurrency),
+            was_found: AtomicBool::new(false),
         };
         Ok((client, url))
     }
@@ -126,12 +113,12 @@ impl Client {
             Ok(reply) => Ok(self.secrets.hide_within(reply)),
             Err(_) if text.contains("NaN") || text.contains("Infinity") => Err(Error::new(
                 place,
-                format!("a score is not finite: {}", self.excerpt(&bytes)),
+                format!("a score is not finite: {}", excerpt(&bytes, &self.secrets)),
                 "give finite numbers",
             )),
             Err(_) => Err(Error::new(
                 place,
-                format!("the reply is not JSON: {}", self.excerpt(&bytes)),
+                format!("the reply is not JSON: {}", excerpt(&bytes, &self.secrets)),
                 "check the URL's path",
             )),
         }
@@ -165,7 +152,9 @@ impl Client {
                 |error: io::Error| Setback::lasting(format!("it cannot be saved: {error}"), "free some space");
             let (mut file, mut buffer, mut done) =
                 (std::fs::File::create(path).map_err(unwritable)?, vec![0; 1 << 20], 0);
-            while let count @ 1.. = body.read(&mut buffer).map_err(|error| self.broken(&error.into()))? {
+            while let count @ 1.. =
+                body.read(&mut buffer).map_err(|error| Setback::broken(&error.into(), DOWNLOAD_TIMEOUT))?
+            {
                 file.write_all(&buffer[..count]).map_err(unwritable)?;
                 done += count as u64;
                 on_progress(done, total.max(done));
@@ -179,14 +168,10 @@ impl Client {
         self.secrets.hide_in_error(Error::new(place, setback.cause, setback.fix))
     }
 
-    fn excerpt(&self, bytes: &[u8]) -> String {
-        shortened(&self.secrets.hide(&String::from_utf8_lossy(bytes)))
-    }
-
     fn persist<T>(&self, attempt: impl Fn() -> Result<T, Setback>) -> Result<T, Setback> {
         let mut attempts = 0;
         loop {
-            let setback = match self.in_turn(&attempt) {
+            let setback = match self.traffic.in_turn(&attempt) {
                 Ok(value) => return Ok(value),
                 Err(setback) => setback,
             };
@@ -195,7 +180,8 @@ impl Client {
                 let cause = format!("{}, and asks to wait {} s", setback.cause, wait.as_secs());
                 return Err(Setback::lasting(cause, "run again then; answers so far are kept"));
             }
-            if !setback.may_pass || attempts > self.retries {
+            let is_absent = setback.found_nobody && !self.was_found.load(Ordering::Relaxed);
+            if !setback.may_pass || is_absent || attempts > self.retries {
                 let count = if attempts > 1 { format!(" ({attempts} attempts)") } else { String::new() };
                 return Err(Setback { cause: setback.cause + &count, ..setback });
             }
@@ -208,40 +194,17 @@ impl Client {
         }
     }
 
-    fn in_turn<T>(&self, attempt: impl Fn() -> Result<T, Setback>) -> Result<T, Setback> {
-        let mut traffic = self.traffic.lock().unwrap_or_else(PoisonError::into_inner);
-        loop {
-            let wait = traffic.not_before.saturating_duration_since(Instant::now());
-            if wait.is_zero() && traffic.running < self.concurrency {
-                break;
-            }
-            let wait = if wait.is_zero() { self.timeout } else { wait };
-            traffic = self.has_room.wait_timeout(traffic, wait).unwrap_or_else(PoisonError::into_inner).0;
-        }
-        traffic.running += 1;
-        drop(traffic);
-        let outcome = attempt();
-        let mut traffic = self.traffic.lock().unwrap_or_else(PoisonError::into_inner);
-        traffic.running -= 1;
-        if let Some(wait) =
-            outcome.as_ref().err().and_then(|setback| setback.retry_after).filter(|wait| *wait <= MOST_RETRY_AFTER)
-        {
-            traffic.not_before = traffic.not_before.max(Instant::now() + wait);
-        }
-        self.has_room.notify_all();
-        outcome
-    }
-
     fn read_reply(&self, url: &Url, body: Option<&Body>, timeout: Duration) -> Result<Vec<u8>, Setback> {
         let reply = self.open(url, body, timeout)?.into_body().into_with_config().limit(MOST_REPLY_BYTES).read_to_vec();
-        reply.map_err(|error| self.broken(&error))
+        reply.map_err(|error| Setback::broken(&error, timeout))
     }
 
     /// A successful response, after any redirects. Texts never follow one to another server.
     fn open(&self, url: &Url, body: Option<&Body>, timeout: Duration) -> Result<Response<ureq::Body>, Setback> {
         let mut url = url.clone();
         for _ in 0..MOST_REDIRECTS {
-            let response = self.request(&url, body, timeout).map_err(|error| self.broken(&error))?;
+            let response = self.request(&url, body, timeout).map_err(|error| Setback::broken(&error, timeout))?;
+            self.was_found.store(true, Ordering::Relaxed);
             let target = response.headers().get("location").and_then(|target| url.join(target.to_str().ok()?).ok());
             match target.filter(|_| response.status().is_redirection()) {
                 Some(target) if target.origin() == url.origin() || timeout == DOWNLOAD_TIMEOUT => url = target,
@@ -251,7 +214,7 @@ impl Client {
                     return Err(Setback { status: Some(response.status().as_u16()), ..setback });
                 }
                 None if response.status().is_success() => return Ok(response),
-                None => return Err(self.refused(response)),
+                None => return Err(Setback::refused(response, &self.advice, &self.secrets)),
             }
         }
         Err(Setback::lasting("the server redirects without end", "check the URL"))
@@ -272,54 +235,6 @@ impl Client {
             None => run(request.body(())?, url, timeout),
         }
     }
-
-    fn broken(&self, error: &ureq::Error) -> Setback {
-        let passing = |cause: String, fix: String| Setback { may_pass: true, ..Setback::lasting(cause, fix) };
-        match error {
-            ureq::Error::Timeout(_) => passing(
-                "the server gave no answer in time".into(),
-                format!(
-                    "check the server, or allow more than {} s with {}",
-                    self.timeout.as_secs_f64(),
-                    setting("timeout=SECONDS")
-                ),
-            ),
-            ureq::Error::BodyExceedsLimit(limit) => Setback::lasting(
-                format!("the reply is over {} MiB", limit >> 20),
-                format!("send fewer texts with {}", setting("batch_size=N")),
-            ),
-            ureq::Error::Io(_) | ureq::Error::ConnectionFailed | ureq::Error::Protocol(_) => passing(
-                format!("the server cannot be reached, or broke off: {error}"),
-                "check the URL and that the server runs; answers so far are kept, so a new run resumes here".into(),
-            ),
-            _ => Setback::lasting(format!("the request failed: {error}"), "check the URL"),
-        }
-    }
-
-    fn refused(&self, response: Response<ureq::Body>) -> Setback {
-        let status = response.status().as_u16();
-        let retry_after = response.headers().get("retry-after").and_then(|value| retry_after(value.to_str().ok()?));
-        let mut reason = Vec::new();
-        response.into_body().into_reader().take(1 << 16).read_to_end(&mut reason).ok();
-        let fix = match status {
-            401 | 403 => format!(
-                "check the credentials; send them with {}",
-                setting("'headers.Authorization=Bearer ${VARIABLE}'")
-            ),
-            404 | 405 | 501 => "check the URL's path".into(),
-            413 => format!("send fewer texts with {}", setting("batch_size=N")),
-            429 => format!("send fewer requests with {}; answers so far are kept", setting("concurrency=1")),
-            400..=499 if status != 408 => format!(
-                "check what the server expects, and set it with {} or arguments.NAME=VALUE",
-                setting(r#"'request={"text": "{{text}}"}'"#)
-            ),
-            _ => "see the server's log; answers so far are kept, so a new run resumes here".into(),
-        };
-        let may_pass = matches!(status, 408 | 429 | 500 | 502..);
-        let cause =
-            format!("the server answered {status}: {}", self.excerpt(&reason)).trim_end_matches(": ").to_owned();
-        Setback { cause, fix, status: Some(status), may_pass, retry_after: retry_after.filter(|_| may_pass) }
-    }
 }
 
 fn run(
@@ -335,10 +250,4 @@ fn run(
     let agent = azimuth_inference::http_agent();
     let config = agent.configure_request(request).timeout_global(Some(timeout));
     agent.run(if is_loopback { config.proxy(None) } else { config }.build())
-}
-
-/// The header holds seconds or a date.
-fn retry_after(value: &str) -> Option<Duration> {
-    let until = || Some(httpdate::parse_http_date(value).ok()?.duration_since(SystemTime::now()).unwrap_or_default());
-    value.trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).or_else(until)
 }

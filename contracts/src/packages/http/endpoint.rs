@@ -7,7 +7,7 @@ use url::Url;
 use super::{Body, Client, SETTINGS, beside, template};
 use crate::packages::{
     Context, PackageKind,
-    adapter::{Adapter, Calls, Identity, Package, facts_of, text_of},
+    adapter::{Adapter, Calls, Identity, Package, facts_of, shortened, text_of},
     options::setting,
 };
 
@@ -41,6 +41,21 @@ fn package(
     found: &str,
     context: &Context,
 ) -> Result<Package> {
+    if template
+        .as_ref()
+        .and_then(Value::as_str)
+        .is_some_and(|text| text != TEXT_IN_URL && text != "{{texts}}" && text.starts_with(['{', '[']))
+    {
+        let fix =
+            format!("write JSON with the holes in quotes, as in {}", setting(r#"'request={"text": "{{text}}"}'"#));
+        return Err(Error::new(context.name, "the request is not valid JSON", fix));
+    }
+    let sent = template.as_ref().map(|template| format!("the body sent was {}; ", shortened(&template.to_string())));
+    client.advice = format!(
+        r#"{}give the one that the server expects, as in {}, where "{{{{texts}}}}" would stand for a list"#,
+        sent.unwrap_or_default(),
+        setting(r#"'request={"text": "{{text}}"}'"#)
+    );
     let template = template.map(|template| client.secrets.expand_within(template, context.name)).transpose()?;
     let most = context.options.batch_size.map_or(most, usize::from);
     let in_url = url.query().is_some_and(|query| query.contains(TEXT_IN_URL)).then_some(Calls::Single);

@@ -2,7 +2,9 @@
 
 mod client;
 mod endpoint;
+mod setback;
 mod template;
+mod traffic;
 
 use azimuth_formats::{Error, Result};
 pub use client::{Body, Client};

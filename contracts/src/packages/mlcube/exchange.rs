@@ -65,8 +65,8 @@ pub fn write_texts(data: &Parameter, data_file: Option<&str>, texts: &[&str]) ->
     write(&table, &bytes)
 }
 
-/// The cube's answers as one reply. `lists_texts` says that the texts had an order, which answers without ids can follow.
-pub fn read_answers(output: &Parameter, lists_texts: bool, place: &str) -> Result<Value> {
+/// The cube's answers as one reply.
+pub fn read_answers(output: &Parameter, place: &str) -> Result<Value> {
     let mut files: Vec<PathBuf> =
         fs::read_dir(output.folder()).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
     files.sort();
@@ -93,15 +93,6 @@ pub fn read_answers(output: &Parameter, lists_texts: bool, place: &str) -> Resul
         ));
     };
     let reply = read(file)?;
-    if !lists_texts
-        && reply.as_array().is_some_and(|rows| rows.iter().any(|row| row.get("id").or(row.get("ID")).is_none()))
-    {
-        return Err(Error::new(
-            place,
-            format!("the answers in {} have no ids, and a folder of texts has no order", name(file)),
-            FIX,
-        ));
-    }
     // An id may be the whole name of its file.
     Ok(match reply {
         Value::Object(rows) => {

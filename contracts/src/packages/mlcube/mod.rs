@@ -1,8 +1,10 @@
 //! MLCubes and MedPerf containers: a program that reads a folder of texts and writes a folder of answers.
 
+mod container;
 mod engine;
 mod exchange;
 mod paths;
+mod process;
 mod task;
 
 use std::{
@@ -55,10 +57,7 @@ impl Adapter for Cube {
         let with_role = |role| task.parameters.iter().filter(move |parameter| parameter.role == role);
         with_role(Role::Texts).try_for_each(|data| exchange::write_texts(data, self.data_file.as_deref(), texts))?;
         self.engine.run(&task, run.path(), place)?;
-        let lists_texts = self.data_file.is_some() || with_role(Role::Texts).any(|data| data.is_file);
-        with_role(Role::Answers)
-            .next()
-            .map_or(Ok(Value::Null), |output| exchange::read_answers(output, lists_texts, place))
+        with_role(Role::Answers).next().map_or(Ok(Value::Null), |output| exchange::read_answers(output, place))
     }
 }
 
@@ -92,11 +91,14 @@ pub fn open(file: &Path, context: &Context) -> Result<Package> {
     });
     let runs =
         std::path::absolute(context.folder().join("runs")).map_err(|error| Error::writing(&context.folder(), error))?;
+    let takes_folder = task.parameters.iter().any(|own| own.role == Role::Texts && !own.is_file);
+    let loses_order = takes_folder && context.options.data_file.is_none();
     Ok(Package {
         facts: facts_of(&facts),
         calls: Calls::NumberedLists(context.options.batch_size.map_or(USUAL_BATCH_SIZE + 1, usize::from)),
         settings: SETTINGS.into(),
         starts_slowly: true,
+        loses_order,
         ..Package::new(
             Cube { task, engine, runs, data_file: context.options.data_file.clone() },
             found,

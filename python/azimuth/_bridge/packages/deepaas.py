@@ -40,11 +40,17 @@ class DeepaasModel(Package):
         entries = _declared_in(Path(self._folder)) if self._folder else _installed()
         name = source["name"] or (next(iter(entries)) if len(entries) == 1 else None)
         if name not in entries:
-            cause = f"{self._folder or sys.executable} has the DEEPaaS models {sorted(entries)}"
-            fix = "choose one with --model-option name=NAME" if entries else "install one, or choose --python"
-            raise Fault(cause if entries else f"{self._folder or sys.executable} has no DEEPaaS model", fix)
+            raise self._no_such_model(entries)
         self._name, self._entry_point = name, entries[name]
         self._is_warm = False
+
+    def _no_such_model(self, entries: Mapping[str, str]) -> Fault:
+        holder = "this project" if self._folder else sys.executable
+        if not entries:
+            return Fault(f"{holder} has no DEEPaaS model", "install one, or choose an interpreter with --python")
+        names = ", ".join(f'"{name}"' for name in sorted(entries))
+        way = "--model-option name=NAME" if self._folder else "--model deepaas:NAME"
+        return Fault(f"{holder} has the DEEPaaS models {names}", f"choose one with {way}")
 
     def paths(self) -> list[str]:
         if self._folder:
@@ -66,7 +72,7 @@ class DeepaasModel(Package):
             raise Fault(f"{self._entry_point} has no predict", "define predict(**kwargs) and get_predict_args()")
         self._fields: Mapping[str, Any] = getattr(self._model, "get_predict_args", dict)()
         try:
-            metadata = getattr(self._model, "get_metadata", dict)()
+            metadata: Any = getattr(self._model, "get_metadata", dict)()
         except Exception as error:  # It often reads the installed distribution, which a folder lacks.
             metadata = {"metadata": f"get_metadata failed: {error!r}"}
         parameters = [_describe(name, field) for name, field in self._fields.items()]
@@ -77,16 +83,16 @@ class DeepaasModel(Package):
             getattr(self._model, "warm", dict)()
             self._is_warm = True
         with ExitStack() as uploads:
-            arguments = {}
+            arguments: dict[str, Any] = {}
             for name, field in self._fields.items():
                 if name not in request:
-                    arguments.update({name: value for value in _default(field)})
+                    arguments.update(zip([name], _default(field)))
                 elif _type(field) == "file":
                     path = Path(uploads.enter_context(tempfile.TemporaryDirectory())) / "text.txt"
                     path.write_bytes(request[name].encode())
                     arguments[name] = UploadedFile(name, str(path), "text/plain", path.name)
                 else:
-                    arguments[name] = field.deserialize(request[name])
+                    arguments[name] = _parsed(name, field, request[name])
             reply = self._model.predict(**arguments)
         self._validate(reply)
         return reply
@@ -124,6 +130,15 @@ def _type(field: Any) -> str | None:
     if type(field).__name__ in ("Field", "Raw"):
         return "string"
     return next((_TYPES[base.__name__] for base in type(field).__mro__ if base.__name__ in _TYPES), None)
+
+
+def _parsed(name: str, field: Any, value: Any) -> Any:
+    import marshmallow
+
+    try:
+        return field.deserialize(value)
+    except marshmallow.ValidationError as error:
+        raise Fault(f'predict refuses its argument "{name}": {error}', "give it another value") from None
 
 
 def _default(field: Any) -> list[Any]:

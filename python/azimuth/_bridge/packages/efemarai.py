@@ -85,12 +85,12 @@ class EfemaraiModel(Package):
         name = written[1:].removeprefix("{").removesuffix("}")
         if name in self._variables:
             return self._variables[name]
-        if name in os.environ:
-            return os.environ[name]
         raise Fault(f"efemarai.yaml uses {written}, which is not defined", f"use one of {', '.join(self._variables)}")
 
 
 def _import_sdk() -> Any:
+    # It imports GitPython, which otherwise refuses to load without the git program. Predicting needs none.
+    os.environ.setdefault("GIT_PYTHON_REFRESH", "quiet")
     try:
         import efemarai
     except ImportError as error:
@@ -128,6 +128,9 @@ def _answer(fields: Any) -> Any:
     if not tags:
         raise Fault(f"predict gave no Tag for a text, but {show(fields)}", "return [[ef.Tag(...)], ...]")
     labels = [getattr(tag.label, "name", None) or class_name(getattr(tag.label, "id", tag.label)) for tag in tags]
+    if len({str(plain(tag.probabilities)) for tag in tags}) > 1:
+        cause = f"predict gave a text {len(tags)} tags with different probabilities"
+        raise Fault(cause, "return one Tag per text, with a probability for every class")
     # An omitted confidence is the entropy of the probabilities, so it counts only where there are none.
     if tags[0].probabilities is not None:
         return {"label": labels[0], "probabilities": plain(tags[0].probabilities)}

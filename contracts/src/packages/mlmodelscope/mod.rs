@@ -1,21 +1,21 @@
 //! MLModelScope manifests, which name a model's files and their checksums. Another contract runs the files.
 
-use std::{
-    fs::{self, File},
-    io::{self, Read},
-    path::{Path, PathBuf},
-};
+mod downloads;
+mod listed;
+
+use std::path::{Path, PathBuf};
 
 use azimuth_formats::{Error, Result, decode_text, enclosed, list_names, parse_yaml, read_text};
+use downloads::Downloads;
+use listed::Listed;
 use serde_json::{Value, json};
-use sha2::Digest;
 
 use super::{
     Context,
     adapter::{facts_of, text_of, wants_images},
-    http::Client,
+    http::{self, Client},
 };
-use crate::{Abilities, Batch, Facts, Model, Output, Pace, Saliency};
+use crate::{Facts, Model};
 
 /// The verified files of a manifest.
 pub struct Manifest {
@@ -85,6 +85,8 @@ impl Manifest {
         facts.retain(|(name, _)| !name.ends_with("process"));
         facts.extend(facts_of(&json!({"framework": format!("{} {}", text_of(&manifest["framework"]["name"]), text_of(&manifest["framework"]["version"]))})));
         facts.insert(0, ("packaging".into(), "an MLModelScope manifest".into()));
+        let is_read = |option: &String| option == "kind" || http::SETTINGS.contains(&option.as_str());
+        let unused = context.options.given().into_iter().filter(|option| !is_read(option));
         Ok(Self {
             name: context.name.into(),
             model: runnable(&folder, &files, place)?,
@@ -93,6 +95,7 @@ impl Manifest {
                 .into_iter()
                 .filter(ignored)
                 .map(|step| format!("{place}: its {step} code is not run; the model gets the text, and its scores are used as they are"))
+                .chain(unused.map(|option| format!("the option {option:?} has no effect on {}", context.name)))
                 .collect(),
             facts,
             classes: features.transpose()?.map(lines),
@@ -140,93 +143,9 @@ fn named_files(manifest: &Value, place: &str, base: &str, home: &str) -> Result<
             "for a manifest, give model.graph_path or model.weights_path; for a cube, tasks; for Efemarai, models";
         return Err(Error::new(place, "this YAML file names no model", fix));
     }
+    // Of several Python files, the graph is the one that is run.
+    files.sort_by_key(|file| file.field != "graph_path");
     Ok(files)
-}
-
-fn digest<D: Digest>(path: &Path) -> io::Result<String> {
-    let (mut file, mut hasher, mut buffer) = (File::open(path)?, D::new(), vec![0; 1 << 20]);
-    while let count @ 1.. = file.read(&mut buffer)? {
-        hasher.update(&buffer[..count]);
-    }
-    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
-}
-
-/// A file's checksum, of the kind that `expected` is by its length.
-fn checksum_like(expected: &str, path: &Path) -> io::Result<String> {
-    match expected.len() {
-        32 => digest::<md5::Md5>(path),
-        128 => digest::<sha2::Sha512>(path),
-        _ => digest::<sha2::Sha256>(path),
-    }
-}
-
-struct Downloads<'a> {
-    place: &'a str,
-    folder: PathBuf,
-    context: &'a Context<'a>,
-}
-
-impl Downloads<'_> {
-    fn copy(&self, source: &str, target: &Path) -> Result<()> {
-        if !is_url(source) {
-            return fs::copy(source, target).map(drop).map_err(|error| Error::reading(Path::new(source), &error));
-        }
-        let (client, url) = Client::new(source, self.context)?;
-        let name = url.path().rsplit('/').next().unwrap_or_default();
-        client.download(&url, target, &|done, total| (self.context.on_download)(name, done, total))
-    }
-
-    fn verify(&self, file: &Named, path: &Path) -> Result<()> {
-        let found = checksum_like(&file.checksum, path).map_err(|error| Error::reading(path, &error))?;
-        let field = format!("{}_checksum", file.field.rsplit_once('_').map_or("", |(stem, _)| stem));
-        let cause = match file.checksum.len() {
-            _ if found == file.checksum => return Ok(()),
-            0 => format!("{} has no checksum", file.source),
-            32 | 64 | 128 => format!("{} has the checksum {found}, not {}", file.source, file.checksum),
-            _ => format!("{:?} is not an MD5, SHA-256 or SHA-512 checksum", file.checksum),
-        };
-        Err(Error::new(
-            format!("{}, {field}", self.place),
-            cause,
-            format!("if you trust this file, write {field}: {found}"),
-        ))
-    }
-
-    fn temporary(&self) -> Result<tempfile::TempPath> {
-        let file = fs::create_dir_all(&self.folder).and_then(|()| tempfile::NamedTempFile::new_in(&self.folder));
-        Ok(file.map_err(|error| Error::writing(&self.folder, error))?.into_temp_path())
-    }
-
-    /// Puts a file in `folder`, unless it is there and sound. A file that fails its check never appears there.
-    fn provide(&self, file: &Named, folder: &Path) -> Result<()> {
-        let path = folder.join(&file.name);
-        if self.verify(file, &path).is_err() {
-            let partial = self.temporary()?;
-            self.copy(&file.source, &partial)?;
-            self.verify(file, &partial)?;
-            let keep = || path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| Ok(partial.persist(&path)?));
-            keep().map_err(|error| Error::writing(&path, error))?;
-        }
-        Ok(())
-    }
-
-    /// Unpacks the archive at `source`. A checksum may be the archive's own, or else each is of a file inside it.
-    fn archive(&self, source: &str, files: &[Named]) -> Result<PathBuf> {
-        let archive = self.folder.join("archive");
-        let inside = || files.iter().filter(|file| file.field.ends_with("_path"));
-        let unpack = || {
-            let is_whole = inside().any(|file| self.verify(file, &archive).is_ok());
-            let folder = self.context.unpack(&archive)?;
-            inside().filter(|_| !is_whole).try_for_each(|file| self.verify(file, &folder.join(&file.name)))?;
-            Ok(folder)
-        };
-        unpack().or_else(|_: Error| {
-            let partial = self.temporary()?;
-            self.copy(source, &partial)?;
-            partial.persist(&archive).map_err(|error| Error::writing(&archive, error))?;
-            unpack()
-        })
-    }
 }
 
 /// What can run among a manifest's files.
@@ -242,60 +161,4 @@ fn runnable(folder: &Path, files: &[Named], place: &str) -> Result<PathBuf> {
         let fix = "list a checkpoint's config.json, weights and tokenizer, or a Python file with a predict function, each as model.X_path";
         Error::new(place, format!("none of its files ({names}) is a model that can be run"), fix)
     })
-}
-
-struct Listed {
-    manifest: Manifest,
-    model: Box<dyn Model>,
-}
-
-impl Listed {
-    /// Gives the manifest's class names to columns that have none of their own.
-    fn named(&self, mut output: Output) -> Output {
-        if let (Output::Scores(scores), Some(names)) = (&mut output, &self.manifest.classes)
-            && scores.values.ncols() == names.len()
-            && scores.classes.iter().flatten().all(|name| name.starts_with("LABEL_"))
-        {
-            scores.classes = Some(names.clone());
-        }
-        output
-    }
-}
-
-impl Model for Listed {
-    fn description(&self) -> String {
-        self.manifest.name.clone()
-    }
-
-    fn facts(&self) -> Facts {
-        self.manifest.facts.clone()
-    }
-
-    fn abilities(&self) -> Abilities {
-        self.model.abilities()
-    }
-
-    fn fingerprint(&self) -> Option<blake3::Hash> {
-        Some(blake3::hash(format!("{} {:?}", self.model.fingerprint()?, self.manifest.classes).as_bytes()))
-    }
-
-    fn predict(&self, batch: Batch) -> Result<Output> {
-        Ok(self.named(self.model.predict(batch)?))
-    }
-
-    fn sample(&self, batch: Batch, seeds: &[u64]) -> Result<Output> {
-        Ok(self.named(self.model.sample(batch, seeds)?))
-    }
-
-    fn saliency(&self, batch: Batch) -> Result<Vec<Saliency>> {
-        self.model.saliency(batch)
-    }
-
-    fn unknown_shares(&self, texts: &[&str]) -> Option<Vec<f32>> {
-        self.model.unknown_shares(texts)
-    }
-
-    fn pace(&self) -> Pace {
-        self.model.pace()
-    }
 }
