@@ -25,6 +25,19 @@ prepare_python() {
   cp requirements-dev.txt "$venv/installed.txt"
 }
 
+# Sets AZIMUTH_PACKAGINGS_VENV, unless it is set, to .venv-packagings, which is made and kept up to date.
+prepare_packagings() {
+  [ -z "${AZIMUTH_PACKAGINGS_VENV:-}" ] || return 0
+  local folder=$PWD/.venv-packagings
+  export AZIMUTH_PACKAGINGS_VENV=$folder
+  cmp -s requirements-packagings.txt "$folder/installed.txt" && [ -x "$folder/bin/python" ] && return
+  "$venv/bin/python" -m venv "$folder"
+  # mlcube pins omegaconf 2.1.0, whose metadata a later pip rejects.
+  "$folder/bin/python" -m pip install --disable-pip-version-check 'pip<24.1'
+  "$folder/bin/python" -m pip install --disable-pip-version-check --requirement requirements-packagings.txt
+  cp requirements-packagings.txt "$folder/installed.txt"
+}
+
 # Keeps node_modules up to date.
 prepare_node() {
   [ node_modules/.package-lock.json -nt package-lock.json ] || npm ci --no-audit --no-fund
