@@ -68,6 +68,44 @@ pub enum Command {
         #[command(flatten)]
         inputs: Inputs,
     },
+    /// Look inside a model on one text: its graph, tensors, assertions and profile
+    Inspect {
+        #[command(flatten)]
+        asked: Inspecting,
+        #[command(flatten)]
+        inputs: Inputs,
+        #[command(flatten)]
+        serving: Serving,
+    },
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Inspecting")]
+pub struct Inspecting {
+    /// The text to run
+    #[arg(long, default_value = "This is a short example.", allow_hyphen_values = true)]
+    pub text: String,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Print a module's output or a parameter, with its gradient; repeat it for more
+    #[arg(long, value_name = "NAME")]
+    pub tensor: Vec<String>,
+    /// Write the profile as a trace that Perfetto opens
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+    /// Leave out the profile, which takes some seconds
+    #[arg(long)]
+    pub no_profile: bool,
+    /// Show it all in the browser
+    #[arg(long, conflicts_with_all = ["json", "tensor", "trace"])]
+    pub serve: bool,
+    /// A pass that the Python package recorded
+    #[arg(long, hide = true)]
+    pub recording: Option<PathBuf>,
+    /// Offer to resume, which ends this program
+    #[arg(long, hide = true)]
+    pub paused: bool,
 }
 
 #[derive(Args)]
@@ -79,6 +117,9 @@ pub struct Gate {
     /// An earlier report.json that no pipeline may be significantly worse than
     #[arg(long, value_name = "FILE")]
     pub baseline: Option<PathBuf>,
+    /// Run the inspector's assertions on every row: no NaN, no dead units, and so on
+    #[arg(long)]
+    pub assertions: bool,
     /// An .xml file for the results, in JUnit's format
     #[arg(long, value_name = "FILE")]
     pub junit: Option<PathBuf>,
@@ -108,6 +149,9 @@ pub struct Inputs {
     /// Saved predictions for the evaluation data; repeat it to compare
     #[arg(long, value_name = "FILE")]
     pub predictions: Vec<String>,
+    /// The checkpoint that the model was tuned from, for the inspector to compare it with
+    #[arg(long, value_name = "MODEL")]
+    pub against: Option<String>,
     /// The column with the text [default: guessed]
     #[arg(long, value_name = "NAME")]
     pub text_column: Option<String>,

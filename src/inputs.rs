@@ -83,8 +83,9 @@ fn package_options(order: &PipelineOrder, model: usize) -> Value {
     let mut options = Value::Null;
     for (key, text) in own.filter_map(|(_, (_, assignment))| assignment.split_once('=')) {
         let (field, entry) = key.split_once('.').map_or((key, None), |(field, entry)| (field, Some(entry)));
-        let is_json =
-            ["request", "command", "arguments", "batch_size", "concurrency", "retries", "timeout"].contains(&field);
+        let is_json = ["request", "command", "arguments", "batch_size", "concurrency", "retries", "timeout"]
+            .contains(&field)
+            || (entry.is_none() && ["headers", "storage"].contains(&field));
         let value = serde_json::from_str(text).ok().filter(|_| is_json).unwrap_or_else(|| json!(text));
         match entry {
             Some(entry) if options[field].is_object() => options[field][entry] = value,
@@ -135,6 +136,7 @@ fn overrides(inputs: &Inputs, order: &PipelineOrder, has_file: bool) -> Map<Stri
         ("task", json!(inputs.task)),
         ("encoding", json!(inputs.encoding)),
         ("entities", entities),
+        ("inspector", given([("against", json!(inputs.against))])),
         ("artifact_path", json!(inputs.artifact_path.as_ref().map(|path| path.to_string_lossy()))),
     ]);
     fields.as_object().cloned().unwrap_or_default()

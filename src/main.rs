@@ -32,6 +32,9 @@ fn main() -> ExitCode {
         )
         .map(done),
         Some(Command::Report { inputs, output }) => commands::report(&inputs, &order, &output).map(done),
+        Some(Command::Inspect { asked, inputs, serving }) => {
+            commands::inspect(&inputs, &order, &asked, &serving).map(done)
+        }
         Some(Command::Check { inputs, gate }) => commands::check(&inputs, &order, &gate),
     };
     match std::panic::catch_unwind(run) {

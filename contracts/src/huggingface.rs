@@ -6,10 +6,13 @@ use std::{
 };
 
 use azimuth_formats::{Error, Result};
-use azimuth_inference::{self as inference, Checkpoint, Classified, Classifier, HeadKind, RunOptions, Tagger};
+use azimuth_inference::{
+    self as inference, Checkpoint, Classified, Classifier, HeadKind, RunOptions, Tagger,
+    inspection::{Inspector, Recording, Statistics, Timing, Values},
+};
 use azimuth_postprocessing::{Aggregation, Tag};
 
-use crate::{Abilities, Batch, Entities, Model, Output, Pace, Saliency, Scale, Scores};
+use crate::{Abilities, Batch, Entities, Inspect, Model, Output, Pace, Saliency, Scale, Scores};
 
 /// Raise this when a change here or in `inference` changes answers, so that stored ones are not reused.
 const ANSWERS_VERSION: u32 = 1;
@@ -33,6 +36,7 @@ pub struct HuggingFaceModel {
     aggregation: Aggregation,
     fingerprint: blake3::Hash,
     loaded: SharedWeights,
+    inspector: OnceLock<Result<Inspector>>,
 }
 
 impl HuggingFaceModel {
@@ -54,7 +58,15 @@ impl HuggingFaceModel {
                 .as_bytes(),
         );
         let loaded = others.0.lock().unwrap_or_else(PoisonError::into_inner).entry(files).or_default().clone();
-        Ok(Self { name: name.into(), checkpoint, options, aggregation, fingerprint, loaded })
+        Ok(Self {
+            name: name.into(),
+            checkpoint,
+            options,
+            aggregation,
+            fingerprint,
+            loaded,
+            inspector: OnceLock::new(),
+        })
     }
 
     fn load(&self) -> inference::Result<Loaded> {
@@ -68,9 +80,30 @@ impl HuggingFaceModel {
     fn with_loaded<T>(&self, batch: Batch, work: impl FnOnce(&Loaded) -> inference::Result<T>) -> Result<T> {
         let loaded = self.loaded.get_or_init(|| self.load().map_err(|error| explain(&self.name, error)));
         work(loaded.as_ref().map_err(Error::clone)?).map_err(|error| match error {
-            inference::Error::NotFinite { text } => explain(&batch.place(self, text), error),
+            inference::Error::NotFinite { text } => {
+                self.trace(explain(&batch.place(self, text), error), batch.texts[text])
+            }
             _ => explain(&self.name, error),
         })
+    }
+
+    /// Adds to an error the first module whose output for the text is not finite.
+    fn trace(&self, error: Error, text: &str) -> Error {
+        let calls = self.record(text).map(|recording| recording.calls).unwrap_or_default();
+        match calls.iter().find(|call| !Statistics::of(&call.output.numbers).is_finite()) {
+            Some(call) => Error::new(
+                error.place,
+                format!("{}, first in the module {}", error.cause, call.name),
+                "check that module's weights; azimuth inspect --text shows them",
+            ),
+            None => error,
+        }
+    }
+
+    fn inspecting<T>(&self, work: impl FnOnce(&Inspector) -> inference::Result<T>) -> Result<T> {
+        let explain = |error| explain(&self.name, error);
+        let inspector = self.inspector.get_or_init(|| Inspector::load(&self.checkpoint).map_err(explain));
+        work(inspector.as_ref().map_err(Error::clone)?).map_err(explain)
     }
 
     fn with_classifier<T>(&self, batch: Batch, work: impl FnOnce(&Classifier) -> inference::Result<T>) -> Result<T> {
@@ -128,8 +161,26 @@ impl Model for HuggingFaceModel {
         self.with_classifier(batch, |classifier| classifier.saliency(batch.texts))
     }
 
+    fn inspector(&self) -> Option<&dyn Inspect> {
+        self.checkpoint.uses_our_encoder().then_some(self)
+    }
+
     fn pace(&self) -> Pace {
         Pace { pads: !self.checkpoint.uses_our_encoder(), ..Pace::default() }
+    }
+}
+
+impl Inspect for HuggingFaceModel {
+    fn record(&self, text: &str) -> Result<Recording> {
+        self.inspecting(|inspector| inspector.record(text))
+    }
+
+    fn parameter(&self, name: &str, gradient_for: Option<&str>) -> Result<Option<Values>> {
+        self.inspecting(|inspector| inspector.parameter(name, gradient_for))
+    }
+
+    fn time(&self, text: &str) -> Result<Option<Timing>> {
+        self.inspecting(|inspector| inspector.time(text).map(Some))
     }
 }
 

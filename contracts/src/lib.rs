@@ -9,7 +9,9 @@ mod model;
 mod output;
 pub mod packages;
 pub mod python;
+mod recording_file;
 pub mod scores;
 
-pub use model::{Abilities, Batch, Facts, Model, Pace, Saliency, SplitName};
+pub use model::{Abilities, Batch, Facts, Inspect, Model, Pace, Saliency, SplitName};
 pub use output::{Entities, Output, OwnStep, OwnSteps, Scale, Scores, short_number};
+pub use recording_file::RecordingFile;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use azimuth_formats::{Error, Result};
 pub use azimuth_inference::Saliency;
+use azimuth_inference::inspection::{Recording, Timing, Values};
 
 use crate::Output;
 
@@ -129,6 +130,11 @@ pub trait Model: Send + Sync {
         Err(Error::new(self.description(), "this model gives no gradients", "use a BERT-family or PyTorch classifier"))
     }
 
+    /// The way to look inside it, if there is one. Asking may load it.
+    fn inspector(&self) -> Option<&dyn Inspect> {
+        None
+    }
+
     /// The share of each text's tokens that it does not know, if it can tell.
     fn unknown_shares(&self, _texts: &[&str]) -> Option<Vec<f32>> {
         None
@@ -143,4 +149,16 @@ pub trait Model: Send + Sync {
     fn place(&self, split: SplitName, row: usize) -> String {
         format!("{}, {} row {row}", self.description(), split.name())
     }
+}
+
+/// The inside of a model, on one text at a time.
+pub trait Inspect: Send + Sync {
+    /// Each module's output, and the gradient there.
+    fn record(&self, text: &str) -> Result<Recording>;
+
+    /// A parameter's values, or its gradient for a text if it has one.
+    fn parameter(&self, name: &str, gradient_for: Option<&str>) -> Result<Option<Values>>;
+
+    /// A timed pass, if passes can be made.
+    fn time(&self, text: &str) -> Result<Option<Timing>>;
 }

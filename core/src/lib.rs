@@ -11,6 +11,7 @@ pub mod engine;
 pub mod entities;
 pub mod export;
 pub mod findings;
+pub mod inspection;
 pub mod metrics;
 mod notice;
 pub mod pipeline;

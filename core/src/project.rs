@@ -1,9 +1,13 @@
 //! Opens a project: reads the data, opens the models, and checks that they fit together.
 
-use std::{collections::HashMap, path::PathBuf, sync::Arc};
+use std::{
+    collections::HashMap,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use azimuth_contracts::{
-    Output, Scale, file_based,
+    Output, RecordingFile, Scale, file_based,
     python::{Python, PythonObjects, PythonOptions},
 };
 use azimuth_formats::{Error, Result};
@@ -20,6 +24,7 @@ use crate::{
     },
     dataset::{RawSplit, Split, load_tables},
     engine::{Scope, Unready},
+    inspection::{Inspection, Subject},
     notice::Notices,
     pipeline::{Opener, Pipeline, Runner, build_chain, build_entity_steps},
 };
@@ -69,6 +74,12 @@ pub struct Project {
     pub input_files: Vec<PathBuf>,
     /// What people have entered about the rows.
     pub annotations: Annotations,
+    /// The inside of each pipeline's model.
+    pub inspections: Vec<Inspection>,
+    /// The text to look at when there are no rows.
+    pub sample_text: String,
+    /// Lets a script that waits for the browser go on.
+    pub on_resume: Option<Arc<dyn Fn() + Send + Sync>>,
     pub(crate) options: OpenOptions,
     pub(crate) python: Arc<Python>,
     pub(crate) paths: Paths,
@@ -99,12 +110,36 @@ impl Project {
             pipelines: Vec::new(),
             notices: Vec::new(),
             input_files: Vec::new(),
+            inspections: Vec::new(),
+            sample_text: String::new(),
+            on_resume: None,
             annotations: Annotations::open(annotations_folder(loaded, options), &loaded.config, &[])?,
             options: options.clone(),
             paths: loaded.paths.clone(),
             objects: PythonObjects::new(python.clone()),
             python,
         })
+    }
+
+    /// A project with no rows, that holds only the config's models or a finished recording, to be looked into.
+    pub fn for_inspection(loaded: &Loaded, options: &OpenOptions, recording: Option<&Path>) -> Result<Self> {
+        let (mut project, mut notices) = (Self::blank(loaded, options)?, Notices::default());
+        let hub = Hub::from_env(options.refresh, options.on_download.clone());
+        if let Some(file) = recording.map(RecordingFile::open).transpose()? {
+            let title = file.title().to_owned();
+            project.inspections.push(inspection(&title, Subject::File(file.into()), loaded, &hub));
+        }
+        let mut opener = Opener::new(loaded, options, &hub, project.python.clone());
+        for (index, pipeline) in
+            loaded.config.pipelines.iter().flatten().enumerate().filter(|(_, own)| own.model.is_some())
+        {
+            let runner = opener.open(index, pipeline, &[], &mut notices)?;
+            project.inspections.push(inspection(&pipeline.name, Subject::Model(runner), loaded, &hub));
+        }
+        if !loaded.stated.iter().any(|field| field == "name") {
+            project.inspections.iter().take(1).for_each(|first| project.config.name.clone_from(&first.name));
+        }
+        Ok(Self { notices: notices.0, ..project })
     }
 
     /// Opens a project with those models of an earlier one that it has too.
@@ -138,7 +173,7 @@ impl Project {
         let entities = loaded.config.entities.clone().unwrap_or_default();
         let classes = match task {
             Task::Classification => resolve_classes(declared, &splits, &evidence, loaded, &mut notices)?,
-            Task::Ner => resolve_entity_types(&splits, &evidence, &entities, &mut notices),
+            Task::Ner => resolve_entity_types(&splits, &evidence, &entities, options.most_rows.is_none(), &mut notices),
         };
         if task == Task::Classification {
             loaded.check_robustness_classes(&classes)?;
@@ -161,7 +196,13 @@ impl Project {
             .chain(pipelines.iter().map(Pipeline::description))
             .chain([loaded.source.clone()]);
         let input_files = named.map(|name| loaded.paths.resolve(&name)).collect();
+        let inspect = |pipeline: &Pipeline| {
+            inspection(&pipeline.config.name, Subject::Model(pipeline.runner.clone()), loaded, &hub)
+        };
         Ok(Self {
+            inspections: pipelines.iter().map(inspect).collect(),
+            sample_text: String::new(),
+            on_resume: None,
             config,
             task,
             classes,
@@ -202,6 +243,12 @@ impl Project {
     pub(crate) fn needs_classes(&self) -> Option<Unready> {
         (self.task == Task::Ner).then(|| Unready::Off("it applies to classes, not entities".into()))
     }
+}
+
+fn inspection(name: &str, subject: Subject, loaded: &Loaded, hub: &Hub) -> Inspection {
+    let mut settings = loaded.config.inspector.clone().unwrap_or_default();
+    settings.against = settings.against.map(|base| loaded.paths.resolve(&base).display().to_string());
+    Inspection::new(name, subject, settings, hub.clone())
 }
 
 fn annotations_folder(loaded: &Loaded, options: &OpenOptions) -> PathBuf {
@@ -267,20 +314,14 @@ fn try_pipelines(
     }
 
     let python = python_for(loaded, options, Some(&splits[0].text_column));
+    let wants_entities = loaded.config.task.or(splits[0].task()) == Some(Task::Ner);
     let mut opener = Opener {
-        loaded,
-        hub,
-        python,
-        checkpoints: Default::default(),
-        precision: options.precision,
-        refresh: options.refresh,
-        on_download: options.on_download.clone(),
-        wants_entities: loaded.config.task.or(splits[0].task()) == Some(Task::Ner),
+        wants_entities,
         known_classes,
         classes_in_order,
         inline,
-        opened: Vec::new(),
         earlier,
+        ..Opener::new(loaded, options, hub, python)
     };
     let mut tried = Vec::new();
     for (index, config) in configs.into_iter().enumerate() {

@@ -7,6 +7,7 @@ mod embedder;
 mod encoder;
 mod error;
 mod hub;
+pub mod inspection;
 mod kernels;
 mod nearest;
 mod network;

@@ -11,7 +11,11 @@ use std::{
 use candle_core::{DType, Device, Tensor, pickle::PthTensors};
 use safetensors::tensor::{Dtype, Metadata, TensorInfo};
 
-use crate::{Checkpoint, Error, Result, architecture::Family};
+use crate::{
+    Checkpoint, Error, Result,
+    architecture::Family,
+    inspection::{Values, parent_of},
+};
 
 const FAMILY_PREFIXES: [&str; 5] = ["bert.", "distilbert.", "roberta.", "electra.", "deberta."];
 const OLD_NAMES: [(&str, &str); 2] = [("LayerNorm.gamma", "LayerNorm.weight"), ("LayerNorm.beta", "LayerNorm.bias")];
@@ -36,7 +40,10 @@ enum Location {
 /// An index of the tensors in a checkpoint's files.
 pub struct Weights {
     checkpoint: String,
+    family: Family,
     tensors: HashMap<String, (PathBuf, Location)>,
+    /// What PyTorch calls each.
+    own_names: HashMap<String, String>,
 }
 
 impl Weights {
@@ -45,14 +52,42 @@ impl Weights {
     }
 
     pub fn in_files(checkpoint: &Checkpoint, files: &[PathBuf]) -> Result<Self> {
-        let mut tensors = HashMap::new();
+        let (family, mut tensors, mut own_names) = (checkpoint.architecture.family, HashMap::new(), HashMap::new());
         for path in files {
             let is_pickle = path.extension().is_some_and(|extension| extension == "bin");
             for (name, location) in if is_pickle { index_pickle(path)? } else { index_safetensors(path)? } {
-                tensors.insert(common_name(&name, checkpoint.architecture.family), (path.clone(), location));
+                tensors.insert(common_name(&name, family), (path.clone(), location));
+                let own = OLD_NAMES.iter().fold(name.clone(), |name, (old, new)| name.replace(old, new));
+                own_names.insert(common_name(&name, family), own);
             }
         }
-        Ok(Self { checkpoint: checkpoint.name.clone(), tensors })
+        Ok(Self { checkpoint: checkpoint.name.clone(), family, tensors, own_names })
+    }
+
+    /// BERT's name for a tensor of this family.
+    pub fn common_name(&self, own: &str) -> String {
+        common_name(own, self.family)
+    }
+
+    /// The checkpoint's name for a tensor.
+    pub fn own_name<'a>(&'a self, common: &'a str) -> &'a str {
+        self.own_names.get(common).map_or(common, String::as_str)
+    }
+
+    /// Every tensor but the lists of indices that some checkpoints save, each weight before its bias.
+    pub fn parameter_names(&self) -> Vec<&str> {
+        let mut names: Vec<&str> = self.names().filter(|name| !name.ends_with("_ids")).collect();
+        names.sort_by_key(|name| (parent_of(name), std::cmp::Reverse(*name)));
+        names
+    }
+
+    /// A tensor of any shape.
+    pub fn whole(&self, name: &str) -> Result<Values> {
+        let shape = match self.tensors.get(name) {
+            Some((_, Location::Safetensors { info, .. })) => info.shape.clone(),
+            _ => self.tensor(name)?.dims().into(),
+        };
+        Ok(Values { numbers: self.values(name, &shape)?, shape })
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

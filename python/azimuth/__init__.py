@@ -1,6 +1,7 @@
 """Find where a text model fails, how sure that is, and what to do about it.
 
-`launch` opens the dashboard on your data and model; `analyze` returns the report.
+`launch` opens the dashboard on your data and model; `analyze` returns the report. `inspect` and `scan` look inside
+a tensor and a PyTorch model.
 """
 
 from __future__ import annotations
@@ -8,20 +9,25 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["AzimuthError", "Dashboard", "Report", "analyze", "launch"]
+__all__ = ["AssertionFailed", "AzimuthError", "Dashboard", "Report", "Scan", "analyze", "inspect", "launch", "scan"]
 
 if TYPE_CHECKING:
     from azimuth._api.commands import analyze, launch
     from azimuth._api.dashboard import Dashboard
-    from azimuth._errors import AzimuthError
+    from azimuth._api.inspecting import Scan, inspect, scan
+    from azimuth._errors import AssertionFailed, AzimuthError
     from azimuth.report import Report
 else:
     _HOMES = {
+        "AssertionFailed": "azimuth._errors",
         "AzimuthError": "azimuth._errors",
         "Dashboard": "azimuth._api.dashboard",
         "Report": "azimuth.report",
+        "Scan": "azimuth._api.inspecting",
         "analyze": "azimuth._api.commands",
+        "inspect": "azimuth._api.inspecting",
         "launch": "azimuth._api.commands",
+        "scan": "azimuth._api.inspecting",
     }
 
     # Every worker imports this package and needs none of these names, so they load on first use.

@@ -17,3 +17,7 @@ class Fault(AzimuthError):
 
     def __str__(self) -> str:
         return f"{self.cause}; {self.fix}"
+
+
+class AssertionFailed(AzimuthError, AssertionError):
+    """A scanned pass broke an assertion. The message has a line for each, with the first module that breaks it."""

@@ -7,7 +7,7 @@ use std::{
 
 use azimuth_core::{
     Error, Result,
-    check::{Baseline, Checked, Requirement, Verdict, junit},
+    check::{Baseline, Checked, Requirement, Verdict, assertions, junit},
     engine::Engine,
 };
 
@@ -64,11 +64,11 @@ fn run(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<(String, V
     let baseline = gate.baseline.as_deref().map(Baseline::read).transpose()?;
     let engine = Engine::new(open_project(inputs, order, gate.junit.as_slice())?);
     requirements.splice(..0, engine.project.config.parsed_requirements("the config, requirements")?);
-    if requirements.is_empty() && baseline.is_none() {
+    if requirements.is_empty() && baseline.is_none() && !gate.assertions {
         return Err(Error::new(
             "check",
             "there is nothing to check",
-            "add --require 'accuracy>=0.9', --baseline FILE, or requirements in the config",
+            "add --require 'accuracy>=0.9', --baseline FILE, --assertions, or requirements in the config",
         ));
     }
     let mut checks = Vec::new();
@@ -78,6 +78,9 @@ fn run(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<(String, V
         );
         checks.extend(baseline.iter().flat_map(|baseline| baseline.check(&engine)));
     });
+    if gate.assertions {
+        checks.extend(assertions(&engine.project));
+    }
     terminal::say_caveats(&engine);
     Ok((engine.project.config.name.clone(), checks))
 }

@@ -1,6 +1,7 @@
 //! What each command does.
 
 mod check;
+mod inspect;
 mod predict;
 mod report;
 mod serve;
@@ -12,6 +13,7 @@ use std::{
 
 use azimuth_core::{Error, Project, Result, engine::Engine};
 pub use check::check;
+pub use inspect::inspect;
 pub use predict::predict;
 pub use report::report;
 pub use serve::serve;

@@ -16,6 +16,23 @@ use crate::{
 };
 
 pub fn serve(inputs: &Inputs, order: &PipelineOrder, serving: &Serving) -> Result<()> {
+    start_server(serving, || {
+        let (loaded, options) = load_config(inputs, order, &[])?;
+        let project = match loaded.config.dataset {
+            Some(_) => Project::open(&loaded, &options).inspect(terminal::say_notices)?,
+            None => Project::blank(&loaded, &options).inspect(|_| {
+                terminal::say(
+                    "note",
+                    "there is no dataset yet; name one in Settings, or start again with --data or a config",
+                )
+            })?,
+        };
+        Ok(Workbench::start(loaded, project, serving.trust_config_edits, Arc::new(analyse)))
+    })
+}
+
+/// Serves what `open` gives, until the process ends.
+pub fn start_server(serving: &Serving, open: impl FnOnce() -> Result<Workbench>) -> Result<()> {
     if serving.exit_with_stdin {
         thread::spawn(|| {
             io::copy(&mut io::stdin(), &mut io::sink()).ok();
@@ -24,22 +41,13 @@ pub fn serve(inputs: &Inputs, order: &PipelineOrder, serving: &Serving) -> Resul
     }
     // First, so that a busy port is reported before a long download.
     let server = Server::bind(&serving.host, serving.port)?;
-    let (loaded, options) = load_config(inputs, order, &[])?;
-    let project = match loaded.config.dataset {
-        Some(_) => Project::open(&loaded, &options).inspect(terminal::say_notices)?,
-        None => Project::blank(&loaded, &options).inspect(|_| {
-            terminal::say(
-                "note",
-                "there is no dataset yet; name one in Settings, or start again with --data or a config",
-            )
-        })?,
-    };
+    let workbench = open()?;
     writeln!(io::stdout(), "{}", server.url()).ok();
     if !serving.no_browser && io::stdout().is_terminal() {
         // Without a browser, the printed address is enough.
         open::that_detached(server.url()).ok();
     }
-    server.serve(Workbench::start(loaded, project, serving.trust_config_edits, Arc::new(analyse)))
+    server.serve(workbench)
 }
 
 fn analyse(engine: &Engine) {

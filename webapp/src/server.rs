@@ -32,7 +32,8 @@ const SCRIPT: &str = "text/javascript; charset=utf-8";
 pub const STYLES: &str = concat!(
     include_str!("../assets/base.css"),
     include_str!("../assets/parts.css"),
-    include_str!("../assets/pages.css")
+    include_str!("../assets/pages.css"),
+    include_str!("../assets/inspector.css")
 );
 const ASSETS: [(&str, &str, &str); 8] = [
     ("app.css", "text/css; charset=utf-8", STYLES),

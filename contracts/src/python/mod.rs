@@ -2,6 +2,7 @@
 
 mod fingerprint;
 mod frames;
+mod inspection;
 mod model;
 mod objects;
 mod package;

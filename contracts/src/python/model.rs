@@ -18,7 +18,7 @@ use super::{
     worker::{Worker, malformed},
 };
 use crate::{
-    Abilities, Batch, Entities, Model, Output, OwnStep, OwnSteps, Pace, Saliency, Scale, Scores,
+    Abilities, Batch, Entities, Inspect, Model, Output, OwnStep, OwnSteps, Pace, Saliency, Scale, Scores,
     entities::{SHAPE, parse_spans},
     scores::{BadRow, check_finite, check_range},
 };
@@ -122,7 +122,7 @@ impl PythonModel {
         }
     }
 
-    fn ask(&self, request: Value, batch: Batch) -> Result<Frame> {
+    pub(super) fn ask(&self, request: Value, batch: Batch) -> Result<Frame> {
         let place = |index: Option<usize>| match (index, batch.rows.iter().min(), batch.rows.iter().max()) {
             (None, Some(first), Some(last)) if first < last => {
                 format!("{}, {} rows {first} to {last}", self.name, batch.split.name())
@@ -263,6 +263,10 @@ impl Model for PythonModel {
             .ok()
             .filter(|rows: &Vec<_>| rows.len() == batch.texts.len())
             .ok_or_else(|| malformed(&self.name))
+    }
+
+    fn inspector(&self) -> Option<&dyn Inspect> {
+        (self.traits()["layers"] == true).then_some(self)
     }
 
     /// Short calls, so that slow code is called one batch at a time. Only a PyTorch pipeline is known to pad.

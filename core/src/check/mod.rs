@@ -1,10 +1,12 @@
 //! The gate for CI: requirements on metrics, and no regression against an earlier report.
 
+mod assertions;
 mod baseline;
 mod junit;
 mod measure;
 mod requirement;
 
+pub use assertions::assertions;
 pub use baseline::Baseline;
 pub(crate) use baseline::digest;
 pub use junit::junit;

@@ -34,6 +34,7 @@ pub fn resolve_entity_types(
     splits: &[RawSplit],
     evidence: &[Evidence],
     settings: &EntitySettings,
+    saw_every_row: bool,
     notices: &mut Notices,
 ) -> Classes {
     let gold_spans =
@@ -51,7 +52,7 @@ pub fn resolve_entity_types(
         let predicted = sorted(own.iter().filter_map(|name| settings.rename(name)));
         let of_model = Classes::new(predicted.clone(), NO_ENTITY);
         let unreachable: Vec<&String> = gold.real().iter().filter(|name| of_model.find(name).is_none()).collect();
-        if !unreachable.is_empty() {
+        if saw_every_row && !unreachable.is_empty() {
             let count = labelled.iter().filter(|kind| unreachable.iter().any(|name| name.as_str() == **kind)).count();
             let advice = advise(settings, own, &gold, unreachable.len() == gold.real().len()).unwrap_or_default();
             let theirs = if predicted.is_empty() { "none".into() } else { list_names(&predicted) };

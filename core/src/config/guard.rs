@@ -88,6 +88,9 @@ impl Inventory {
         config.similarity.iter().for_each(|similarity| {
             all.add("similarity.faiss_encoder", Named::Checkpoint(similarity.faiss_encoder.clone()))
         });
+        if let Some(base) = config.inspector.as_ref().and_then(|inspector| inspector.against.clone()) {
+            all.add("inspector.against", Named::Checkpoint(base));
+        }
         if !is_stock_spacy_model(&config.syntax.spacy_model) {
             all.add("syntax.spacy_model", Named::Code("parser", config.syntax.spacy_model.clone()));
         }

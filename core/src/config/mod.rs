@@ -5,6 +5,7 @@ mod edit;
 mod entities;
 mod guard;
 pub mod history;
+mod inspector;
 mod load;
 mod paths;
 mod pipelines;
@@ -19,6 +20,7 @@ pub use analyses::{BehavioralTesting, DatasetWarnings, Language, MetricDefinitio
 pub use entities::{EntitySettings, TagDecoding};
 pub(crate) use guard::EditGuard;
 use indexmap::IndexMap;
+pub use inspector::{Assertion, Bound, Bounded, InspectorSettings};
 pub use load::{ConfigRequest, Loaded};
 pub use paths::Paths;
 pub use pipelines::{AggregationSetting, ModelContract, PipelineConfig, StepConfig, StepKind};
@@ -89,6 +91,9 @@ pub struct Config {
     /// More behavioural tests, the user's own among them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub robustness: Option<Robustness>,
+    /// The inspector's assertions, and the checkpoint that it compares with.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inspector: Option<InspectorSettings>,
     /// What `azimuth check` requires.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub requirements: Option<Vec<String>>,
@@ -127,6 +132,7 @@ impl Default for Config {
             encoding: None,
             entities: None,
             robustness: None,
+            inspector: None,
             requirements: None,
             model: None,
             predictions: None,

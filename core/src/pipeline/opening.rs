@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 
 use super::{Pipeline, Runner};
 use crate::{
-    SplitName,
+    OpenOptions, SplitName,
     classes::Classes,
     config::{
         AggregationSetting, CustomObject, Loaded, Paths, PipelineConfig, Source, SplitFiles, StepConfig, StepKind,
@@ -50,7 +50,26 @@ pub struct Opener<'a> {
     pub earlier: &'a [Pipeline],
 }
 
-impl Opener<'_> {
+impl<'a> Opener<'a> {
+    /// One that knows nothing of the data.
+    pub fn new(loaded: &'a Loaded, options: &OpenOptions, hub: &'a Hub, python: Arc<Python>) -> Self {
+        Self {
+            loaded,
+            hub,
+            python,
+            checkpoints: huggingface::Checkpoints::default(),
+            precision: options.precision,
+            refresh: options.refresh,
+            on_download: options.on_download.clone(),
+            wants_entities: false,
+            known_classes: Vec::new(),
+            classes_in_order: Vec::new(),
+            inline: HashMap::new(),
+            opened: Vec::new(),
+            earlier: &[],
+        }
+    }
+
     pub fn open(
         &mut self,
         index: usize,
@@ -139,6 +158,10 @@ impl Opener<'_> {
         let kind = pipeline.package.as_ref().and_then(|options| options.kind);
         if let Some(packaging) = Packaging::of(name, &path, kind) {
             return self.package(name, &packaging, pipeline, notices);
+        }
+        let port = name.split('/').next().and_then(|host| host.rsplit_once(':')).map(|(_, port)| port);
+        if !path.exists() && port.is_some_and(|port| port.parse::<u16>().is_ok()) {
+            return Err(Error::new(name, "this looks like a server's address", format!("write it as http://{name}")));
         }
         if pipeline.package.is_some() {
             let cause = if path.exists() {

@@ -20,6 +20,7 @@ impl<O: Operations> Encoder<O> {
             encoder: self,
             batch,
             seeds: None,
+            every_token: false,
             record: Some(Record { embedding_sum: None, layers: Vec::new(), pooled: None }),
         };
         let logits = pass.run()?;

@@ -37,12 +37,14 @@ pub struct Pass<'a, O: Operations> {
     pub seeds: Option<&'a [u64]>,
     /// Present when a gradient will be wanted.
     pub record: Option<Record<O::Matrix>>,
+    /// A classifier's last layer computes every token, though its head reads only the first.
+    pub every_token: bool,
 }
 
 impl<O: Operations> Encoder<O> {
     /// Each sequence's rows of the output.
     pub(super) fn outputs(&self, batch: &Batch, seeds: Option<&[u64]>) -> Result<Vec<Array2<f32>>> {
-        let all = Pass { encoder: self, batch, seeds, record: None }.run()?;
+        let all = Pass { encoder: self, batch, seeds, record: None, every_token: false }.run()?;
         Ok(batch
             .segments(self.architecture.is_first_only(self.architecture.layers))
             .into_iter()
@@ -61,6 +63,10 @@ impl<O: Operations> Pass<'_, O> {
         }
         for layer in 0..last {
             states = self.layer(layer, states)?;
+        }
+        if self.every_token && architecture.is_first_only(last) {
+            let firsts: Vec<_> = self.batch.segments(false).iter().map(|segment| Some(segment.keys.start)).collect();
+            states = operations.pick_rows(&states, &firsts)?;
         }
         states = self.dropped(states, rates.before_head, (last, Site::BeforeHead), None)?;
         if let Some((pooler, nonlinearity)) = &forward.pooler {
@@ -97,7 +103,7 @@ impl<O: Operations> Pass<'_, O> {
     fn layer(&mut self, index: usize, states: O::Matrix) -> Result<O::Matrix> {
         let Encoder { operations, architecture, forward, .. } = self.encoder;
         let (layer, rates, is_first_only) =
-            (&forward.layers[index], architecture.dropout, architecture.is_first_only(index));
+            (&forward.layers[index], architecture.dropout, architecture.is_first_only(index) && !self.every_token);
         let segments = self.batch.segments(is_first_only);
         let keys_and_values = operations.dense(&layer.key_and_value, &states, Then::Nothing)?;
         let states = match is_first_only {

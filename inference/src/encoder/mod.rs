@@ -6,6 +6,8 @@ mod dropout;
 mod forward;
 mod operations;
 mod parameters;
+mod recorder;
+mod tape;
 mod tensors;
 mod tuned;
 
@@ -14,6 +16,8 @@ use std::sync::OnceLock;
 use ndarray::Array2;
 pub use operations::Operations;
 use parameters::{Direction, Embeddings, Parameters};
+pub use recorder::Recorder;
+pub use tape::Tape;
 pub use tensors::Tensors;
 
 use crate::{Checkpoint, Result, architecture::Architecture, network::Network, weights::Weights};
@@ -44,6 +48,10 @@ impl<O: Operations> Encoder<O> {
             architecture,
             weights,
         })
+    }
+
+    pub fn weights(&self) -> &Weights {
+        &self.weights
     }
 }
 

@@ -10,6 +10,8 @@ use crate::{
 
 /// A dense layer's weights as they are stored: one row per output.
 pub struct DenseWeights<'a> {
+    /// The layers that it is made of, by BERT's names.
+    pub names: &'a [&'a str],
     pub weights: View<'a>,
     pub bias: Option<Vec<f32>>,
     /// Use the transpose, which carries a gradient from the layer's outputs to its inputs.
@@ -33,7 +35,7 @@ pub trait Operations: Send + Sync {
     const BATCHING: Batching;
 
     fn load_dense(&self, layer: DenseWeights) -> Result<Self::Dense>;
-    fn load_norm(&self, scale: Vec<f32>, shift: Vec<f32>, epsilon: f32) -> Result<Self::Norm>;
+    fn load_norm(&self, name: &str, scale: Vec<f32>, shift: Vec<f32>, epsilon: f32) -> Result<Self::Norm>;
 
     /// A matrix whose rows `fill` writes in full.
     fn matrix(&self, rows: usize, columns: usize, fill: impl FnMut(usize, &mut [f32])) -> Result<Self::Matrix>;

@@ -53,7 +53,7 @@ fn load_norm<O: Operations>(
 ) -> Result<O::Norm> {
     let width = if name == "embeddings" { architecture.embedding } else { architecture.hidden };
     let [scale, shift] = ["weight", "bias"].map(|part| weights.values(&format!("{name}.LayerNorm.{part}"), &[width]));
-    operations.load_norm(scale?, shift?, architecture.norm_epsilon as f32)
+    operations.load_norm(&format!("{name}.LayerNorm"), scale?, shift?, architecture.norm_epsilon as f32)
 }
 
 impl<O: Operations> Embeddings<O> {
@@ -74,6 +74,11 @@ impl<O: Operations> Embeddings<O> {
         }
         let words = weights.values("embeddings.word_embeddings.weight", &[architecture.vocabulary, width])?;
         Ok(Self { words, positions, norm: load_norm(operations, architecture, weights, "embeddings")? })
+    }
+
+    /// The embeddings of some words, which are `width` long.
+    pub fn of_words(&self, tokens: &[usize], width: usize) -> ndarray::Array2<f32> {
+        ndarray::Array2::from_shape_fn((tokens.len(), width), |(row, column)| self.words[tokens[row] * width + column])
     }
 
     /// Writes the sum of a token's embeddings.
@@ -98,6 +103,7 @@ impl<O: Operations> Parameters<O> {
             let bias = (direction == Direction::Forward).then(|| stacked("bias", &[outputs])).transpose()?;
             let values = stacked("weight", &[outputs, inputs])?;
             operations.load_dense(DenseWeights {
+                names,
                 weights: View::dense(&values, inputs),
                 bias,
                 is_minor,

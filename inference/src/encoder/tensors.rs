@@ -140,7 +140,7 @@ impl Operations for Tensors {
         })
     }
 
-    fn load_norm(&self, scale: Vec<f32>, shift: Vec<f32>, epsilon: f32) -> Result<Norm> {
+    fn load_norm(&self, _name: &str, scale: Vec<f32>, shift: Vec<f32>, epsilon: f32) -> Result<Norm> {
         Ok(Norm { scale: Tensor::new(scale, &self.device)?, shift: Tensor::new(shift, &self.device)?, epsilon })
     }
 

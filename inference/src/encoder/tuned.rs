@@ -44,7 +44,7 @@ impl Operations for Kernels {
         Ok(Dense { weights, bias: layer.bias })
     }
 
-    fn load_norm(&self, scale: Vec<f32>, shift: Vec<f32>, epsilon: f32) -> Result<Norm> {
+    fn load_norm(&self, _name: &str, scale: Vec<f32>, shift: Vec<f32>, epsilon: f32) -> Result<Norm> {
         Ok(Norm { scale, shift, epsilon })
     }
 

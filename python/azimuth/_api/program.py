@@ -12,8 +12,9 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
+from typing import Protocol
 
-from azimuth._api.project import Project
 from azimuth._errors import AzimuthError, Fault
 
 _FILE_NAME = "azimuth.exe" if sys.platform == "win32" else "azimuth"
@@ -40,6 +41,14 @@ def find_program() -> str:
         if found := shutil.which(candidate):
             return found
     raise Fault("the azimuth program was not found", "install azimuth-workbench, or set AZIMUTH_BINARY to its path")
+
+
+class Project(Protocol):
+    """A config in a temporary folder, and the token of any live model in it."""
+
+    folder: Path
+    config_path: Path
+    token: str
 
 
 class Program:
@@ -74,7 +83,7 @@ class Program:
         self._has_answered.wait()
         if not self._first_line:
             self.wait()
-            raise AzimuthError("azimuth ended without serving the dashboard; run it with quiet=False to see why")
+            raise AzimuthError("azimuth ended without an answer; run it with quiet=False to see why")
         return self._first_line
 
     def wait(self) -> None:

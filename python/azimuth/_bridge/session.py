@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 from azimuth._bridge import dropout, imports, locate, models, saliency, syntax
 from azimuth._bridge.failures import describe, exit_if_forked
 from azimuth._bridge.frames import MAGIC, PROTOCOL, Frame, encode_frame, read_frame
+from azimuth._bridge.inspection import Inspector
 from azimuth._bridge.metrics import Metrics
 from azimuth._bridge.model import Batch
 from azimuth._bridge.packages.operations import Packages
@@ -34,7 +35,7 @@ class Session:
         self._process_id = os.getpid()
         self._config = AzimuthConfig()
         self._predictor: Predictor | None = None
-        packages = Packages()
+        packages, inspector = Packages(), Inspector(lambda: self._loaded().model)
         self._operations: dict[str, Callable[[Frame], Frame]] = {
             "setup": self._setup,
             "locate": self._locate,
@@ -45,6 +46,9 @@ class Session:
             "locate_package": packages.locate,
             "load_package": packages.load,
             "call_package": packages.call,
+            "record": inspector.record,
+            "parameter": inspector.parameter,
+            "time": inspector.time,
             "load_dataset": self._load_dataset,
             "postprocess": Postprocessors().run,
             "metric": Metrics().compute,
@@ -97,7 +101,7 @@ class Session:
             model = models.load_model(source, self._config, batch_size)
         self._predictor = Predictor(model, batch_size)
         is_open = isinstance(model, TextPipeline) and model.is_pytorch
-        return Frame({"gradients": is_open, "dropout": is_open})
+        return Frame({"gradients": is_open, "dropout": is_open, "layers": "torch" in sys.modules})
 
     def _loaded(self) -> Predictor:
         if self._predictor is None:

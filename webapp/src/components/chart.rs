@@ -27,6 +27,10 @@ impl Axis {
         Self { title, range: (0.0, steps * step), ticks }
     }
 
+    pub fn with_ticks(title: &'static str, range: (f64, f64), ticks: Vec<(f64, String)>) -> Self {
+        Self { title, range, ticks }
+    }
+
     pub fn shares(title: &'static str, most: f64) -> Self {
         Self::up_to(title, most, 0.01, |share| format!("{:.0}%", share * 100.0))
     }

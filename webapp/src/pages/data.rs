@@ -131,9 +131,8 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
         Some(warning) => {
             Card::new("Classes").hint(warning.description.clone()).more("Show all", &location.without("warning"))
         }
-        None if engine.project.task == Task::Ner => {
-            Card::new("Entity types").hint("Each type is a class here. Counts are of entities, and words are of their rows.")
-        }
+        None if engine.project.task == Task::Ner => Card::new("Entity types")
+            .hint("Each type is a class here. Counts are of entities, and words are of their rows."),
         None => Card::new("Classes"),
     };
     match classes.is_empty() {

@@ -10,7 +10,7 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::{Content, EXPLORE, OVERVIEW, PAGES, Page, Subject, scope_of, status};
+use super::{Content, EXPLORE, MODEL, OVERVIEW, PAGES, Page, Subject, scope_of, status};
 use crate::components::{block, switch, toggle, words};
 
 /// A whole HTML document. `pending` is how many tasks were unfinished before its content was made.
@@ -21,7 +21,11 @@ pub fn document(page: Option<&Page>, engine: &Engine, location: &Location, pendi
         content.unwrap_or_else(
             |failure| if failure.is_pending() { status::waiting(engine) } else { failed(&failure, location) },
         );
-    let opens = |page: &&Page| !engine.project.splits.is_empty() || matches!(page.subject, Subject::Program(_));
+    let opens = |page: &&Page| match (engine.project.splits.is_empty(), engine.project.inspections.is_empty()) {
+        (false, _) => true,
+        (true, true) => matches!(page.subject, Subject::Program(_)) && page.path != MODEL,
+        (true, false) => page.path == MODEL,
+    };
     let link = |page: &Page| view! { <a href=location.page(page.path).to_string() aria-current=(location.path == page.path).then_some("page")>{page.title}</a> };
     let switches =
         page.zip(scope_of(engine, location).ok()).map(|(page, scope)| switches(page, engine, location, scope));

@@ -89,7 +89,7 @@ const PAGES: [Page; 10] = [
     page(ROBUSTNESS, "Robustness", Subject::Pipeline(robustness::robustness), None),
     page(DATA, "Data", Subject::Project(data::data), None),
     page(PLAYGROUND, "Playground", Subject::Project(playground::playground), None),
-    page(MODEL, "Model", Subject::Project(model::model), None),
+    page(MODEL, "Model", Subject::Program(model::model), Some(model::receive)),
     page(SETTINGS, "Settings", Subject::Program(settings::settings), Some(settings::receive)),
     page(REFERENCE, "API", Subject::Program(reference::reference), None),
 ];

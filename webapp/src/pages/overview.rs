@@ -240,13 +240,10 @@ fn sample(view: &View, rows: &Location) -> AnyView {
     let found = view.select(&filter).sorted(by.0, by.1);
     match found.len() {
         0 => Card::new(title).holding(crate::components::empty("There are none.")),
-        all => Card::new(title).hint(if words::is_ner(view) { "Labels are underlined, and predictions filled." } else { "" }).more(format!("See all {}", words::count(all)), &target).holding(row_table(
-            view,
-            &found[..all.min(SAMPLE_ROWS)],
-            &target,
-            false,
-            None,
-        )),
+        all => Card::new(title)
+            .hint(if words::is_ner(view) { "Labels are underlined, and predictions filled." } else { "" })
+            .more(format!("See all {}", words::count(all)), &target)
+            .holding(row_table(view, &found[..all.min(SAMPLE_ROWS)], &target, false, None)),
     }
 }
 

@@ -8,7 +8,7 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::{Content, EXPLORE, PLAYGROUND, scope_of};
+use super::{Content, EXPLORE, PLAYGROUND, model::inspector_at, scope_of};
 use crate::components::{
     Card, answer, empty,
     entities::marked_text,
@@ -60,7 +60,11 @@ pub fn playground(engine: &Engine, location: &Location) -> Content {
     } else {
         let card = |index: usize| {
             let body = answer_of(project, index, &text).unwrap_or_else(|unready| empty(why_not(&unready)));
-            Card::new(words::shortened(&project.pipelines[index].config.name, 80)).holding(body)
+            let card = Card::new(words::shortened(&project.pipelines[index].config.name, 80));
+            match inspector_at(engine, location, index, ("text", text.clone())) {
+                Some(target) => card.more("Inspect", &target).holding(body),
+                None => card.holding(body),
+            }
         };
         pair((0..project.pipelines.len()).map(card))
     };

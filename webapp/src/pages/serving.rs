@@ -13,7 +13,9 @@ use azimuth_api::{Failure, Location, MOST_BODY_MEBIBYTES, blocking};
 use azimuth_core::{Workbench, engine::Engine};
 use flate2::{Compression, write::GzEncoder};
 
-use super::{Content, PAGES, Page, REFERENCE, Reply, SETTINGS, Subject, form::Form, layout, redirects, status};
+use super::{
+    Content, MODEL, PAGES, Page, REFERENCE, Reply, SETTINGS, Subject, form::Form, layout, model, redirects, status,
+};
 
 type Shared = State<Arc<Workbench>>;
 
@@ -44,10 +46,18 @@ pub fn routes() -> Router<Arc<Workbench>> {
             &redirects::from_azimuth(workbench.engine().project.classes.names(), &Location::of(&uri)).to_string(),
         )
     };
+    let trace = |State(workbench): Shared, uri: Uri| {
+        blocking(move || {
+            model::trace(&workbench.engine(), &Location::of(&uri))
+                .map(|json| ([(header::CONTENT_TYPE, "application/json")], json))
+                .into_response()
+        })
+    };
     PAGES
         .into_iter()
         .fold(Router::new(), add)
         .route("/progress", get(|State(workbench): Shared| async move { Html(status::fragment(&workbench.engine())) }))
+        .route(model::TRACE, get(trace))
         .route("/api/local/docs", get(|| async { Redirect::to(REFERENCE) }))
         .route("/local", get(moved))
         .route("/local/", get(moved))
@@ -57,7 +67,7 @@ pub fn routes() -> Router<Arc<Workbench>> {
 
 fn show(page: &Page, engine: &Engine, location: &Location, headers: &HeaderMap) -> Response {
     if engine.project.splits.is_empty() && !matches!(page.subject, Subject::Program(_)) {
-        return Redirect::to(SETTINGS).into_response();
+        return Redirect::to(if engine.project.inspections.is_empty() { SETTINGS } else { MODEL }).into_response();
     }
     // Read first, so that a page which misses a result is always one that will be asked for again.
     let pending = status::pending(engine);

@@ -12,7 +12,11 @@ use leptos::prelude::*;
 use super::{Shown, entities, evidence, review::row_form};
 use crate::{
     components::{answer, cell, header, hint, link, rows::row_text, shading::shaded_text, table, words},
-    pages::{EXPLORE, PLAYGROUND, cut_offs::DEFAULT_LEVEL, model::facts},
+    pages::{
+        EXPLORE, PLAYGROUND,
+        cut_offs::DEFAULT_LEVEL,
+        model::{facts, inspector_at},
+    },
 };
 
 const TOP_CLASSES: usize = 3;
@@ -50,6 +54,10 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
         true => row_text(view, row),
         false => shaded_text(view.split.texts.get(row), view.explain(row).map_err(quiet_without_model(takes_text))),
     };
+    let inside = view
+        .scope
+        .pipeline
+        .and_then(|pipeline| inspector_at(view.engine, location, pipeline, ("row", row.to_string())));
     let sections = [
         words::is_ner(view).then(|| entities::of_row(view, row, location, shown.entity)).flatten(),
         entities::steps(view, row),
@@ -67,6 +75,7 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
                 <h2>{format!("Row {row}")}</h2>
                 {hint(place.map_or("outside this filter".into(), |place| format!("{} of {}", words::count(place + 1), words::count(rows.len()))))}
                 <div class="corner">
+                    {inside.map(|target| view! { <a class="more" href=target.to_string() data-key="i" data-tip="Look inside the model (i)">"Inspect"</a> })}
                     {takes_text.then(|| view! { <a class="more" href=location.page(PLAYGROUND).with("row", row).to_string()>"Edit in playground"</a> })}
                     {step(previous, "↑", "Previous row", "k ArrowUp ArrowLeft")}
                     {step(next, "↓", "Next row", "j ArrowDown ArrowRight")}

@@ -137,7 +137,7 @@ impl Draft {
         };
         let mut fields = json!(Config::default()).as_object().cloned().unwrap_or_default();
         fields.extend(
-            ["task", "classes", "encoding", "entities", "requirements", "robustness"]
+            ["task", "classes", "encoding", "entities", "requirements", "robustness", "inspector"]
                 .map(|name| (name.to_owned(), Value::Null)),
         );
         fields.extend(stated);

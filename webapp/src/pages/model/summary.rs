@@ -1,4 +1,4 @@
-//! Model: what is being analysed, what each pipeline can do, and where every analysis stands.
+//! What is being analysed, what each pipeline can do, and where every analysis stands.
 
 use azimuth_api::Location;
 use azimuth_core::{
@@ -8,10 +8,12 @@ use azimuth_core::{
 };
 use leptos::prelude::*;
 
-use super::{Content, OVERVIEW, status};
-use crate::components::{Card, cell, empty, header, pair, stack, table, words};
+use crate::{
+    components::{Card, cell, empty, header, pair, stack, table, words},
+    pages::{OVERVIEW, status},
+};
 
-pub fn model(engine: &Engine, location: &Location) -> Content {
+pub fn summary(engine: &Engine, location: &Location) -> AnyView {
     let project = &engine.project;
     let card = |(index, pipeline): (usize, &Pipeline)| {
         Card::new(words::shortened(&pipeline.config.name, 80))
@@ -24,7 +26,7 @@ pub fn model(engine: &Engine, location: &Location) -> Content {
         cards.push(Card::new("Model").holding(empty(reason)));
     }
     cards.push(Card::new("Project").holding(project_facts(project)));
-    Ok(stack([pair(cards), analyses(engine)]))
+    stack([pair(cards), analyses(engine)])
 }
 
 pub fn facts(facts: Vec<(String, String)>) -> AnyView {
@@ -53,7 +55,8 @@ fn pipeline_facts(project: &Project, pipeline: &Pipeline) -> AnyView {
                 _ if project.task == azimuth_core::config::Task::Ner => "no: it applies to classes, not entities",
                 true => "possible, with dropout",
                 false => "no: it needs a model with dropout",
-            }.into(),
+            }
+            .into(),
         ),
     ];
     let mut all: Vec<(String, String)> = all.map(|(name, text)| (name.into(), text)).into();

@@ -1,0 +1,56 @@
+"""Notes each module's output, and later its gradient."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from azimuth._torch.recording import Call, tensors_in
+
+
+class _Watcher:
+    def __init__(self, hooks: ExitStack) -> None:
+        self.calls: list[Call] = []
+        self._hooks = hooks
+        self._counts: Counter[str] = Counter()
+        # Weights are handed up through several modules, and belong to the first.
+        self._attention: list[Any] = []
+
+    def after(self, name: str, module: Any, _arguments: Any, output: Any) -> None:
+        tensors = [tensor for tensor in tensors_in(output) if tensor.is_floating_point()]
+        # A transformers model that is given labels puts its loss first.
+        tensors = [tensor for tensor in tensors if tensor.ndim] or tensors
+        for extra in tensors[1:]:
+            is_square = extra.ndim == 4 and extra.shape[2] == extra.shape[3]
+            is_attention = is_square and "attention" in type(module).__name__.lower()
+            if is_attention and not any(extra is seen for seen in self._attention):
+                self._attention.append(extra)
+                self._note(f"{name}.weights", "Softmax", extra, ["", "head", "query", "key"])
+        if tensors:
+            self._note(name, type(module).__name__, tensors[0])
+
+    def _note(self, name: str, kind: str, tensor: Any, axes: list[str] | None = None) -> None:
+        self._counts[name] += 1
+        # A copy, because the next module may work in place.
+        call = Call(name + f" ({self._counts[name]})" * (self._counts[name] > 1), kind, tensor.detach().clone(), axes=axes)
+        self.calls.append(call)
+        if tensor.requires_grad:
+            self._hooks.enter_context(tensor.register_hook(partial(_keep_gradient, call)))
+
+
+def _keep_gradient(call: Call, gradient: Any) -> None:
+    if gradient is not None:
+        call.gradient = gradient.detach().clone()
+
+
+@contextmanager
+def watch(model: Any) -> Iterator[list[Call]]:
+    """The calls of a model's modules, in the order that they end. No hook outlives the block."""
+    with ExitStack() as hooks:
+        watcher = _Watcher(hooks)
+        for name, module in model.named_modules():
+            hooks.enter_context(module.register_forward_hook(partial(watcher.after, name)))
+        yield watcher.calls
