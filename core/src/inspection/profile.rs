@@ -113,7 +113,7 @@ impl Profile {
         }
         events.extend(self.stretches.iter().map(|own| {
             slice(
-                &own.name,
+                if own.name.is_empty() { "the model" } else { &own.name },
                 &own.kind,
                 extent(own, own),
                 json!({"operations": own.operations, "output_bytes": own.bytes}),

@@ -5,10 +5,12 @@ use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::{
     Encoder,
+    operations::{Operations, Then},
+    parameters::{Direction, Layer, Parameters},
     recorder::{Operation, Recorder, Step},
 };
 use crate::{
-    Result,
+    Error, Result,
     inspection::{Call, Values, parent_of},
     kernels::Nonlinearity,
 };
@@ -77,6 +79,23 @@ impl<'a> Tape<'a> {
         Ok(Array2::from_shape_vec((numbers.len() / columns, columns), numbers).unwrap_or_default())
     }
 
+    /// The dense layer that is made of these, laid out for the way back.
+    fn transposed(&self, names: &[String]) -> Result<&<Recorder as Operations>::Dense> {
+        let Encoder { operations, architecture, weights, backward, .. } = self.encoder;
+        let Parameters { projection, layers, pooler, output } = match backward.get() {
+            Some(loaded) => loaded,
+            None => {
+                let loaded = Parameters::load(operations, architecture, weights, Direction::Backward)?;
+                backward.get_or_init(|| loaded)
+            }
+        };
+        let in_layers = layers.iter().flat_map(|Layer { query, key_and_value, mix, expand, contract, .. }| {
+            [query, key_and_value, mix, expand, contract]
+        });
+        let mut all = in_layers.chain(projection).chain(pooler.iter().map(|(dense, _)| dense)).chain(output);
+        all.find(|(own, _)| own == names).ok_or_else(|| Error::Unsupported(format!("the gradient of {names:?}")))
+    }
+
     fn input(&self, step: usize, position: usize) -> &Array2<f32> {
         &self.steps[self.steps[step].inputs[position]].output
     }
@@ -104,11 +123,9 @@ impl<'a> Tape<'a> {
                 vec![all]
             }
             Operation::Dense(names) => {
-                let mut sum = zeros(0);
-                for (position, name) in names.iter().enumerate() {
-                    sum += &part(gradient, position, names.len()).dot(&self.matrix(&format!("{name}.weight"))?);
-                }
-                vec![sum]
+                let copy = |row: usize, numbers: &mut [f32]| ndarray::aview_mut1(numbers).assign(&gradient.row(row));
+                let of_output = kernels.matrix(gradient.nrows(), gradient.ncols(), copy)?;
+                vec![kernels.read(&kernels.dense(&self.transposed(names)?.1, &of_output, Then::Nothing)?)?]
             }
             Operation::Activate(nonlinearity) => {
                 vec![by_rows(self.input(index, 0), gradient, |input, row| {

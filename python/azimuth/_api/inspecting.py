@@ -44,7 +44,11 @@ class _Handover:
 
 
 def _show(
-    recording: Recording, tensors: Iterable[tuple[str, Any, Any]], settings: Mapping[str, Any], wait: bool, browser: bool
+    recording: Recording,
+    tensors: Iterable[tuple[str, Any, Any]],
+    settings: Mapping[str, Any],
+    wait: bool,
+    browser: bool,
 ) -> Dashboard:
     with ExitStack() as resources:
         handover = _Handover(resources, recording.title, settings)
@@ -53,7 +57,8 @@ def _show(
         program = Program([*command, "--exit-with-stdin", *["--paused"] * wait], handover, (), quiet=True)
         resources.callback(program.stop)
         dashboard = Dashboard(program.first_line(), program, resources.pop_all())
-    print(f"azimuth: {'paused until you resume at' if wait else 'showing'} {dashboard.url}", file=sys.stderr, flush=True)
+    state = "paused until you resume at" if wait else "showing"
+    print(f"azimuth: {state} {dashboard.url}", file=sys.stderr, flush=True)
     # A notebook shows the handle inline.
     if browser and "ipykernel" not in sys.modules:
         threading.Thread(target=webbrowser.open, args=(dashboard.url,), daemon=True).start()
@@ -151,8 +156,8 @@ class Scan:
                 name += "'"
             recording.checked.append(name)
             for call in recording.calls:
-                if message := _objection(assertion, call):
-                    recording.breaches.append(Failure(name, call.name, message)._asdict())
+                if objection := _objection(assertion, call):
+                    recording.breaches.append(Failure(name, call.name, objection)._asdict())
                     break
 
     def _check_built_in(self) -> dict[str, Any]:
@@ -177,7 +182,9 @@ def _objection(assertion: OwnAssertion, call: Call) -> str | None:
         result = assertion(call.name, call.output, call.gradient)
     except AssertionError as error:
         return str(error) or "an assert failed"
-    return None if result is None or result else "the assertion gave False"
+    # A comparison of tensors gives a truth for each value.
+    holds = result.all() if hasattr(result, "all") else result is None or result
+    return None if holds else "the assertion gave False"
 
 
 def scan(
@@ -186,16 +193,21 @@ def scan(
     assertions: Sequence[OwnAssertion] = (),
     bounds: Sequence[Mapping[str, Any]] = (),
     skip: Sequence[str] = (),
+    idle_share: float | None = None,
+    vanishing: float | None = None,
+    exploding: float | None = None,
     wait: bool = False,
     open_browser: bool = True,
 ) -> Scan:
     """Records the forward and backward pass of a PyTorch module in a `with` block, and checks it at the block's end.
 
     Each of `assertions` is called with every module's name, output and gradient, and fails by giving False or by
-    raising `AssertionError`. `bounds` and `skip` are as in the config's `inspector`; `skip` may also name `zeroed`.
+    raising `AssertionError`. `bounds` to `exploding` are as in the config's `inspector`; `skip` may also name `zeroed`.
     A failure raises `AssertionFailed`, or with `wait` pauses until you resume in the browser.
     """
     if not is_instance(model, "torch", "Module"):
         raise Fault(f"scan was given a {type(model).__name__}", "pass a torch.nn.Module, such as a pipeline's .model")
-    settings = {"bounds": list(bounds), "skip": [skip] if isinstance(skip, str) else list(skip)}
+    limits = {"idle_share": idle_share, "vanishing": vanishing, "exploding": exploding}
+    settings: dict[str, Any] = {name: limit for name, limit in limits.items() if limit is not None}
+    settings |= {"bounds": list(bounds), "skip": [skip] if isinstance(skip, str) else list(skip)}
     return Scan(model, assertions, settings, wait, open_browser)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -33,6 +34,7 @@ class Inspector:
         self._model = model
         self._network: Any = None
         self._parameters: list[dict[str, Any]] = []
+        self._tokenizers: list[Any] = []
 
     def record(self, request: Frame) -> Frame:
         import torch
@@ -40,10 +42,10 @@ class Inspector:
         caught = self._catch(request.header["text"])
         if caught.network is not self._network:
             self._network, self._parameters = caught.network, describe_parameters(caught.network, is_training=False)
-        weights = [parameter for parameter in caught.network.parameters() if parameter.is_floating_point()]
         with _ready(caught.network) as more, watch(caught.network) as calls:
             target, gradient_of = _target(caught.run(**more))
             if target.requires_grad:
+                weights = [parameter for parameter in caught.network.parameters() if parameter.requires_grad]
                 torch.autograd.grad(target, weights, allow_unused=True)
         tokens = self._tokens(caught)
         for call in calls:
@@ -62,7 +64,7 @@ class Inspector:
         if caught and text is not None and parameter.is_floating_point():
             with _ready(caught.network):
                 target, _ = _target(caught.run())
-                if target.requires_grad:
+                if target.requires_grad and parameter.requires_grad:
                     (gradient,) = torch.autograd.grad(target, parameter, allow_unused=True)
         Recording().write(request.header["path"], [(name, parameter, gradient)])
         return Frame({})
@@ -93,7 +95,8 @@ class Inspector:
 
         Module.__call__ = catching
         try:
-            self._model().answer(Batch([text], [0], "eval", [{}]))
+            with _tokenizers_in_use() as self._tokenizers:
+                self._model().answer(Batch([text], [0], "eval", [{}]))
         except Exception:
             # An answer that is NaN is refused, and that is just when people look inside.
             if not outermost:
@@ -101,7 +104,8 @@ class Inspector:
         finally:
             Module.__call__ = call
         if not outermost:
-            raise Fault("the model called no PyTorch module for this text", "call it as module(x), not module.forward(x)")
+            fix = "call it as module(x), not module.forward(x)"
+            raise Fault("the model called no PyTorch module for this text", fix)
         largest = max(outermost, key=lambda own: sum(parameter.numel() for parameter in own.network.parameters()))
         if len(outermost) > 1:
             kind = type(largest.network).__name__
@@ -114,9 +118,32 @@ class Inspector:
         ids = next((own for own in tensors_in(inputs) if not own.is_floating_point() and own.ndim == 2), None)
         if ids is None or len(ids) != 1:
             return []
-        tokenizer = getattr(self._model(), "tokenizer", None)
         numbers = ids[0].tolist()
-        return list(map(str, numbers if tokenizer is None else tokenizer.convert_ids_to_tokens(numbers)))
+        if len(self._tokenizers) != 1:
+            return list(map(str, numbers))
+        return list(map(str, self._tokenizers[0].convert_ids_to_tokens(numbers)))
+
+
+@contextmanager
+def _tokenizers_in_use() -> Iterator[list[Any]]:
+    """The transformers tokenizers that are called in the block. A function keeps its own where we cannot see it."""
+    used: list[Any] = []
+    base = getattr(sys.modules.get("transformers.tokenization_utils_base"), "PreTrainedTokenizerBase", None)
+    if base is None:
+        yield used
+        return
+    thread, call = threading.get_ident(), base.__call__
+
+    def noting(tokenizer: Any, *arguments: Any, **keywords: Any) -> Any:
+        if threading.get_ident() == thread and not any(tokenizer is own for own in used):
+            used.append(tokenizer)
+        return call(tokenizer, *arguments, **keywords)
+
+    base.__call__ = noting
+    try:
+        yield used
+    finally:
+        base.__call__ = call
 
 
 def _fresh(value: Any) -> Any:
@@ -145,7 +172,8 @@ def _ready(network: Any) -> Iterator[dict[str, Any]]:
 def _target(output: Any) -> tuple[Any, str]:
     """The number to take gradients of, and what it is in words."""
     has_logits = isinstance(output, Mapping) and "logits" in output
-    scores = output["logits"] if has_logits else next((own for own in tensors_in(output) if own.is_floating_point()), None)
+    floats = (own for own in tensors_in(output["logits"] if has_logits else output) if own.is_floating_point())
+    scores = next(floats, None)
     if scores is None:
         raise Fault("the PyTorch module returns no floating-point tensor", "have it return its scores")
     top, word = scores.reshape(-1, scores.shape[-1] if scores.ndim else 1), "logit" if has_logits else "output"

@@ -28,17 +28,29 @@ class _Watcher:
             is_attention = is_square and "attention" in type(module).__name__.lower()
             if is_attention and not any(extra is seen for seen in self._attention):
                 self._attention.append(extra)
-                self._note(f"{name}.weights", "Softmax", extra, ["", "head", "query", "key"])
+                weights = self._call(f"{name}.weights", "Softmax", extra, ["", "head", "query", "key"])
+                self.calls.insert(self._place_of_weights(name, extra), weights)
         if tensors:
-            self._note(name, type(module).__name__, tensors[0])
+            self.calls.append(self._call(name, type(module).__name__, tensors[0]))
 
-    def _note(self, name: str, kind: str, tensor: Any, axes: list[str] | None = None) -> None:
+    def _place_of_weights(self, module: str, weights: Any) -> int:
+        """They are handed up when the module ends, but were made before the dropout that it applied to them."""
+        for index in reversed(range(len(self.calls))):
+            if not self.calls[index].name.startswith(f"{module}."):
+                break
+            if self.calls[index].output.shape == weights.shape:
+                return index
+        return len(self.calls)
+
+    def _call(self, name: str, kind: str, tensor: Any, axes: list[str] | None = None) -> Call:
         self._counts[name] += 1
+        if self._counts[name] > 1:
+            name = f"{name or kind} ({self._counts[name]})"
         # A copy, because the next module may work in place.
-        call = Call(name + f" ({self._counts[name]})" * (self._counts[name] > 1), kind, tensor.detach().clone(), axes=axes)
-        self.calls.append(call)
+        call = Call(name, kind, tensor.detach().clone(), axes=axes)
         if tensor.requires_grad:
             self._hooks.enter_context(tensor.register_hook(partial(_keep_gradient, call)))
+        return call
 
 
 def _keep_gradient(call: Call, gradient: Any) -> None:

@@ -43,9 +43,6 @@ pub fn tensor(looking: &Looking) -> Content {
     let Some(current) = location.get("tensor").or(names.first().map(|name| name.as_str())) else {
         return Ok(Card::new("Tensors").holding(empty("Nothing was recorded.")));
     };
-    if !names.iter().any(|name| *name == current) && looking.pass.call_of(current).is_none() {
-        return Err(Failure::not_found(format!("no output or parameter is named {current:?}")));
-    }
     let chooser = (names.len() > 1).then(|| view! {
         <form action=MODEL class="asking choosing">
             {kept_fields(&super::tab_at(location, "tensor"), &[])}
@@ -82,6 +79,9 @@ fn slice_of(location: &Location, shape: &[usize]) -> Result<Slice, Failure> {
 
 fn shown(looking: &Looking, name: &str, chooser: AnyView) -> Content {
     let (location, pass) = (looking.location, &looking.pass);
+    if pass.call_of(name).is_none() && !pass.recording.parameters.iter().any(|parameter| parameter.name == name) {
+        return Err(Failure::not_found(format!("no output or parameter is named {name:?}")));
+    }
     let is_gradient = location.switch("gradient", false)?;
     let side = |title: &'static str, target: Location, is_current: bool| {
         view! { <a href=target.to_string() aria-current=is_current.then_some("true") data-key=(!is_current).then_some("g") data-replace="">{title}</a> }
@@ -134,7 +134,7 @@ impl Shown<'_> {
                 return labelled(
                     &name,
                     switch(
-                        "Index",
+                        if name == "head" { "Head" } else { "Index" },
                         (0..size).map(|at| (at.to_string(), location.with(&key, at), at == slice.at[axis])).collect(),
                     ),
                 );
