@@ -71,6 +71,12 @@ def test_from_a_wrong_row_to_a_value_of_an_attention_head(server, checkpoint, vi
     expect(page.get_by_role("link", name="Gradient")).to_have_attribute("aria-current", "true")
     assert hover(page, 0, 5)[0] == approx(gradient[0, 2, 0, 5], rel=1e-3)
 
+    switch(page, "View", "Tensors")
+    page.get_by_role("combobox", name="Tensor").fill("classifier")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="classifier")).to_be_visible()
+    assert hover(page, 0, 1) == (approx(expected["classifier"][0][0, 1], rel=1e-3), f"text 0, class 1 “{CLASSES[1]}”")
+
 
 def test_the_graph_marks_the_first_breach_and_zooming_reaches_one_weight(server, checkpoint, visit):
     table = checkpoint.model.bert.embeddings.word_embeddings.weight.detach().numpy()

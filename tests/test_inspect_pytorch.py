@@ -14,7 +14,7 @@ from torch import nn
 
 from azimuth import AssertionFailed, AzimuthError, inspect, scan
 from tests import test_inspect as native
-from tests.checkpoints import Checkpoint
+from tests.checkpoints import CLASSES, Checkpoint
 from tests.program import BINARY, Server
 from tests.python_projects import with_python, write_code
 
@@ -53,15 +53,15 @@ def cells(page):
 
 
 def test_a_transformer_in_a_model_file_is_recorded_through_hooks(azimuth):
-    checkpoint = Checkpoint(attn_implementation="eager").save(azimuth.folder / "model")
-    attention = "bert.encoder.layer.{}.attention.self.weights"
+    checkpoint = Checkpoint("distilbert", attn_implementation="eager").save(azimuth.folder / "model")
+    attention = "distilbert.transformer.layer.{}.attention.weights"
     tokens, expected = native.by_pytorch(checkpoint.model, checkpoint.tokenizer, native.TEXT, attention)
     expected = {name: pair for name, pair in expected.items() if not name.endswith("bias")}
     code = """
         import torch, transformers
         torch.set_num_threads(1)
-        tokenizer = transformers.AutoTokenizer.from_pretrained("model")
-        model = transformers.BertForSequenceClassification.from_pretrained("model").requires_grad_(False)
+        tokenizer = transformers.AutoTokenizer.from_pretrained("model", model_input_names=["input_ids"])
+        model = transformers.DistilBertForSequenceClassification.from_pretrained("model").requires_grad_(False)
         @torch.inference_mode()
         def predict(texts): return model(**tokenizer(texts, padding=True, truncation=True, return_tensors="pt"))
     """
@@ -71,7 +71,8 @@ def test_a_transformer_in_a_model_file_is_recorded_through_hooks(azimuth):
 
     name, error = native.largest_error(report, expected)
     assert error < 1e-3, name
-    assert report["tokens"] == tokens
+    assert (report["tokens"], report["classes"]) == (tokens, CLASSES)
+    assert report["modules"][0]["axes"] == ["text", "class"]
     assert native.breaches(report) == {}
     assert {change["kind"] for change in report["changes"]} == {"untouched"}
 

@@ -37,6 +37,7 @@ struct Index {
     format: u32,
     title: String,
     tokens: Vec<String>,
+    classes: Vec<String>,
     calls: Vec<StoredCall>,
     parameters: Vec<Parameter>,
     /// The values and the gradient of those parameters that came along.
@@ -107,6 +108,7 @@ impl Inspect for RecordingFile {
         let index = &self.index;
         Ok(Recording {
             tokens: index.tokens.clone(),
+            classes: index.classes.clone(),
             calls: index.calls.iter().map(call).collect::<Result<_>>()?,
             parameters: index.parameters.clone(),
             gradient_of: index.gradient_of.clone(),

@@ -1,7 +1,7 @@
 //! An inspection as JSON.
 
-use azimuth_contracts::short_number;
 use azimuth_formats::Result;
+use azimuth_formats::short_number;
 use serde_json::{Map, Value, json};
 
 use super::{Inspection, Module, Pass, Values};
@@ -49,6 +49,7 @@ impl Inspection {
             "name": self.name,
             "text": pass.text,
             "tokens": recording.tokens,
+            "classes": recording.classes,
             "gradient_of": recording.gradient_of,
             "notes": recording.notes,
             "modules": pass.graph.all().map(module).collect::<Value>(),

@@ -86,11 +86,15 @@ impl Pass {
         self.verdicts.iter().filter_map(|verdict| verdict.breach.as_ref())
     }
 
-    /// The tokens that an axis of a module's output counts, if it counts tokens.
-    pub fn tokens_along(&self, module: &str, axis: usize) -> Option<&[String]> {
-        let (call, tokens) = (self.call_of(module)?, &self.recording.tokens);
-        (["token", "query", "key"].contains(&call.axes[axis].as_str()) && call.output.shape[axis] == tokens.len())
-            .then_some(tokens)
+    /// The tokens or classes that an axis of a module's output counts, if it counts either.
+    pub fn names_along(&self, module: &str, axis: usize) -> Option<&[String]> {
+        let call = self.call_of(module)?;
+        let names = match call.axes[axis].as_str() {
+            "token" | "query" | "key" => &self.recording.tokens,
+            "class" => &self.recording.classes,
+            _ => return None,
+        };
+        (call.output.shape[axis] == names.len()).then_some(names)
     }
 
     /// The call whose output a module gives.

@@ -181,8 +181,8 @@ impl Inspection {
         let mut slice = Slice::whole(&tensor.shape, None, None);
         slice.window = [0..slice.window[0].end.min(SHOWN_ROWS), 0..slice.window[1].end.min(SHOWN_COLUMNS)];
         let label = |side: usize, at: usize| {
-            let tokens = slice.axes[side].and_then(|axis| pass.tokens_along(name, axis));
-            tokens.map_or_else(|| at.to_string(), |tokens| tokens[at].clone())
+            let names = slice.axes[side].and_then(|axis| pass.names_along(name, axis));
+            names.map_or_else(|| at.to_string(), |names| names[at].clone())
         };
         let header = [String::new()].into_iter().chain(slice.window[1].clone().map(|at| label(1, at))).collect();
         let rows = slice.heat_map(tensor).rows.into_iter().enumerate();

@@ -20,6 +20,7 @@ pub struct Inspector {
     encoder: Mutex<Encoder<Recorder>>,
     parameters: Vec<Parameter>,
     head: HeadKind,
+    classes: Vec<String>,
 }
 
 impl Inspector {
@@ -41,6 +42,7 @@ impl Inspector {
             encoder: encoder.into(),
             parameters,
             head: checkpoint.head(),
+            classes: checkpoint.labels().to_vec(),
         })
     }
 
@@ -61,6 +63,7 @@ impl Inspector {
         self.with(text, |encoder, sequence| {
             Ok(Recording {
                 tokens: self.tokenizer.names(sequence),
+                classes: self.classes.clone(),
                 calls: Tape::run(encoder, sequence)?.calls()?,
                 parameters: self.parameters.clone(),
                 gradient_of: Some(gradient_of.into()),

@@ -31,7 +31,7 @@ pub struct Call {
     pub name: String,
     /// Its kind, as PyTorch would call it.
     pub kind: String,
-    /// What each axis of its output counts. `token`, `query` and `key` count tokens.
+    /// What each axis of its output counts. `token`, `query` and `key` count tokens, and `class` classes.
     pub axes: Vec<String>,
     /// Its output.
     pub output: Values,
@@ -70,6 +70,8 @@ pub struct Breach {
 pub struct Recording {
     /// The tokens that the model read, if they are known.
     pub tokens: Vec<String>,
+    /// The model's classes or tags, if they are known.
+    pub classes: Vec<String>,
     /// The calls, in the order that they ended.
     pub calls: Vec<Call>,
     /// Every parameter.

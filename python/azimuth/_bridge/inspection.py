@@ -52,6 +52,7 @@ class Inspector:
             _drop_batch_axis(call, len(tokens))
         described = gradient_of if target.requires_grad else None
         recording = Recording("", tokens, calls, self._parameters, described, notes=caught.notes)
+        recording.classes = _name_classes(caught.network, calls)
         recording.write(request.header["path"])
         return Frame({})
 
@@ -179,6 +180,18 @@ def _target(output: Any) -> tuple[Any, str]:
     top, word = scores.reshape(-1, scores.shape[-1] if scores.ndim else 1), "logit" if has_logits else "output"
     target = top.gather(1, top.argmax(dim=1, keepdim=True)).sum()
     return target, f"the sum of each token's top {word}" if len(top) > 1 else f"the top class's {word}"
+
+
+def _name_classes(network: Any, calls: list[Call]) -> list[str]:
+    """A transformers model's classes. The last calls give its logits, so their last axis counts those."""
+    if not is_instance(network, "transformers", "PreTrainedModel"):
+        return []
+    names = network.config.id2label
+    for call in reversed(calls):
+        if not call.axes or call.output.shape[-1] != len(names):
+            break
+        call.axes[-1] = "class"
+    return [str(names[index]) for index in sorted(names, key=int)]
 
 
 def _drop_batch_axis(call: Call, tokens: int) -> None:

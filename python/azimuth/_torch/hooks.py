@@ -23,10 +23,11 @@ class _Watcher:
         tensors = [tensor for tensor in tensors_in(output) if tensor.is_floating_point()]
         # A transformers model that is given labels puts its loss first.
         tensors = [tensor for tensor in tensors if tensor.ndim] or tensors
+        # DistilBERT's layers hand the weights up ahead of their own output.
+        tensors = [tensor for tensor in tensors if not any(tensor is seen for seen in self._attention)]
         for extra in tensors[1:]:
             is_square = extra.ndim == 4 and extra.shape[2] == extra.shape[3]
-            is_attention = is_square and "attention" in type(module).__name__.lower()
-            if is_attention and not any(extra is seen for seen in self._attention):
+            if is_square and "attention" in type(module).__name__.lower():
                 self._attention.append(extra)
                 weights = self._call(f"{name}.weights", "Softmax", extra, ["", "head", "query", "key"])
                 self.calls.insert(self._place_of_weights(name, extra), weights)

@@ -34,6 +34,7 @@ class Recording:
     checked: list[str] = field(default_factory=list)
     breaches: list[dict[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    classes: list[str] = field(default_factory=list)
 
     def write(self, path: str, tensors: Iterable[tuple[str, Any, Any]] = ()) -> None:
         """`tensors` are the parameters to include, each as its name, its values and its gradient or None."""

@@ -106,6 +106,6 @@ pub fn changes(looking: &Looking) -> Content {
         .hint("A change is the length of the difference, as a share of the length of the base's tensor.");
     Ok(stack([
         block("tiles five", KINDS.map(tile).into()),
-        diagram(card, &root, &Changed { looking, all, most }, looking),
+        block("unordered", vec![diagram(card, &root, &Changed { looking, all, most }, looking)]),
     ]))
 }

@@ -1,6 +1,6 @@
 //! The modules as boxes that fold and unfold, in the order that they ran.
 
-use azimuth_core::inspection::{self, Module, Parameter, Statistics, brief, si};
+use azimuth_core::inspection::{self, Module, Parameter, Statistics, brief, parent_of, si};
 use leptos::prelude::*;
 
 use super::{Content, Looking};
@@ -19,7 +19,7 @@ pub trait Drawing {
 }
 
 pub fn line(name: impl IntoAny, cells: Vec<AnyView>) -> AnyView {
-    view! { <div class="line part"><span class="title">{name.into_any()}</span>{cells}</div> }.into_any()
+    view! { <div class="line own"><span class="title">{name.into_any()}</span>{cells}</div> }.into_any()
 }
 
 pub fn figure(text: impl IntoAny) -> AnyView {
@@ -55,7 +55,9 @@ fn boxes(holder: &Module, drawing: &dyn Drawing, unfold: Option<&str>) -> AnyVie
         while let ([only], [], false) = (&module.children[..], &module.parameters[..], module.is_stack()) {
             module = only;
         }
-        let name = module.name[holder.name.len()..].trim_start_matches('.').to_owned();
+        // A bare number says little, so it keeps the name of its stack.
+        let known = if holder.is_stack() { parent_of(&holder.name) } else { &holder.name };
+        let name = module.name[known.len()..].trim_start_matches('.').to_owned();
         let is_marked = drawing
             .marked()
             .is_some_and(|marked| outer.holds(marked) && !module.children.iter().any(|child| child.holds(marked)));
@@ -140,9 +142,15 @@ impl Drawing for Looking<'_> {
     }
 
     fn lines(&self, module: &Module) -> Vec<AnyView> {
-        let has_own_output = !module.children.is_empty() && !module.kind.is_empty() && !module.name.is_empty();
-        let output = has_own_output
-            .then(|| line(view! { <a href=self.tensor_at(&module.name).to_string()>"output"</a> }, Vec::new()));
+        // A lid has no links, so a layer's hidden state gets a line inside.
+        let is_whole = !module.kind.is_empty() || module.own_name().parse::<usize>().is_ok();
+        let has_lid = !module.children.is_empty() && !module.name.is_empty();
+        let output = module.call.filter(|_| is_whole && has_lid).map(|index| {
+            let (output, gradient) = self.pass.statistics[index];
+            let links = [(Some(output), false), (gradient, true)]
+                .map(|(own, is_gradient)| self.statistics(own, &module.name, is_gradient, true));
+            line("output", [figure(()), figure(())].into_iter().chain(links).collect())
+        });
         output
             .into_iter()
             .chain(module.parameters.iter().map(|&index| self.parameter_line(&self.pass.recording.parameters[index])))

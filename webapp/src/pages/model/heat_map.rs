@@ -13,6 +13,9 @@ const HEIGHT: f64 = 560.0;
 const LARGEST_CELL: f64 = 36.0;
 /// The room that a label needs along its axis.
 const LABEL: f64 = 13.0;
+/// The width of a label's letter, on the wide side.
+const LETTER: f64 = 7.0;
+const MOST_LETTERS: usize = 14;
 /// How many parts a reduced axis is cut into for zooming.
 const PARTS: usize = 6;
 
@@ -21,13 +24,13 @@ fn escaped(text: &str) -> String {
 }
 
 impl Shown<'_> {
-    fn tokens(&self, side: usize) -> Option<&[String]> {
+    fn names(&self, side: usize) -> Option<&[String]> {
         self.axes[self.slice.axes[side]?].1
     }
 
     fn tip(&self, block: Block, map: &HeatMap) -> String {
-        let named = |(at, (name, tokens)): (usize, &(String, Option<&[String]>))| {
-            format!("{name} {at}{}", tokens.map(|tokens| format!(" “{}”", tokens[at])).unwrap_or_default())
+        let named = |(at, (name, names)): (usize, &(String, Option<&[String]>))| {
+            format!("{name} {at}{}", names.map(|names| format!(" “{}”", names[at])).unwrap_or_default())
         };
         let index: Vec<String> = self.slice.index(block.at).into_iter().zip(&self.axes).map(named).collect();
         let value = if block.value != 0.0 && block.value.abs() < 1e-4 {
@@ -68,12 +71,23 @@ impl Shown<'_> {
         html
     }
 
+    fn longest_label(&self, side: usize) -> f64 {
+        let window = self.slice.window[side].clone();
+        let letters = match self.names(side) {
+            Some(names) => names[window].iter().map(|name| name.chars().count()).max().unwrap_or(0),
+            None => window.end.to_string().len(),
+        };
+        LETTER * letters.min(MOST_LETTERS) as f64
+    }
+
     /// Some cells' positions along one side, each with its label.
     fn labels(&self, side: usize, map: &HeatMap, cell: f64) -> Vec<(f64, String)> {
-        let room = if side == 1 && self.tokens(1).is_none() { 3.0 * LABEL } else { LABEL };
+        let is_level = side == 1 && self.names(1).is_none();
+        let room = if is_level { self.longest_label(1) + LABEL } else { LABEL };
         let starts = self.slice.window[side].clone().step_by(map.steps[side]).enumerate();
-        let label =
-            |at: usize| self.tokens(side).map_or_else(|| at.to_string(), |tokens| words::shortened(&tokens[at], 14));
+        let label = |at: usize| {
+            self.names(side).map_or_else(|| at.to_string(), |names| words::shortened(&names[at], MOST_LETTERS))
+        };
         let labels =
             starts.step_by((room / cell).ceil() as usize).map(|(index, at)| ((index as f64 + 0.5) * cell, label(at)));
         labels.filter(|_| self.slice.axes[side].is_some()).collect()
@@ -85,14 +99,14 @@ pub fn heat_map(shown: &Shown) -> AnyView {
     let (rows, columns) = (map.rows.len() as f64, map.rows[0].len() as f64);
     let (wide, high) =
         ((WIDTH / columns).min(LARGEST_CELL), (HEIGHT / rows).clamp(LABEL.min(HEIGHT / 48.0), LARGEST_CELL / 1.5));
-    let high = if shown.tokens(0).is_some() { high.max(LABEL) } else { high };
-    let (left, top) =
-        (if shown.tokens(0).is_some() { 116.0 } else { 64.0 }, if shown.tokens(1).is_some() { 92.0 } else { 38.0 });
-    let (width, height) = (left + wide * columns + 60.0, top + (high * rows).max(48.0) + 4.0);
+    let high = if shown.names(0).is_some() { high.max(LABEL) } else { high };
+    let left = 34.0 + shown.longest_label(0);
+    let top = if shown.names(1).is_some() { 30.0 + (0.8 * shown.longest_label(1)).ceil() } else { 38.0 };
+    let (width, height) = (left + wide * columns + 60.0, top + (high * rows).max(32.0) + 4.0);
     let down =
         |(at, text): (f64, String)| view! { <text x=left - 6.0 y=top + at + 4.0 text-anchor="end">{text}</text> };
     let across = |(at, text): (f64, String)| {
-        let (turn, anchor) = if shown.tokens(1).is_some() { (-50, "start") } else { (0, "middle") };
+        let (turn, anchor) = if shown.names(1).is_some() { (-50, "start") } else { (0, "middle") };
         view! { <text transform=format!("translate({} {}) rotate({turn})", left + at, top - 6.0) text-anchor=anchor>{text}</text> }
     };
     let [down_name, across_name] = shown.slice.axes.map(|axis| axis.map(|axis| shown.axes[axis].0.clone()));
@@ -108,7 +122,7 @@ pub fn heat_map(shown: &Shown) -> AnyView {
     view! {
         <svg class="chart heat" viewBox=format!("0 0 {width} {height}") style=format!("max-width:{width}px") role="group" aria-label="Heat map">
             <text class="strong" x=left + wide * columns / 2.0 y="12" text-anchor="middle">{across_name}</text>
-            <text class="strong" transform=format!("translate(11 {}) rotate(-90)", top + (high * rows).max(48.0) / 2.0) text-anchor="middle">{down_name}</text>
+            <text class="strong" transform=format!("translate(11 {}) rotate(-90)", top + high * rows / 2.0) text-anchor="middle">{down_name}</text>
             {shown.labels(0, &map, high).into_iter().map(down).collect_view()}
             {shown.labels(1, &map, wide).into_iter().map(across).collect_view()}
             <g class="cells" transform=format!("translate({left} {top}) scale({wide} {high})") inner_html=shown.cells(&map)></g>

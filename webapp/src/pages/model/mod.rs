@@ -10,7 +10,7 @@ mod tensor;
 
 use std::sync::Arc;
 
-use azimuth_api::{Failure, Location};
+use azimuth_api::{Failure, Location, QueuePlace};
 use azimuth_core::{
     Workbench,
     engine::Engine,
@@ -56,6 +56,7 @@ fn tab_at(location: &Location, tab: &str) -> Location {
 impl<'a> Looking<'a> {
     fn at(engine: &'a Engine, location: &'a Location) -> Result<Self, Failure> {
         let inspection = chosen(engine, location)?.ok_or(Failure::not_found("there is no model to look into"))?;
+        let _place = QueuePlace::take()?;
         Ok(Self { inspection, pass: inspection.pass(&text_of(engine, location)?.0)?, location })
     }
 
@@ -132,7 +133,8 @@ pub fn model(engine: &Engine, location: &Location) -> Content {
         return Ok(stack([controls, Card::new("This model cannot be looked into").holding(empty(reason))]));
     }
     let looking = Looking::at(engine, location)?;
-    let editor = (!inspection.is_recorded())
+    // The weights are the same for any text.
+    let editor = (!inspection.is_recorded() && wanted != Some("changes"))
         .then(|| text_of(engine, location).map(|(_, row)| editor(&looking, row)))
         .transpose()?;
     let parts = [
@@ -168,7 +170,7 @@ fn editor(looking: &Looking, row: Option<usize>) -> AnyView {
 fn pause() -> AnyView {
     view! {
         <form action=MODEL method="post" class="notice info toolbar spread">
-            <span>"Your script is paused while this page is open."</span>
+            <span>"Your script is paused until you resume it."</span>
             <button class="primary" name="resume" value="true">"Resume"</button>
         </form>
     }

@@ -43,7 +43,9 @@ fn bars(title: &'static str, costs: &[Cost]) -> AnyView {
 fn latency(profile: &Profile) -> AnyView {
     let points: Vec<(f64, f64)> =
         profile.latency.iter().map(|&(words, seconds)| (words as f64, seconds * 1e3)).collect();
-    let Some(&(longest, _)) = points.last() else { return empty("The model gave no answer to time.") };
+    let Some(&(longest, _)) = points.last() else {
+        return empty("The model's prediction fails on this text, so it cannot be timed.");
+    };
     let chart = Chart {
         across: Axis::up_to("Words", longest, 1.0, |words| words.to_string()),
         up: Axis::up_to("Milliseconds", points.iter().fold(0.0, |most, point| point.1.max(most)), 1.0, |time| {

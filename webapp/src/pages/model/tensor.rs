@@ -20,7 +20,7 @@ pub struct Shown<'a> {
     pub location: &'a Location,
     pub tensor: &'a Values,
     pub slice: Slice,
-    /// Each axis's name, and its tokens if it counts them.
+    /// Each axis's name, and its tokens or classes if it counts them.
     pub axes: Vec<(String, Option<&'a [String]>)>,
 }
 
@@ -29,7 +29,9 @@ pub fn attention(looking: &Looking) -> Content {
     let layers: Vec<&str> =
         calls.filter(|call| call.axes.iter().any(|axis| axis == "head")).map(|call| call.name.as_str()).collect();
     let Some(first) = layers.first() else {
-        return Ok(Card::new("Attention").holding(empty("This model gives no attention weights.")));
+        let reason =
+            "This model gives no attention weights.\nOne from transformers may need attn_implementation=\"eager\".";
+        return Ok(Card::new("Attention").holding(empty(reason)));
     };
     let (location, current) = (looking.location, looking.location.get("tensor").unwrap_or(first));
     let choice = |(index, name): (usize, &&str)| (index.to_string(), location.with("tensor", name), *name == current);
@@ -38,9 +40,9 @@ pub fn attention(looking: &Looking) -> Content {
 
 pub fn tensor(looking: &Looking) -> Content {
     let (recording, location) = (&looking.pass.recording, looking.location);
-    let calls = recording.calls.iter().map(|call| &call.name).filter(|name| !name.is_empty());
+    let calls = looking.pass.graph.all().skip(1).filter(|module| module.call.is_some()).map(|module| &module.name);
     let names: Vec<&String> = calls.chain(recording.parameters.iter().map(|parameter| &parameter.name)).collect();
-    let Some(current) = location.get("tensor").or(names.first().map(|name| name.as_str())) else {
+    let Some(current) = location.get("tensor").or(recording.calls.first().map(|call| call.name.as_str())) else {
         return Ok(Card::new("Tensors").holding(empty("Nothing was recorded.")));
     };
     let chooser = (names.len() > 1).then(|| view! {
@@ -93,7 +95,7 @@ fn shown(looking: &Looking, name: &str, chooser: AnyView) -> Content {
         </nav>
         <kbd>"g"</kbd>
     };
-    let card = Card::new(name).corner(swap);
+    let card = Card::new(if name.is_empty() { "The model's output" } else { name }).corner(swap);
     let tensor = looking.inspection.tensor(pass, name, is_gradient)?;
     let Some(tensor) = tensor.as_ref().as_ref().filter(|tensor| !tensor.numbers.is_empty()) else {
         let reason = if is_gradient {
@@ -105,7 +107,7 @@ fn shown(looking: &Looking, name: &str, chooser: AnyView) -> Content {
     };
     let axis = |axis: usize| {
         let own = pass.call_of(name).map(|call| call.axes[axis].clone()).filter(|own| !own.is_empty());
-        (own.unwrap_or_else(|| format!("axis {axis}")), pass.tokens_along(name, axis))
+        (own.unwrap_or_else(|| format!("axis {axis}")), pass.names_along(name, axis))
     };
     let shown = Shown {
         location,
@@ -174,7 +176,8 @@ fn histogram(tensor: &Values, statistics: &Statistics) -> AnyView {
     // Most values lie in a few bins, and the outliers are what people look for.
     let height = |count: usize| if count == 0 { 0.0 } else { (count as f64).log10() + 0.5 };
     let powers = counts.iter().max().map_or(0, |most| most.max(&1).ilog10() + 1);
-    let ticks = (0..=powers).map(|power| (f64::from(power) + 0.5, inspection::si(10u64.pow(power)))).collect();
+    let tick = |power: u32| format!("{}{}", 10u32.pow(power % 3), ["", "k", "M", "G", "T"][power as usize / 3]);
+    let ticks = (0..=powers).map(|power| (f64::from(power) + 0.5, tick(power))).collect();
     let end = start + width * counts.len() as f64;
     let across = (0..=4).map(|part| start + (end - start) * f64::from(part) / 4.0).map(|at| (at, brief(at))).collect();
     let chart = Chart {
