@@ -1,5 +1,6 @@
 //! Hugging Face checkpoints, run natively: downloading, tokenizing and the networks themselves.
 
+mod approximate;
 mod architecture;
 mod checkpoint;
 mod classifier;
@@ -17,6 +18,7 @@ mod tagger;
 mod tokenizer;
 mod weights;
 
+pub use approximate::{ApproximateSearch, IndexError};
 pub use architecture::HeadKind;
 pub use checkpoint::Checkpoint;
 pub use classifier::{Classified, Classifier, Saliency};

@@ -22,11 +22,11 @@ pub enum Language {
 
 /// Declares a block of settings with each field's default beside it.
 macro_rules! settings {
-    ($(#[$doc:meta])* $name:ident { $($field:ident: $kind:ty = $default:expr),* $(,)? }) => {
+    ($(#[$doc:meta])* $name:ident { $($(#[$option:meta])* $field:ident: $kind:ty = $default:expr),* $(,)? }) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
         #[serde(default, deny_unknown_fields)]
-        pub struct $name { $(pub $field: $kind),* }
+        pub struct $name { $($(#[$option])* pub $field: $kind),* }
 
         impl Default for $name {
             fn default() -> Self {
@@ -69,6 +69,9 @@ settings! {
         faiss_encoder: String = String::new(),
         conflicting_neighbors_threshold: f64 = 0.9,
         no_close_threshold: f64 = 0.5,
+        // Azimuth has no such field, so it is written only when set.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        most_exact_rows: Option<usize> = None,
     }
 }
 

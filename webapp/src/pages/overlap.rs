@@ -3,7 +3,7 @@
 use azimuth_api::{Failure, Location};
 use azimuth_core::{
     SplitName,
-    analyses::similarity::{ClassOverlap, OverlapPair},
+    analyses::similarity::{ClassOverlap, OverlapPair, approximation_note},
     engine::{Engine, Scope},
     query::{Confusion, View},
 };
@@ -32,6 +32,12 @@ pub fn overlap(engine: &Engine, location: &Location) -> Result<AnyView, Failure>
     let view = scope.and_then(|scope: Scope| View::new(engine, scope, false).ok()).filter(View::has_outcomes);
     let confusion = view.as_ref().map(|view| view.all().confusion());
     Ok(pair([pairs(engine, &overlap, confusion.as_ref(), location), diagram(engine, &overlap, location)?]))
+}
+
+/// A card whose hint admits it if the neighbours are approximate.
+fn card(title: &'static str, hint: String, engine: &Engine) -> Card {
+    let note = approximation_note(&engine.project, Some(SplitName::Train)).unwrap_or_default();
+    Card::new(title).hint(format!("{hint} {note}").trim())
 }
 
 /// The training rows of both classes, on the map.
@@ -80,7 +86,7 @@ fn pairs(engine: &Engine, overlap: &ClassOverlap, confusion: Option<&Confusion>,
         ..=MOST_PAIRS => "In the training split.".into(),
         all => format!("In the training split; {MOST_PAIRS} of {} pairs.", words::count(all)),
     };
-    let card = Card::new("Class overlap").hint(hint);
+    let card = card("Class overlap", hint, engine);
     match pairs.is_empty() {
         true => card.holding(empty("No class lies among another.")),
         false => {
@@ -129,5 +135,5 @@ fn diagram(engine: &Engine, overlap: &ClassOverlap, location: &Location) -> Resu
     } else {
         flow(&bands, ["Class", "Lies among"])
     };
-    Ok(Card::new("Overlap as a flow").hint(hint).holding((block("toolbar", controls), body)))
+    Ok(card("Overlap as a flow", hint, engine).holding((block("toolbar", controls), body)))
 }

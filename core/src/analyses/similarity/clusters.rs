@@ -6,7 +6,8 @@ use super::Embeddings;
 
 const ROWS_PER_CLUSTER: usize = 60;
 const MOST_CLUSTERS: usize = 100;
-const FITTED_ROWS: usize = 10_000;
+/// The clusters are fitted on at most this many rows.
+pub const CLUSTERED_ROWS: usize = 10_000;
 const ROUNDS: usize = 10;
 
 impl Embeddings {
@@ -27,7 +28,7 @@ impl Embeddings {
                 .map(|found| found.first().map_or(0, |best| best.0))
                 .collect()
         };
-        let (sample, mut centres) = (spread(rows.min(FITTED_ROWS)), spread(count));
+        let (sample, mut centres) = (spread(rows.min(CLUSTERED_ROWS)), spread(count));
         for _ in 0..ROUNDS {
             // Each centre keeps a little of itself, so that one without rows stays where it is.
             let mut sums: Vec<f32> = centres.iter().map(|value| value * 1e-3).collect();

@@ -2,13 +2,16 @@
 
 mod clusters;
 mod embeddings;
+mod encoder;
 mod map;
 mod neighbours;
 mod overlap;
 
+pub use clusters::CLUSTERED_ROWS;
 pub use embeddings::{Embedding, Embeddings};
+pub(crate) use encoder::Encoder;
 pub use map::{Layout, Point};
-pub use neighbours::{NEIGHBOURS, Neighbour, NeighbourSearch, Neighbours};
+pub use neighbours::{NEIGHBOURS, Neighbour, NeighbourSearch, Neighbours, approximation_note};
 pub use overlap::{ClassOverlap, OverlapPair};
 
 use crate::{Project, engine::Unready};

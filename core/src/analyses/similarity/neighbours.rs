@@ -1,22 +1,28 @@
-//! Each row's most similar rows in both splits, by exact search.
+//! Each row's most similar rows in both splits, by exact search or, in a large split, by an index.
 
-use std::sync::OnceLock;
+use std::cell::RefCell;
 
-use azimuth_inference::NearestSearch;
+use azimuth_formats::{Error, Result};
+use azimuth_inference::{ApproximateSearch, IndexError, NearestSearch};
 
-use super::Embedding;
+use super::{Embedding, Embeddings};
 use crate::{
     Project, SplitName,
     config::Similarity,
     dataset::Split,
-    engine::{Analysis, Cost, Run, Scope, Unready},
+    engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
     store::{Chunks, Entry, Found, Key, Shelf, Steps, key_of},
     tags::{RowTags, Tag, TagSet},
+    writing::count,
 };
 
 /// How many neighbours each row has in each split.
 pub const NEIGHBOURS: usize = 20;
 const FIRST_CHUNK_ROWS: usize = 2048;
+/// The default of `similarity.most_exact_rows`.
+const MOST_EXACT_ROWS: usize = 50_000;
+/// An index grows by this many rows between chances to stop.
+const INDEXED_AT_ONCE: usize = 256;
 
 /// A row near another.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,25 +56,76 @@ impl Neighbours {
     }
 }
 
+fn most_exact_rows(project: &Project) -> usize {
+    project.config.similarity.as_ref().and_then(|settings| settings.most_exact_rows).unwrap_or(MOST_EXACT_ROWS)
+}
+
+/// What to say beside anything that rests on the neighbours in a split, or in either, if they are approximate.
+pub fn approximation_note(project: &Project, among: Option<SplitName>) -> Option<String> {
+    let most = most_exact_rows(project);
+    let is_large = |split: &Split| among.is_none_or(|among| among == split.name) && split.rows() > most;
+    (project.config.similarity.is_some() && project.splits.iter().any(is_large))
+        .then(|| format!("Neighbours are approximate in a split of over {} rows: a few may be missed.", count(most)))
+}
+
+enum Searcher<'a> {
+    Exact(NearestSearch),
+    Approximate(ApproximateSearch<'a>),
+}
+
+fn index_failure(error: IndexError) -> Error {
+    Error::new("the neighbour index", error, "free some memory, or leave neighbours out with --skip similarity")
+}
+
+impl<'a> Searcher<'a> {
+    fn new(references: &'a Embeddings, is_exact: bool, on_progress: OnStep) -> Result<Self> {
+        if is_exact {
+            return Ok(Self::Exact(NearestSearch::new(&references.values, references.dimensions)));
+        }
+        let mut index = ApproximateSearch::new(&references.values, references.dimensions).map_err(index_failure)?;
+        while let (done, total) = index.progress()
+            && done < total
+        {
+            on_progress(done, total)?;
+            index.grow(INDEXED_AT_ONCE).map_err(index_failure)?;
+        }
+        Ok(Self::Approximate(index))
+    }
+
+    fn search(&mut self, queries: &[f32], count: usize) -> Result<Vec<Vec<(u32, f32)>>> {
+        match self {
+            Self::Exact(index) => Ok(index.search(queries, count)),
+            Self::Approximate(index) => index.search(queries, count).map_err(index_failure),
+        }
+    }
+}
+
 fn search(run: &Run, split: &Split, among: &Split) -> Result<Vec<Vec<Neighbour>>, Unready> {
     let embeddings = |split: &Split| run.engine.result::<Embedding>(Scope::of_data(split.name));
     let (queries, references) = (embeddings(split)?, embeddings(among)?);
     let mut searched = blake3::Hasher::new();
     among.texts.iter().for_each(|text| _ = searched.update(&key_of(&[], text)));
-    let kind = format!("neighbours-{}", &searched.finalize().to_hex()[..32]);
+    let is_exact = among.rows() <= most_exact_rows(run.project());
+    let method = if is_exact { String::new() } else { format!("approximate{}-", ApproximateSearch::VERSION) };
+    let kind = format!("neighbours-{method}{}", &searched.finalize().to_hex()[..32]);
     let stored = Chunks::open(Some(Shelf::new(&run.project().config.artifact_path, references.encoder, &kind)));
 
-    let index = OnceLock::new();
+    // Made only if some list is not stored.
+    let searcher = RefCell::new(None);
     let compute = |part: &[usize]| {
-        let index = index.get_or_init(|| NearestSearch::new(&references.values, references.dimensions));
+        let mut searcher = searcher.borrow_mut();
+        let searcher = match &mut *searcher {
+            Some(searcher) => searcher,
+            none => none.insert(Searcher::new(&references, is_exact, run.on_progress)?),
+        };
         let vectors: Vec<f32> = part.iter().flat_map(|&row| queries.of_row(row)).copied().collect();
-        // One more than is kept, as the row itself may be among them.
         let entry = |found: Vec<(u32, f32)>| Entry {
             numbers: found.iter().map(|(_, similarity)| similarity.clamp(-1.0, 1.0)).collect(),
             details: found.iter().map(|&(row, _)| row).collect(),
             is_truncated: false,
         };
-        Ok(index.search(&vectors, NEIGHBOURS + 1).into_iter().map(entry).collect())
+        // One more than is kept, as the row itself may be among them.
+        Ok(searcher.search(&vectors, NEIGHBOURS + 1)?.into_iter().map(entry).collect())
     };
     let read = |found: Found| {
         let pairs = found.details::<Vec<u32>>()?.into_iter().zip(found.numbers());
@@ -92,9 +149,11 @@ fn tiny_classes(split: &Split, among: &Split, classes: usize, settings: &Similar
     let itself = usize::from(split.name == among.name);
     let (found, mut sizes) = (NEIGHBOURS.min(among.rows() - itself), vec![0_usize; classes]);
     theirs.iter().for_each(|&label| sizes[label as usize] += 1);
+    let mut is_used = vec![false; classes];
+    labels.iter().for_each(|&label| is_used[label as usize] = true);
     let is_tiny = |class: &u32| {
         let least_others = found.saturating_sub(sizes[*class as usize].saturating_sub(itself));
-        is_conflict(least_others, found, settings) && labels.contains(class)
+        is_conflict(least_others, found, settings) && is_used[*class as usize]
     };
     (0..classes as u32).filter(is_tiny).collect()
 }

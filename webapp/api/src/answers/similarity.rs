@@ -2,7 +2,7 @@
 
 use azimuth_core::{
     SplitName,
-    analyses::similarity::{ClassOverlap, NEIGHBOURS, Neighbour, NeighbourSearch, OverlapPair},
+    analyses::similarity::{ClassOverlap, NEIGHBOURS, Neighbour, NeighbourSearch, OverlapPair, approximation_note},
     engine::{Scope, Unready},
     query::View,
 };
@@ -18,6 +18,9 @@ use crate::{
 answers! {
     pub struct Similar {
         utterances: Vec<SimilarRow>,
+        /// Present if the neighbours are approximate, and says so.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        approximation: Option<String>,
     }
 
     pub struct SimilarRow {
@@ -33,6 +36,9 @@ answers! {
 
     pub struct Overlap {
         class_pairs: Vec<ClassPair>,
+        /// Present if the neighbours are approximate, and says so.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        approximation: Option<String>,
     }
 
     pub struct ClassPair {
@@ -50,6 +56,9 @@ answers! {
         /// A Plotly figure.
         plot: Value,
         default_overlap_threshold: f64,
+        /// Present if the neighbours are approximate, and says so.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        approximation: Option<String>,
     }
 }
 
@@ -84,7 +93,10 @@ pub fn similar(ask: &Ask) -> Answer<Similar> {
             similarity,
         }
     };
-    Ok(Similar { utterances: neighbours.of_row(row, among.name).iter().take(limit).map(similar).collect() })
+    Ok(Similar {
+        utterances: neighbours.of_row(row, among.name).iter().take(limit).map(similar).collect(),
+        approximation: approximation_note(ask.project(), Some(among.name)),
+    })
 }
 
 fn train_overlap(ask: &Ask) -> Answer<ClassOverlap> {
@@ -110,7 +122,10 @@ pub fn overlap(ask: &Ask) -> Answer<Overlap> {
         utterance_count_source_eval: eval_sizes[pair.source as usize],
         utterance_count_with_overlap_train: pair.rows,
     };
-    Ok(Overlap { class_pairs: overlap.table(confusion.as_ref(), classes.real().len()).into_iter().map(pair).collect() })
+    Ok(Overlap {
+        class_pairs: overlap.table(confusion.as_ref(), classes.real().len()).into_iter().map(pair).collect(),
+        approximation: approximation_note(ask.project(), Some(SplitName::Train)),
+    })
 }
 
 pub fn overlap_plot(ask: &Ask) -> Answer<OverlapPlot> {
@@ -126,5 +141,6 @@ pub fn overlap_plot(ask: &Ask) -> Answer<OverlapPlot> {
     Ok(OverlapPlot {
         plot: plots::flow(&links, &links.iter().map(size).collect::<Vec<_>>(), &ask.project().classes),
         default_overlap_threshold,
+        approximation: approximation_note(ask.project(), Some(SplitName::Train)),
     })
 }

@@ -4,7 +4,7 @@ use azimuth_api::Location;
 use azimuth_core::{
     analyses::{
         behavioral::{BehavioralTests, Failure, Response, Variant, Verdict},
-        similarity::{Neighbour, NeighbourSearch},
+        similarity::{Neighbour, NeighbourSearch, approximation_note},
     },
     dataset::Split,
     engine::{Scope, Unready},
@@ -74,7 +74,8 @@ pub fn neighbours(view: &View, row: usize, location: &Location) -> Option<AnyVie
         } else {
             "Neighbours in training"
         };
-        (!all.is_empty()).then(|| section(title, (agreement, list(all.iter().map(line).collect(), NEIGHBOURS_SHOWN))))
+        let hints = (agreement, approximation_note(&view.engine.project, Some(split.name)).map(hint));
+        (!all.is_empty()).then(|| section(title, (hints, list(all.iter().map(line).collect(), NEIGHBOURS_SHOWN))))
     };
     Some(view.engine.project.splits.iter().rev().filter_map(of_split).collect_view().into_any())
 }

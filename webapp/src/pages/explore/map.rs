@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fmt::Write};
 
 use azimuth_core::{
     Outcome,
-    analyses::similarity::{Layout, Point},
+    analyses::similarity::{Layout, Point, approximation_note},
     engine::Scope,
     query::{Dimension, Selection, View},
 };
@@ -170,9 +170,15 @@ pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
             </form>
         </div>
     };
-    let sampled = if stride > 1 { format!(" One row in {stride} is drawn.") } else { String::new() };
+    let hints = [
+        Some("Similar texts are close; long distances mean little. Drag a box to filter.".into()),
+        (stride > 1).then(|| format!("One row in {stride} is drawn.")),
+        (faint_stride > 1 && selection.rows.len() < points.len())
+            .then(|| format!("Of the rows outside the filter, one in {faint_stride} is drawn.")),
+        approximation_note(&view.engine.project, Some(view.scope.split)),
+    ];
     let card = Card::new("Map")
-        .hint(format!("Similar texts are close; long distances mean little. Drag a box to filter.{sampled}"))
+        .hint(Vec::from_iter(hints.into_iter().flatten()).join(" "))
         .corner((offered.len() > 1).then(|| switch("Colour by", offered.iter().map(choice).collect())));
     let sample = location.get("map_area").filter(|_| !selection.rows.is_empty()).map(|_| {
         let rows: Vec<usize> =
