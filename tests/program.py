@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 import os
 import re
+import resource
 import shlex
+import signal
 import subprocess
 import tempfile
 import threading
@@ -107,6 +109,8 @@ class Azimuth:
     folder: Path
     variables: Mapping[str, str] = field(default_factory=dict)
     uses_real_hub: bool = False
+    # Soft limits, by their names in `resource`.
+    caps: Mapping[int, int] = field(default_factory=dict)
 
     def with_variables(self, **variables: str) -> Azimuth:
         return replace(self, variables={**self.variables, **variables})
@@ -123,6 +127,10 @@ class Azimuth:
         done = subprocess.run(**self._launch(arguments), capture_output=True, timeout=PATIENCE_SECONDS)
         assert done.returncode == exit_code, f"{shlex.join(done.args)}\n{done.stderr}"
         return done
+
+    def start(self, *arguments: str | Path, **options: Any) -> subprocess.Popen[str]:
+        """A run that the caller must end."""
+        return subprocess.Popen(**self._launch(arguments), **options)
 
     def report(self, *arguments: str | Path) -> dict[str, Any]:
         return json.loads(self.run("report", *arguments).stdout)
@@ -143,7 +151,7 @@ class Azimuth:
         return "\n".join(messages)
 
     @contextmanager
-    def serve(self, *arguments: str | Path) -> Iterator[Server]:
+    def serve(self, *arguments: str | Path, when_ready: bool = True) -> Iterator[Server]:
         """A server on a free port, once its analyses are done. It is ended by `kill -9`."""
         launch = self._launch((*arguments, "--port 0 --no-browser"))
         with (
@@ -160,7 +168,8 @@ class Azimuth:
                     pytest.fail(f"the server did not start: {messages.read()}")
                 address, _, token = url.partition("?token=")
                 server = Server(address.rstrip("/"), token or None, process)
-                server.wait_until_ready()
+                if when_ready:
+                    server.wait_until_ready()
                 yield server
             finally:
                 watchdog.cancel()
@@ -180,7 +189,14 @@ class Azimuth:
             "env": {"PATH": str(self.folder), **environment, **self.variables},
             "stdin": subprocess.DEVNULL,
             "encoding": "utf-8",
+            "preexec_fn": self._apply_caps if self.caps else None,
         }
+
+    def _apply_caps(self) -> None:
+        # So that a write past a cap on file size fails, as it does on a full disk, instead of killing.
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        for name, cap in self.caps.items():
+            resource.setrlimit(name, (cap, resource.getrlimit(name)[1]))
 
 
 def values(scores: dict[str, Any]) -> dict[str, float]:

@@ -41,13 +41,18 @@ impl Error {
 
 /// The candidate that `name` is most likely a misspelling of.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = name.to_lowercase();
+    // A comparison takes the product of the lengths in time and memory, and nobody types a name this long.
+    const MOST_BYTES: usize = 500;
+    let name = (name.len() <= MOST_BYTES).then(|| name.to_lowercase())?;
     let score = |candidate: &str| {
         let candidate = candidate.to_lowercase();
         let contained = name.len().min(candidate.len()) > 2 && (candidate.contains(&name) || name.contains(&candidate));
         strsim::normalized_damerau_levenshtein(&name, &candidate) + if contained { 0.4 } else { 0.0 }
     };
-    let scored = candidates.into_iter().map(|candidate| (score(candidate), candidate));
+    let scored = candidates
+        .into_iter()
+        .filter(|candidate| candidate.len() <= MOST_BYTES)
+        .map(|candidate| (score(candidate), candidate));
     scored.filter(|(score, _)| *score >= 0.6).min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, candidate)| candidate)
 }
 

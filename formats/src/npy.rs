@@ -1,9 +1,8 @@
 //! NumPy's `.npy` files of numbers, in one or two dimensions.
 
-use crate::{Column, Error, Result, Table, Values};
+use crate::{Column, Error, Result, Table, Values, limits::check_shape};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
-const MOST_COLUMNS: usize = 100_000;
 
 /// Reads an array as unnamed columns.
 pub fn read(bytes: &[u8], source: &str) -> Result<Table> {
@@ -16,9 +15,10 @@ pub fn read(bytes: &[u8], source: &str) -> Result<Table> {
     let by_column = field(header, "fortran_order").ok_or_else(damaged)?.starts_with("True");
     let (rows, width) = match shape(header).ok_or_else(damaged)?[..] {
         [rows] => (rows, 1),
-        [rows, width] if width <= MOST_COLUMNS => (rows, width),
+        [rows, width] => (rows, width),
         ref other => return Err(fail(format!("the array has shape {other:?}"))),
     };
+    check_shape(source, rows as u64, width as u64, (rows as u64).saturating_mul(width as u64))?;
     if rows.checked_mul(width * size) != Some(data.len()) {
         return Err(fail(format!(
             "{} bytes of data do not fit shape ({rows}, {width}); is the file cut short?",

@@ -18,6 +18,21 @@ use crate::{
 
 /// More distinct labels than this means that the wrong column was taken.
 const MOST_CLASSES: usize = 20_000;
+const MOST_NAME_CHARACTERS: usize = 1000;
+
+/// Refuses distinct names that are too many or too long to be classes. `what` is their plural.
+pub(crate) fn check_class_limits(names: &[String], what: &str, place: &str, fix: &str) -> Result<()> {
+    let cause = match names.iter().find(|name| name.chars().nth(MOST_NAME_CHARACTERS).is_some()) {
+        _ if names.len() > MOST_CLASSES => {
+            format!("{} different {what}, and at most {MOST_CLASSES} classes are supported", names.len())
+        }
+        Some(name) => {
+            format!("one of the {what} has over {MOST_NAME_CHARACTERS} characters: {}", list_names([name]))
+        }
+        None => return Ok(()),
+    };
+    Err(Error::new(place, cause, fix))
+}
 
 /// A pipeline's name and answers that show its classes.
 pub type Evidence<'a> = (&'a str, &'a Output);
@@ -43,6 +58,7 @@ pub fn declared_classes(loaded: &Loaded) -> Result<Option<Vec<String>>> {
             (file.clone(), names)
         }
     };
+    check_class_limits(&names, "names", &place, "check that this is the list of classes")?;
     let (mut seen, fix) = (HashSet::new(), "give a JSON list of names, or one name a line, each class once");
     match names.iter().find(|name| !seen.insert(*name)) {
         Some(twice) => Err(Error::new(place, format!("the class {twice:?} is listed twice"), fix)),
@@ -53,7 +69,7 @@ pub fn declared_classes(loaded: &Loaded) -> Result<Option<Vec<String>>> {
 
 /// Distinct names: numbers by value, anything else by code point, as Python sorts them.
 pub fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
-    let mut names: Vec<&str> = names.collect::<HashSet<_>>().into_iter().collect();
+    let mut names: Vec<&str> = names.collect::<foldhash::HashSet<_>>().into_iter().collect();
     names.sort_unstable();
     if names.iter().all(|name| as_integer(name).is_some()) {
         return names.into_iter().filter_map(as_integer).collect::<BTreeSet<_>>().iter().map(i64::to_string).collect();
@@ -73,10 +89,7 @@ pub fn resolve_classes(
     notices: &mut Notices,
 ) -> Result<Classes> {
     let labels = sorted(splits.iter().flat_map(RawSplit::labels));
-    if labels.len() > MOST_CLASSES {
-        let cause = format!("{} different labels, and at most {MOST_CLASSES} classes are supported", labels.len());
-        return Err(Error::new(&splits[0].table.source, cause, "name the right column with --label-column"));
-    }
+    check_class_limits(&labels, "labels", &splits[0].table.source, "name the right column with --label-column")?;
     let rejection = loaded.config.rejection_class.as_deref().unwrap_or(VIRTUAL_REJECTION_CLASS);
     let in_files: Vec<_> = splits.iter().filter_map(|split| split.declared_classes.as_ref()).collect();
     if in_files.iter().any(|names| *names != in_files[0]) {
@@ -116,6 +129,7 @@ pub fn resolve_classes(
         (None, None) => infer(&labels, splits, evidence, rejection, notices)?,
     };
 
+    check_class_limits(&names, "classes", &splits[0].table.source, "merge the rarest ones")?;
     let plain = Classes::new(names.clone(), VIRTUAL_REJECTION_CLASS);
     let rejection = plain.find(rejection).map(|class| plain.name(class)).ok_or_else(|| {
         let error = plain.unknown(loaded.place("rejection_class"), "rejection class", rejection);
@@ -229,7 +243,10 @@ fn unseen_predictions(
         let is_typo = |name: &String| {
             name.len() > 4
                 && !name.contains(|c: char| c.is_ascii_digit())
-                && of_labels.real().iter().any(|class| strsim::damerau_levenshtein(class, name) == 1)
+                && of_labels
+                    .real()
+                    .iter()
+                    .any(|class| class.len().abs_diff(name.len()) <= 4 && strsim::damerau_levenshtein(class, name) == 1)
         };
         let shares_none = unseen.len() == predicted.len();
         if !(unseen.is_empty()

@@ -7,7 +7,7 @@ use azimuth_contracts::{
     exports::{self, LeftOut},
     file_based::Target,
 };
-use azimuth_formats::{Cell, Column, Error, Result, Table, Texts, Values, list_names};
+use azimuth_formats::{Cell, Column, Error, Result, Table, Texts, Values, check_filling, list_names};
 use azimuth_postprocessing::Span;
 use indexmap::IndexSet;
 use serde_json::Value;
@@ -21,11 +21,14 @@ use super::{
 };
 use crate::{
     SplitName,
-    classes::Classes,
+    classes::{Classes, check_class_limits, sorted},
     config::{Columns, Config, Task},
     decisions::Decisions,
     notice::Notices,
 };
+
+/// About 300 pages. A longer cell is rather a whole file that lost its line ends or a quote.
+const MOST_TEXT_CHARACTERS: usize = 1_000_000;
 
 /// The right answers before the classes are known.
 pub enum RawGold {
@@ -78,6 +81,7 @@ impl RawSplit {
                 .map_or_else(|| tokens(row).unwrap_or_default().join(" ").into(), |column| column.cell(row).text())
         };
         let texts: Texts = kept.iter().map(text).collect();
+        check_lengths(table, &texts, &kept)?;
 
         let settings = config.entities.clone().unwrap_or_default();
         let entities =
@@ -90,6 +94,10 @@ impl RawSplit {
                 announce(entities(column).tags(roles.tokens.map(|tokens| (tokens, &kept[..])), tag_names)?, notices)
             }
         };
+        if let RawGold::Entities(spans) = &gold {
+            let types = sorted(spans.iter().flatten().map(|span| span.kind.as_str()));
+            check_class_limits(&types, "entity types", &table.source, "name the right column with --label-column")?;
+        }
         let text_column = roles.text.or(roles.tokens).map(|column| column.name.clone()).unwrap_or_default();
         let label_column = roles.gold.map(|gold| gold.column().name.clone());
         match (&gold, &label_column) {
@@ -165,7 +173,7 @@ impl RawSplit {
 
     /// Numbers the labels and drops the table.
     pub fn finish(self, classes: &Classes) -> Result<Split> {
-        let metadata = self.metadata();
+        let metadata = self.metadata()?;
         let number = |(row, label): (usize, &str)| {
             classes.of_label(label).ok_or_else(|| classes.unknown(self.label_place(row), "label", label))
         };
@@ -182,7 +190,7 @@ impl RawSplit {
             texts: self.texts,
             text_column: self.text_column,
             label_column: self.label_column,
-            cleaned_texts: Default::default(),
+            derived: Default::default(),
             ids: self.ids,
             documents: self.documents,
             gold,
@@ -192,7 +200,7 @@ impl RawSplit {
     }
 
     /// Every unused column, with RIME's `meta` object spread into a column per key.
-    fn metadata(&self) -> Vec<Metadata> {
+    fn metadata(&self) -> Result<Vec<Metadata>> {
         let mut metadata = Vec::new();
         for column in self
             .table
@@ -210,6 +218,13 @@ impl RawSplit {
             let objects: Vec<_> = cells().map(|cell| cell.nested().unwrap_or_default()).collect();
             let keys: IndexSet<&String> =
                 objects.iter().filter_map(|object| object.as_object()).flat_map(|object| object.keys()).collect();
+            let written = objects.iter().filter_map(|object| object.as_object()).map(|object| object.len()).sum();
+            check_filling(
+                &format!("{}, column {:?}", self.table.source, column.name),
+                objects.len(),
+                keys.len(),
+                written,
+            )?;
             for key in keys {
                 let name = if self.table.names().any(|name| name == key) {
                     format!("{}.{key}", column.name)
@@ -222,7 +237,7 @@ impl RawSplit {
                 });
             }
         }
-        metadata
+        Ok(metadata)
     }
 }
 
@@ -235,6 +250,14 @@ fn rewrite_export(table: &mut Table, config: &Config, notices: &mut Notices) -> 
     let export = exports::rewrite(table, Side::Data, label, config.task == Some(Task::Ner))?;
     export.iter().for_each(|export| notices.note(&export.note));
     Ok(export.map(|export| export.left_out).unwrap_or_default())
+}
+
+fn check_lengths(table: &Table, texts: &Texts, kept: &[usize]) -> Result<()> {
+    let is_too_long = |text: &str| text.len() > MOST_TEXT_CHARACTERS && text.chars().count() > MOST_TEXT_CHARACTERS;
+    texts.iter().position(is_too_long).map_or(Ok(()), |index| {
+        let cause = format!("the text has over {MOST_TEXT_CHARACTERS} characters");
+        Err(Error::new(table.place(kept[index]), cause, "shorten it, or split it into several rows"))
+    })
 }
 
 fn announce(found: Found, notices: &mut Notices) -> RawGold {
@@ -291,7 +314,13 @@ fn kept_rows(
 }
 
 fn read_labels(table: &Table, column: &Column, kept: &[usize]) -> Result<RawGold> {
-    let labels: Texts = kept.iter().map(|&row| column.cell(row).text().trim().nfc().collect::<String>()).collect();
+    let mut labels = Texts::default();
+    for text in kept.iter().map(|&row| column.cell(row).text()) {
+        match text.is_ascii() {
+            true => labels.push(text.trim()),
+            false => labels.push(&text.trim().nfc().collect::<String>()),
+        }
+    }
     // Hugging Face marks the rows of an unlabelled split with -1.
     if labels.iter().all(str::is_empty) || labels.iter().all(|label| label == "-1") {
         return Ok(RawGold::None);
@@ -303,8 +332,9 @@ fn read_labels(table: &Table, column: &Column, kept: &[usize]) -> Result<RawGold
             "label every row, or remove those without a label",
         ));
     }
-    if let Some(index) =
-        kept.iter().position(|&row| matches!(column.cell(row), Cell::Json(Value::Array(_) | Value::Object(_))))
+    if let Some(index) = kept
+        .iter()
+        .position(|&row| matches!(column.cell(row), Cell::List(_) | Cell::Json(Value::Array(_) | Value::Object(_))))
     {
         let cause = format!("the label {} is not a single class", list_names([labels.get(index)]));
         return Err(Error::new(table.cell_place(kept[index], column), cause, "give each row one name or index"));

@@ -19,6 +19,8 @@ use crate::{Failure, Location};
 
 /// The limit of a request's body.
 pub const MOST_BODY_MEBIBYTES: usize = 64;
+/// Each value of a JSON body takes dozens of bytes once parsed. They are counted by their commas and brackets.
+const MOST_BODY_VALUES: usize = 4_000_000;
 /// The limits of texts that are not rows, as each costs the model a run.
 const MOST_TEXTS: usize = 256;
 
@@ -119,6 +121,10 @@ impl Ask {
 
     pub fn json<T: DeserializeOwned>(&self) -> Answer<T> {
         let body = self.body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.body);
+        if body.iter().filter(|byte| b",[{".contains(byte)).count() > MOST_BODY_VALUES {
+            let detail = format!("the body has over {MOST_BODY_VALUES} values; send it in parts");
+            return Err(Failure::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
+        }
         let value: serde_json::Value = serde_json::from_slice(body)
             .map_err(|error| Failure::bad_request(format!("the body is not JSON: {error}")))?;
         serde_path_to_error::deserialize(value)

@@ -16,12 +16,13 @@ use crate::{
     routes,
 };
 
-const FAILURES: [(&str, &str); 6] = [
+const FAILURES: [(&str, &str); 7] = [
     ("400", "A bad parameter or body, or the project lacks what the route needs."),
     ("401", "The token is missing."),
     ("403", "The request comes from another origin, or the edit is not allowed."),
     ("404", "There is no such split, row or result."),
     ("424", "The analysis failed."),
+    ("429", "Too many requests are waiting for the model."),
     ("503", "The analysis is still running."),
 ];
 

@@ -1,6 +1,6 @@
 //! Playground: every pipeline's answer for a text that the user types.
 
-use azimuth_api::{Failure, Location};
+use azimuth_api::{Failure, Location, QueuePlace};
 use azimuth_core::{
     Project,
     analyses::evaluation::Predicted,
@@ -58,6 +58,7 @@ pub fn playground(engine: &Engine, location: &Location) -> Content {
         Card::new("Or start from a row")
             .holding(view! { <div class="examples">{rows.map(example).collect_view()}</div> })
     } else {
+        let _place = QueuePlace::take()?;
         let card = |index: usize| {
             let body = answer_of(project, index, &text).unwrap_or_else(|unready| empty(why_not(&unready)));
             let card = Card::new(words::shortened(&project.pipelines[index].config.name, 80));

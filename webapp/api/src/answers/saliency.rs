@@ -5,7 +5,10 @@ use azimuth_core::{
     query::Importance,
 };
 
-use crate::ask::{Answer, Ask};
+use crate::{
+    QueuePlace,
+    ask::{Answer, Ask},
+};
 
 answers! {
     pub struct RowSaliency {
@@ -50,10 +53,12 @@ impl From<Explanation> for RowSaliency {
 
 pub fn of_row(ask: &Ask) -> Answer<RowSaliency> {
     let (row, _) = (ask.row()?, ask.pipeline()?);
+    let _place = QueuePlace::take()?;
     Ok(ask.view()?.explain(row)?.into())
 }
 
 pub fn of_texts(ask: &Ask) -> Answer<Vec<TextSaliency>> {
+    let _place = QueuePlace::take()?;
     let all = ask.project().explain(ask.pipeline()?, &ask.texts()?)?.into_iter().map(RowSaliency::from);
     Ok(all
         .map(|RowSaliency { tokens, saliencies, method }| TextSaliency { saliency: saliencies, tokens, method })
