@@ -6,7 +6,7 @@ use std::{
     path::{Component, Path, PathBuf},
 };
 
-use crate::{Error, Result};
+use crate::{Error, Result, partial};
 
 const MOST_ENTRIES: usize = 100_000;
 const MOST_BYTES: u64 = 64 << 30;
@@ -35,7 +35,7 @@ pub fn unpack(archive: &Path, folder: &Path) -> Result<()> {
         return Ok(());
     }
     let (parent, unwritable) = (folder.parent().unwrap_or(Path::new(".")), |error| Error::writing(folder, error));
-    let partial = fs::create_dir_all(parent).and_then(|()| tempfile::tempdir_in(parent)).map_err(unwritable)?;
+    let (partial, _lock) = partial::folder_in(parent).map_err(unwritable)?;
     let open = || {
         let (mut file, mut start) = (File::open(archive)?, [0; 2]);
         file.read_exact(&mut start)?;

@@ -2,14 +2,13 @@
 
 use std::{
     borrow::Cow,
-    fs,
     io::{self, Write},
     path::Path,
 };
 
 use serde_json::{Map, Value};
 
-use crate::{Cell, Column, Error, Result, columnar};
+use crate::{Cell, Column, Error, Result, columnar, partial};
 
 /// The formats a table can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +64,8 @@ pub fn write_table(columns: &[Column], format: TableFormat) -> io::Result<Vec<u8
 fn to_json(cell: Cell) -> Value {
     match cell {
         Cell::Text(text) => text.into(),
-        Cell::Float(number) => number.to_string().parse::<f64>().ok().into(),
+        Cell::Float(number) => crate::short_number(number),
+        Cell::List(scores) => crate::table::list_of(scores),
         Cell::Json(value) => value.clone(),
     }
 }
@@ -91,12 +91,12 @@ pub fn unguard_formula(text: &str) -> &str {
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     let write = || -> io::Result<()> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        fs::create_dir_all(folder)?;
-        // Made through `File` so that it gets the user's usual permissions, not a temporary file's.
-        let mut file = tempfile::Builder::new().make_in(folder, |path| fs::File::create_new(path))?;
+        let mut file = partial::file_in(folder)?;
         file.write_all(bytes)?;
         file.persist(path)?;
         Ok(())
     };
-    write().map_err(|error| Error::writing(path, error))
+    // Another program may clear the folder in the meantime.
+    let again = |error: io::Error| if error.kind() == io::ErrorKind::NotFound { write() } else { Err(error) };
+    write().or_else(again).or_else(again).map_err(|error| Error::writing(path, error))
 }

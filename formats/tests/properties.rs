@@ -1,7 +1,11 @@
 //! Seeded property tests of the readers and writers.
 
+#[path = "../../tests/fuzzing/mutator.rs"]
+mod mutator;
+
 use azimuth_formats::{
-    Cell, Column, ReadOptions, Result, Table, TableFormat, Values, read_table, unguard_formula, write_table,
+    Cell, Column, ReadOptions, Result, Table, TableFormat, Values, parse_table, read_table, unguard_formula,
+    write_table,
 };
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;
@@ -96,44 +100,81 @@ fn what_is_written_reads_back() {
     }
 }
 
-#[test]
-fn a_damaged_file_gives_an_even_table_or_an_error_that_names_it() {
-    let header = "{'descr': '<f4', 'fortran_order': False, 'shape': (2, 2), }\n";
-    let npy = [
-        b"\x93NUMPY\x01\x00",
-        &[header.len() as u8, 0][..],
-        header.as_bytes(),
-        &[0.25f32, 0.75, 1.0, 0.0].map(f32::to_le_bytes).concat(),
-    ]
-    .concat();
-    let samples: [(&str, &[u8]); 5] = [
-        ("a.csv", "sep=;\ntext;label\n\"a; \"\"é\"\"\";x\nb;y\n".as_bytes()),
-        ("a.jsonl", b"{\"text\": \"a\\n\", \"p\": [NaN, 1]}\n{\"text\": \"b\", \"p\": \"['x', None]\"}\n"),
-        ("a.json", br#"{"text": ["a", "b"], "label": [0, 1]}"#),
-        ("a.conll", "-DOCSTART- O O\n\nJosé B-PER B-PER\nran O O\n\nOslo B-LOC O\n".as_bytes()),
-        ("a.npy", &npy),
-    ];
-    let mut rng = ChaCha8Rng::seed_from_u64(3);
-    for (name, sound) in samples {
-        assert_eq!(read(name, sound).unwrap().rows(), 2, "{name}");
-        for _ in 0..500 {
-            let mut bytes = sound.to_vec();
-            for _ in 0..rng.random_range(1..4) {
-                let (at, other) = (rng.random_range(0..bytes.len()), *sound.choose(&mut rng).unwrap());
-                match rng.random_range(0..4) {
-                    0 => bytes[at] = rng.random(),
-                    1 => bytes.insert(at, other),
-                    2 => bytes[at] = other,
-                    _ => bytes.truncate(at + 1),
-                }
-            }
-            match read(name, &bytes) {
-                Ok(table) => {
-                    assert!(table.columns.iter().all(|column| column.cells().len() == table.rows()), "{bytes:?}");
-                    table.columns.iter().flat_map(Column::cells).for_each(|cell| drop(cell.nested()));
-                }
-                Err(error) => assert!(error.place.contains(name), "{error}"),
-            }
+/// Any bytes give an even table whose cells can be read, or an error that names the file. True for a table.
+fn is_read(name: &str, bytes: &[u8]) -> bool {
+    let options = ReadOptions { encoding: None, expected_columns: &["text", "label"] };
+    let table = match parse_table(bytes.into(), name.into(), options) {
+        Ok(table) => table,
+        Err(error) => {
+            assert!(error.place.contains(name) && !error.cause.is_empty() && !error.fix.is_empty(), "{error}");
+            return false;
         }
+    };
+    for table in table.without_header().iter().chain([&table]) {
+        assert!(table.columns.iter().all(|column| column.cells().len() == table.rows()));
+        assert!(table.columns.is_empty() || [0, table.rows()].contains(&table.lines.len()));
+        assert!(table.lines.is_sorted());
+        table.columns.iter().flat_map(Column::cells).for_each(|cell| drop((cell.nested(), cell.number(), cell.text())));
     }
+    true
+}
+
+#[test]
+fn fuzzed_delimited_text() {
+    let seeds = [
+        "sep=;\ntext;label\n\"a; \"\"é\"\"\";x\nb;y\n",
+        "A title\r\n\r\n,text,label,p\r\n0,\"two\r\nlines\",x,\"['a', None, nan]\"\r\n1,b,y,[0.5 1e-3]\r\n",
+        "text\tlabel\n\"open\tx\nclosed\"\ty\ntext\tlabel\nshort\n",
+        "0,85\n0,1\n1\n",
+        "a|b|c\r0.25|50%|1,5\r0.5|0.5|0\r",
+    ];
+    let words =
+        ["sep=", ",", ";", "\t", "|", "\"", "\"\"", " ", "\r\n", "text", "label", "\x1f", "\x1a", "[", "'", "\\"];
+    mutator::fuzz("delimited text", &seeds.map(str::as_bytes), &words, |bytes| is_read("a.csv", bytes));
+}
+
+#[test]
+fn fuzzed_json() {
+    let seeds = [
+        "{\"text\": \"a\\n\", \"p\": [NaN, 1]}\n{\"text\": \"b\", \"p\": \"['x\\\\xe9', None]\"}\n",
+        r#"{"text": ["a", "b"], "label": [0, 1]}"#,
+        r#"{"text": {"0": "a", "1": "b"}, "label": {"0": 0, "1": -Infinity}}"#,
+        r#"{"data": [{"tokens": ["a"], "meta": {}}, {"text": null}]}"#,
+        "[[0.5, 0.5], [1, 0]]",
+    ];
+    let words =
+        ["{", "}", "[", "]", "{}", "[]", ",", ":", "\"", "'", "\\", "\\u", "NaN", "null", "\"data\":", "\"text\":"];
+    mutator::fuzz("JSON", &seeds.map(str::as_bytes), &words, |bytes| is_read("a.jsonl", bytes));
+}
+
+#[test]
+fn fuzzed_conll() {
+    let seeds = [
+        "-DOCSTART- O O\n\nJosé B-PER B-PER\nran O O\n\nOslo B-LOC O\n",
+        "# a comment\r\nEU\tNNP\tB-NP\tB-ORG\r\n#\t#\tO\tO\r\n\r\n",
+        "O\rB-PER\r\rO\r",
+    ];
+    let words = ["-DOCSTART-", " O", "B-", "I_", "S-X", "B-NP", "#", " ", "\t", "\n\n", "-"];
+    let seeds = seeds.map(str::as_bytes);
+    // Under the second name the content alone must tell the format.
+    mutator::fuzz("CoNLL", &seeds, &words, |bytes| is_read("a.conll", bytes) & is_read("a.txt", bytes));
+}
+
+fn npy(header: &[u8], data: &[u8]) -> Vec<u8> {
+    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header, data].concat()
+}
+
+#[test]
+fn fuzzed_npy() {
+    let headers: [&[u8]; 3] = [
+        b"{'descr': '<f4', 'fortran_order': False, 'shape': (2, 2), }\n",
+        b"{'descr': '>i2', 'fortran_order': True, 'shape': (4, 2), }\n",
+        b"{'descr': '|u1', 'fortran_order': False, 'shape': (16,), }\n",
+    ];
+    let data = [0.25f32, 0.75, 1.0, 0.0].map(f32::to_le_bytes).concat();
+    let words = ["'shape':", "'descr':", "(", ")", ",", "'", "<f8", ">f2", "|b1", "<U8", "True", "\x02", "\x03"];
+    let files = headers.map(|header| npy(header, &data));
+    mutator::fuzz("npy files", &files.each_ref().map(Vec::as_slice), &words, |bytes| is_read("a.npy", bytes));
+    // Most edits of a whole file only break the header's stated length.
+    mutator::fuzz("npy headers", &headers, &words, |header| is_read("a.npy", &npy(header, &data)));
 }

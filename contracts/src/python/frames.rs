@@ -69,6 +69,10 @@ pub fn await_greeting(from: &mut impl BufRead) -> io::Result<()> {
 }
 
 #[cfg(test)]
+#[path = "../../../tests/fuzzing/mutator.rs"]
+mod mutator;
+
+#[cfg(test)]
 mod tests {
     use ndarray::array;
     use serde_json::json;
@@ -91,5 +95,28 @@ mod tests {
         assert_eq!(read.header["texts"][0], "é\n🎉");
         assert_eq!(read.matrices(2, (2, 2)), Some(vec![matrix, array![[1.0, 0.0], [-2.5, 4.0]]]));
         assert_eq!(read.matrices(1, (2, 2)), None);
+    }
+
+    #[test]
+    fn fuzzed_frames_take_exactly_their_stated_bytes() {
+        let stream = |header: Value, matrices: &[ArrayView2<f32>]| {
+            let mut bytes = [b"a banner\n", GREETING].concat();
+            Frame::new(header, matrices).write(&mut bytes).unwrap();
+            bytes
+        };
+        let scores = stream(json!({"count": 1, "shape": [2, 2]}), &[array![[1.0, 0.0], [0.5, 0.5]].view()]);
+        let error = stream(json!({"error": {"cause": "é\n", "index": 0}}), &[]);
+        let words = ["AZIMUTH-BRIDGE\n", "\0\0\0\0", "{", "}", "[", "]", "\"", "\\u", "null"];
+        mutator::fuzz("frames", &[&scores, &error], &words, |mut rest| {
+            let Ok(start) = await_greeting(&mut rest).map(|()| rest) else { return false };
+            let Ok(frame) = Frame::read(&mut rest) else { return false };
+            let stated = |index: usize| u32::from_le_bytes(start.as_chunks().0[index]) as usize;
+            assert_eq!(start.len() - rest.len(), 8 + stated(0) + stated(1));
+            assert_eq!(frame.body, start[8 + stated(0)..][..stated(1)]);
+            let number = |pointer| frame.header.pointer(pointer).and_then(Value::as_u64).unwrap_or(u64::MAX) as usize;
+            let matrices = frame.matrices(number("/count"), (number("/shape/0"), number("/shape/1")));
+            assert!(matrices.is_none_or(|all| all.iter().map(|matrix| 4 * matrix.len()).sum::<usize>() == stated(1)));
+            true
+        });
     }
 }

@@ -12,15 +12,13 @@ pub const FILE: &str = "annotations.sqlite";
 /// The schema's version, kept in `user_version`.
 const FORMAT: i64 = 1;
 const SCHEMA: &str = "
-    BEGIN IMMEDIATE;
     CREATE TABLE IF NOT EXISTS edits (
         number INTEGER PRIMARY KEY, batch INTEGER NOT NULL, made_on TEXT NOT NULL DEFAULT CURRENT_TIMESTAMP,
         split TEXT NOT NULL, source TEXT NOT NULL, row_id TEXT, text_hash BLOB NOT NULL, copy INTEGER NOT NULL,
         field TEXT NOT NULL, value TEXT NOT NULL
     );
     CREATE TABLE IF NOT EXISTS slices (name TEXT PRIMARY KEY, query TEXT NOT NULL);
-    PRAGMA user_version = 1;
-    COMMIT;";
+    PRAGMA user_version = 1;";
 /// How long to wait for another program that is writing.
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -31,12 +29,16 @@ pub struct Edit {
     pub change: Change,
 }
 
-/// The file is made by the first write.
+/// The file is made by the first write. One that failed may leave it without tables, which reads as no edits.
 pub struct Database {
     pub path: PathBuf,
     connection: Option<Connection>,
     /// SQLite's count of other connections' writes, when the edits were last read.
     pub seen: Option<i64>,
+}
+
+fn format_of(connection: &Connection) -> rusqlite::Result<i64> {
+    connection.pragma_query_value(None, "user_version", |row| row.get(0))
 }
 
 impl Database {
@@ -54,27 +56,37 @@ impl Database {
         let open = || {
             let connection = Connection::open(&self.path)?;
             connection.busy_timeout(PATIENCE)?;
-            let format: i64 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
-            if format == 0 {
-                connection.execute_batch(SCHEMA)?;
-            }
-            Ok((connection, format))
+            Ok((format_of(&connection)?, connection))
         };
         match open().map_err(|error| self.failure(error))? {
-            (_, format) if format > FORMAT => {
+            (format, _) if format > FORMAT => {
                 Err(Error::new(self.path.display(), "written by a newer version", "upgrade azimuth"))
             }
-            (connection, _) => Ok(connection),
+            (_, connection) => Ok(connection),
         }
     }
 
-    fn write<T>(&mut self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T> {
+    fn connected<T>(&mut self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T> {
         let connection = self.connection.take().map_or_else(|| self.connect(), Ok)?;
         work(self.connection.insert(connection)).map_err(|error| self.failure(error))
     }
 
+    fn write<T>(&mut self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T> {
+        self.connected(|connection| {
+            if format_of(connection)? == 0 {
+                let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+                transaction.execute_batch(SCHEMA)?;
+                transaction.commit()?;
+            }
+            work(connection)
+        })
+    }
+
     fn read<T: Default>(&mut self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T> {
-        if self.path.exists() { self.write(work) } else { Ok(T::default()) }
+        if !self.path.exists() {
+            return Ok(T::default());
+        }
+        self.connected(|connection| if format_of(connection)? == 0 { Ok(T::default()) } else { work(connection) })
     }
 
     /// The file's version, if it is not the one that was last seen.
@@ -83,7 +95,8 @@ impl Database {
             // The user removed it, and the next write starts another.
             return Ok(self.connection.take().map(|_| -1));
         }
-        let version = self.read(|connection| connection.pragma_query_value(None, "data_version", |row| row.get(0)))?;
+        let version =
+            self.connected(|connection| connection.pragma_query_value(None, "data_version", |row| row.get(0)))?;
         Ok(Some(version).filter(|_| self.seen != Some(version)))
     }
 

@@ -106,9 +106,11 @@ impl Requirement {
 }
 
 #[cfg(test)]
-mod tests {
-    use rand::{SeedableRng, seq::IndexedRandom};
+#[path = "../../../tests/fuzzing/mutator.rs"]
+mod mutator;
 
+#[cfg(test)]
+mod tests {
     use super::*;
 
     #[test]
@@ -137,12 +139,17 @@ mod tests {
     }
 
     #[test]
-    fn whatever_is_accepted_has_a_measure_and_a_finite_limit() {
-        let pieces = ["f1", "é", "[", "]", ">", "<", "=", "0.5", "%", " ", ".low", "inf", "-"];
-        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(3);
-        let texts = (0..20_000)
-            .map(|round| (0..round % 8).filter_map(|_| pieces.choose(&mut rng).copied()).collect::<String>());
-        let accepted: Vec<Requirement> = texts.filter_map(|text| Requirement::parse(&text, "").ok()).collect();
-        assert!(accepted.len() > 20 && accepted.iter().all(|one| !one.measure.is_empty() && one.limit.is_finite()));
+    fn fuzzed_requirements_mean_the_same_when_written_out() {
+        let seeds: [&[u8]; 3] = [b"accuracy>=0.9", b"recall.low[class=a>b&regex=[ab]] > 80%", b" f1[x].high<1e-3"];
+        let words = ["f1", "[", "]", ">", "<", "=", "0.5", "%", " ", ".low", ".high", "inf", "nan", "-", "e"];
+        mutator::fuzz("requirements", &seeds, &words, |bytes| {
+            let Ok(read) = Requirement::parse(&String::from_utf8_lossy(bytes), "") else { return false };
+            assert!(!read.measure.is_empty() && read.limit.is_finite());
+            let end = read.end.map_or("", |end| if end == End::Low { ".low" } else { ".high" });
+            let sign = [["<=", "<"], [">=", ">"]][usize::from(read.is_floor)][usize::from(read.is_strict)];
+            let written = format!("{}{end}[{}]{sign}{}", read.measure, read.slice, read.limit);
+            assert_eq!(Requirement::parse(&written, ""), Ok(Requirement { text: written.clone(), ..read }));
+            true
+        });
     }
 }
