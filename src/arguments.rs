@@ -2,9 +2,10 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, builder::NonEmptyStringValueParser};
 
 const EXAMPLES: &str = "Examples:
+  azimuth --demo
   azimuth configs/sentiment/config.json
   azimuth --data eval.csv --model distilbert/distilbert-base-uncased-finetuned-sst-2-english
   azimuth --data eval.csv --predictions predictions.csv
@@ -77,6 +78,36 @@ pub enum Command {
         #[command(flatten)]
         serving: Serving,
     },
+    /// Show the size of the stored results, or clear them
+    Cache {
+        #[command(flatten)]
+        folder: CacheFolder,
+        /// Remove them. Annotations, the config history and files that are not ours stay
+        #[arg(long)]
+        clear: bool,
+    },
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+    /// Run a model for the Dask worker that started this program
+    #[command(hide = true)]
+    AnswerChunks {
+        /// The worker's interpreter
+        #[arg(long)]
+        python: PathBuf,
+    },
+}
+
+#[derive(Args)]
+pub struct CacheFolder {
+    /// A JSON config, for its artifact path
+    #[arg(value_name = "CONFIG", conflicts_with = "config")]
+    pub config_path: Option<PathBuf>,
+    /// The same as CONFIG
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// The folder for stored results and history [default: cache]
+    #[arg(long, value_name = "FOLDER")]
+    pub artifact_path: Option<PathBuf>,
 }
 
 #[derive(Args)]
@@ -134,6 +165,9 @@ pub struct Inputs {
     /// The same as CONFIG
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// Use the built-in example, which needs no files and no network
+    #[arg(long, conflicts_with_all = ["config_path", "config", "data", "train", "artifact_path", "load_config_history"])]
+    pub demo: bool,
     /// The evaluation data: CSV, TSV, JSON, JSON Lines, Parquet, Arrow, Excel or CoNLL
     #[arg(long, value_name = "FILE")]
     pub data: Option<String>,
@@ -208,8 +242,8 @@ pub struct Inputs {
     /// The arithmetic of native models; bf16 is faster where the CPU or GPU has it, and slightly less exact
     #[arg(long, value_parser = ["f32", "bf16"], default_value = "f32", help_heading = "Running")]
     pub precision: String,
-    /// A Dask scheduler's address (unavailable in this version)
-    #[arg(long, value_name = "ADDRESS", help_heading = "Running")]
+    /// A Dask scheduler, such as tcp://host:8786, whose workers have this program and run the models
+    #[arg(long, value_name = "ADDRESS", value_parser = NonEmptyStringValueParser::new(), help_heading = "Running")]
     pub dask: Option<String>,
     /// Analyses to leave out
     #[arg(long, value_delimiter = ',', value_name = "NAMES", help_heading = "Running")]
@@ -276,10 +310,28 @@ pub struct Serving {
 pub type PipelineOrder = Vec<(&'static str, String)>;
 
 impl Arguments {
+    /// The inputs of the command, if it takes any.
+    pub fn inputs_mut(&mut self) -> Option<&mut Inputs> {
+        match &mut self.command {
+            None => Some(&mut self.inputs),
+            Some(
+                Command::Serve { inputs, .. }
+                | Command::Predict { inputs, .. }
+                | Command::Report { inputs, .. }
+                | Command::Check { inputs, .. }
+                | Command::Inspect { inputs, .. },
+            ) => Some(inputs),
+            Some(Command::Cache { .. } | Command::Completions { .. } | Command::AnswerChunks { .. }) => None,
+        }
+    }
+
     /// Parses the process's arguments, or prints help and exits.
     pub fn read() -> (Self, PipelineOrder) {
         let matches = Self::command().get_matches();
-        let arguments = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        let mut arguments = Self::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+        if arguments.inputs_mut().is_none() {
+            return (arguments, Vec::new());
+        }
         let own = matches.subcommand().map_or(&matches, |(_, own)| own);
         let given = |field: &'static str| {
             let values = own.get_many::<String>(field).into_iter().flatten();

@@ -2,7 +2,9 @@
 
 use std::{
     env,
+    ffi::OsString,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use azimuth_core::{
@@ -13,7 +15,7 @@ use azimuth_inference::Precision;
 use serde_json::{Map, Value, json};
 
 use crate::{
-    arguments::{Inputs, PipelineOrder},
+    arguments::{CacheFolder, Inputs, PipelineOrder},
     terminal,
 };
 
@@ -27,7 +29,6 @@ pub fn open_project(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf])
 
 /// The checked config, and how to open its project.
 pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) -> Result<(Loaded, OpenOptions)> {
-    let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
     let from_container = || variable("CFG_PATH").filter(|_| inputs.data.is_none()).map(PathBuf::from);
     let file = inputs.config.clone().or(inputs.config_path.clone()).or_else(from_container);
     let python = PythonOptions {
@@ -40,9 +41,7 @@ pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) 
         overrides: overrides(inputs, order, file.is_some()),
         file,
         from_history: inputs.load_config_history || variable("LOAD_CONFIG_HISTORY").is_some(),
-        environment: env::vars_os()
-            .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
-            .collect(),
+        environment: environment(),
         temperature: inputs.temperature,
         threshold: inputs.threshold,
         paths: Paths {
@@ -55,16 +54,35 @@ pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) 
         refresh: inputs.refresh,
         precision: if inputs.precision == "bf16" { Precision::Bf16 } else { Precision::F32 },
         python,
+        dask: inputs.dask.clone(),
         skipped: inputs.skip.clone(),
         annotations_folder: inputs.annotations.clone(),
         most_rows: None,
         on_download: terminal::download_bar(),
         on_rows: terminal::rows_bar(),
+        on_forecast: Arc::new(terminal::say_forecast),
     };
-    if inputs.dask.is_some() {
-        terminal::say("unavailable", "--dask has no effect in this version");
-    }
     Ok((request.load()?, options))
+}
+
+/// The artifact path that a run with the same config, flag and variables would use.
+pub fn find_artifact_path(folder: &CacheFolder) -> Result<PathBuf> {
+    let named = given([("artifact_path", json!(folder.artifact_path.as_ref().map(|path| path.to_string_lossy())))]);
+    let request = ConfigRequest {
+        file: folder.config.clone().or(folder.config_path.clone()).or_else(|| variable("CFG_PATH").map(PathBuf::from)),
+        environment: environment(),
+        overrides: named.as_object().cloned().unwrap_or_default(),
+        ..ConfigRequest::default()
+    };
+    Ok(request.load()?.config.artifact_path)
+}
+
+fn variable(name: &str) -> Option<OsString> {
+    env::var_os(name).filter(|value| !value.is_empty())
+}
+
+fn environment() -> Vec<(String, String)> {
+    env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?))).collect()
 }
 
 /// An object of the fields that have a value, or null if none has.

@@ -2,13 +2,14 @@
 
 mod arguments;
 mod commands;
+mod demo;
 mod inputs;
 mod terminal;
 
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command};
-use azimuth_core::check::Verdict;
+use arguments::{Arguments, Command, PipelineOrder};
+use azimuth_core::{Result, check::Verdict};
 
 /// A check that does not hold.
 const NOT_MET: u8 = 1;
@@ -18,8 +19,21 @@ const FAILURE: u8 = 2;
 fn main() -> ExitCode {
     let (arguments, order) = Arguments::read();
     terminal::start_logging(arguments.debug);
+    match std::panic::catch_unwind(|| run(arguments, order)) {
+        Ok(Ok(Verdict::Passed)) => ExitCode::SUCCESS,
+        Ok(Ok(Verdict::Failed)) => ExitCode::from(NOT_MET),
+        Ok(Err(error)) => {
+            terminal::say("error", error);
+            ExitCode::from(FAILURE)
+        }
+        Ok(Ok(Verdict::Error)) | Err(_) => ExitCode::from(FAILURE),
+    }
+}
+
+fn run(mut arguments: Arguments, order: PipelineOrder) -> Result<Verdict> {
+    let _demo_folder = arguments.inputs_mut().filter(|inputs| inputs.demo).map(demo::unpack).transpose()?;
     let done = |()| Verdict::Passed;
-    let run = || match arguments.command {
+    match arguments.command {
         None => commands::serve(&arguments.inputs, &order, &arguments.serving).map(done),
         Some(Command::Serve { inputs, serving }) => commands::serve(&inputs, &order, &serving).map(done),
         Some(Command::Predict { inputs, output, split, pipeline, limit }) => commands::predict(
@@ -36,14 +50,8 @@ fn main() -> ExitCode {
             commands::inspect(&inputs, &order, &asked, &serving).map(done)
         }
         Some(Command::Check { inputs, gate }) => commands::check(&inputs, &order, &gate),
-    };
-    match std::panic::catch_unwind(run) {
-        Ok(Ok(Verdict::Passed)) => ExitCode::SUCCESS,
-        Ok(Ok(Verdict::Failed)) => ExitCode::from(NOT_MET),
-        Ok(Err(error)) => {
-            terminal::say("error", error);
-            ExitCode::from(FAILURE)
-        }
-        Ok(Ok(Verdict::Error)) | Err(_) => ExitCode::from(FAILURE),
+        Some(Command::Cache { folder, clear }) => commands::cache(&folder, clear).map(done),
+        Some(Command::Completions { shell }) => commands::completions(shell).map(done),
+        Some(Command::AnswerChunks { python }) => azimuth_core::answer_chunks(&python).map(done),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{
     fmt::Display,
-    io::{self, Write},
+    io::{self, IsTerminal, Write},
     sync::{Arc, Mutex, PoisonError, mpsc},
     thread,
     time::Duration,
@@ -32,6 +32,12 @@ pub fn printable(text: &str) -> String {
 /// Prints one message.
 pub fn say(kind: &str, message: impl Display) {
     writeln!(io::stderr(), "{kind}: {}", printable(&message.to_string())).ok();
+}
+
+/// Prints what long work will take, in place of the bar that it has already drawn.
+pub fn say_forecast(forecast: &str) {
+    let clear_line = if io::stderr().is_terminal() { "\r\x1b[2K" } else { "" };
+    say(&format!("{clear_line}note"), forecast);
 }
 
 /// Prints what the numbers so far rest on.

@@ -34,7 +34,8 @@ pub struct HuggingFaceModel {
     checkpoint: Checkpoint,
     options: RunOptions,
     aggregation: Aggregation,
-    fingerprint: blake3::Hash,
+    /// A hash of everything that shapes its answers.
+    pub fingerprint: blake3::Hash,
     loaded: SharedWeights,
     inspector: OnceLock<Result<Inspector>>,
 }

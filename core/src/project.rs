@@ -18,12 +18,13 @@ use crate::{
     analyses::evaluation::Predicted,
     annotations::{self, Annotations},
     classes::{Alignment, Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types, sorted},
+    cluster::Cluster,
     config::{
         Config, EntitySettings, Loaded, Paths, PipelineConfig, SplitFiles, TagDecoding, Task, VIRTUAL_REJECTION_CLASS,
         history,
     },
     dataset::{RawSplit, Split, load_tables},
-    engine::{Scope, Unready},
+    engine::{FEWER_ROWS, Forecast, OnForecast, Scope, Unready, Watch},
     inspection::{Inspection, Subject},
     notice::Notices,
     pipeline::{Opener, Pipeline, Runner, build_chain, build_entity_steps},
@@ -44,6 +45,8 @@ pub struct OpenOptions {
     pub precision: Precision,
     /// How the user's Python code is run.
     pub python: PythonOptions,
+    /// The address of a Dask scheduler, whose workers then run the models.
+    pub dask: Option<String>,
     /// The analyses to leave out, by their names in `--skip`.
     pub skipped: Vec<String>,
     /// The folder for what people enter, in place of the one beside `artifact_path`.
@@ -54,6 +57,8 @@ pub struct OpenOptions {
     pub on_download: OnProgress,
     /// Hears of predictions, in rows.
     pub on_rows: OnProgress,
+    /// Hears what long work will take.
+    pub on_forecast: OnForecast,
 }
 
 /// Data and models that are known to fit together.
@@ -82,6 +87,7 @@ pub struct Project {
     pub on_resume: Option<Arc<dyn Fn() + Send + Sync>>,
     pub(crate) options: OpenOptions,
     pub(crate) python: Arc<Python>,
+    pub(crate) cluster: Option<Arc<Cluster>>,
     pub(crate) paths: Paths,
     pub(crate) objects: PythonObjects,
 }
@@ -118,6 +124,7 @@ impl Project {
             paths: loaded.paths.clone(),
             objects: PythonObjects::new(python.clone()),
             python,
+            cluster: None,
         })
     }
 
@@ -144,6 +151,9 @@ impl Project {
 
     /// Opens a project with those models of an earlier one that it has too.
     pub(crate) fn open_after(loaded: &Loaded, options: &OpenOptions, earlier: Option<&Self>) -> Result<Self> {
+        let python = python_for(loaded, options, None);
+        let cluster = earlier.and_then(|earlier| earlier.cluster.clone()).inspect(|cluster| cluster.forget_failure());
+        let cluster = cluster.or_else(|| Some(Cluster::new(options.dask.as_ref()?, python.clone()).into()));
         // A model is given these when it is opened.
         let model_settings = |config: &Config| (config.batch_size, config.use_cuda, config.saliency_layer.clone());
         let earlier = earlier.filter(|earlier| model_settings(&earlier.config) == model_settings(&loaded.config));
@@ -151,7 +161,6 @@ impl Project {
         let mut notices = Notices::default();
         let hub = Hub::from_env(options.refresh, options.on_download.clone());
         let declared = declared_classes(loaded)?;
-        let python = python_for(loaded, options, None);
         let objects = PythonObjects::new(python.clone());
         let mut splits = Vec::new();
         for table in load_tables(loaded, &hub, &objects)? {
@@ -163,7 +172,9 @@ impl Project {
             return Err(Error::new(loaded.place("dataset"), cause, "give a file with a header and at least one row"));
         }
 
-        let tried = try_pipelines(loaded, options, &hub, earlier, declared.clone(), &mut splits, &mut notices)?;
+        let model_python = python_for(loaded, options, Some(&splits[0].text_column));
+        let opener = Opener { earlier, cluster: cluster.clone(), ..Opener::new(loaded, options, &hub, model_python) };
+        let tried = try_pipelines(opener, options, declared.clone(), &mut splits, &mut notices)?;
         let task = settle_task(loaded, &splits, &tried)?;
         let evidence: Vec<Evidence> = tried
             .iter()
@@ -213,6 +224,7 @@ impl Project {
             annotations,
             options: options.clone(),
             python,
+            cluster,
             paths: loaded.paths.clone(),
             objects,
         })
@@ -231,6 +243,11 @@ impl Project {
     /// A scope's pipeline.
     pub fn pipeline(&self, scope: Scope) -> Option<&Pipeline> {
         self.pipelines.get(scope.pipeline?)
+    }
+
+    /// Why the Dask cluster could not be used, if there is one and it could not.
+    pub fn cluster_failure(&self) -> Option<Error> {
+        self.cluster.as_ref()?.failure()
     }
 
     /// The obstacle to an analysis that `--skip` leaves out under this name.
@@ -272,14 +289,13 @@ fn python_for(loaded: &Loaded, options: &OpenOptions, text_column: Option<&str>)
 }
 
 fn try_pipelines(
-    loaded: &Loaded,
+    opener: Opener,
     options: &OpenOptions,
-    hub: &Hub,
-    earlier: &[Pipeline],
     declared: Option<Vec<String>>,
     splits: &mut [RawSplit],
     notices: &mut Notices,
 ) -> Result<Vec<Tried>> {
+    let loaded = opener.loaded;
     let in_data = || splits.iter().find_map(|split| split.declared_classes.clone());
     let labels = || {
         splits
@@ -313,16 +329,8 @@ fn try_pipelines(
         });
     }
 
-    let python = python_for(loaded, options, Some(&splits[0].text_column));
     let wants_entities = loaded.config.task.or(splits[0].task()) == Some(Task::Ner);
-    let mut opener = Opener {
-        wants_entities,
-        known_classes,
-        classes_in_order,
-        inline,
-        earlier,
-        ..Opener::new(loaded, options, hub, python)
-    };
+    let mut opener = Opener { wants_entities, known_classes, classes_in_order, inline, ..opener };
     let mut tried = Vec::new();
     for (index, config) in configs.into_iter().enumerate() {
         let runner = opener.open(index, &config, splits, notices)?;
@@ -332,9 +340,12 @@ fn try_pipelines(
                 (options.on_rows)(&config.name, done as u64, total as u64);
                 Ok(())
             };
-            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, &|_, _| Ok(()))?;
+            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, Watch::TRIAL)?;
             if !shows_every_class(&sample, opener.known_classes.len()) {
-                match runner.answers(split.name, &split.texts, options.most_rows.unwrap_or(usize::MAX), &on_progress) {
+                let title = format!("Predictions ({}, {})", split.name.name(), config.name);
+                let forecast = Forecast::new(title, FEWER_ROWS, options.on_forecast.clone());
+                let rows = options.most_rows.unwrap_or(usize::MAX);
+                match runner.answers(split.name, &split.texts, rows, forecast.watch(&on_progress)) {
                     Ok(all) => sample = all,
                     Err(error) if matches!(sample, Output::Scores(_)) => return Err(error),
                     // The engine meets the same fault and reports it, while the other pipelines go on.
@@ -439,7 +450,7 @@ fn report_idle_entity_settings(settings: &EntitySettings, task: Task, pipelines:
 
 fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
     if loaded.config.large_dask_cluster {
-        notices.unavailable("the setting \"large_dask_cluster\" has no effect: analyses run in this process");
+        notices.unavailable("the setting \"large_dask_cluster\" has no effect: --dask names a cluster");
     }
     let names_tests = loaded.config.robustness.as_ref().is_some_and(|robustness| !robustness.tests.is_empty());
     if names_tests && loaded.config.behavioral_testing.is_none() {

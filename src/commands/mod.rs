@@ -1,6 +1,8 @@
 //! What each command does.
 
+mod cache;
 mod check;
+mod completions;
 mod inspect;
 mod predict;
 mod report;
@@ -12,7 +14,9 @@ use std::{
 };
 
 use azimuth_core::{Error, Project, Result, engine::Engine};
+pub use cache::cache;
 pub use check::check;
+pub use completions::completions;
 pub use inspect::inspect;
 pub use predict::predict;
 pub use report::report;

@@ -49,6 +49,8 @@ pub fn report(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) -> Re
     terminal::say_caveats(&engine);
     // What fails from here on leaves the metrics standing, and the report says what it lacks.
     terminal::with_progress(&engine, || engine.run_for_findings());
+    // Unlike a missing encoder, a lost cluster is a fault that a second run gets past.
+    engine.project.cluster_failure().map_or(Ok(()), Err)?;
     let is_asked_for = |(name, _): &(&str, String)| !inputs.skip.iter().any(|skipped| skipped == name);
     for (name, reason) in engine.not_analysed().into_iter().filter(is_asked_for) {
         terminal::say("unavailable", format!("{name}: {reason}"));

@@ -12,6 +12,14 @@ const MOST_FILES: usize = 10_000;
 /// Past this many bytes, a file counts by its size and time instead of its content.
 const MOST_CONTENT_BYTES: u64 = 2 << 30;
 
+/// Where a hash must hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    ThisMachine,
+    /// A copy has other times and may lie behind other links, so only names and every byte count.
+    AnyMachine,
+}
+
 /// Folders of tools and environments, which no model reads its behaviour from.
 fn is_tooling(folder: &Path) -> bool {
     ["__pycache__", "node_modules"].iter().any(|name| folder.ends_with(name))
@@ -28,11 +36,11 @@ fn is_our_report(file: &Path) -> bool {
 }
 
 /// Adds these files and folders to a hash, nearest first, leaving out hidden files and those in `ignored`.
-pub fn hash_paths(hasher: &mut blake3::Hasher, roots: &[PathBuf], ignored: &[PathBuf]) {
+pub fn hash_paths(hasher: &mut blake3::Hasher, roots: &[PathBuf], ignored: &[PathBuf], scope: Scope) {
     let ignored: Vec<PathBuf> = ignored.iter().filter_map(|path| path.canonicalize().ok()).collect();
     let mut queue: VecDeque<(PathBuf, bool)> =
         roots.iter().filter_map(|root| Some((root.canonicalize().ok()?, true))).collect();
-    let (mut seen, mut content_left) = (0, MOST_CONTENT_BYTES);
+    let (mut seen, mut content_left) = (0, if scope == Scope::AnyMachine { u64::MAX } else { MOST_CONTENT_BYTES });
     while let Some((path, is_root)) = queue.pop_front() {
         seen += 1;
         if seen > MOST_FILES {
@@ -54,7 +62,8 @@ pub fn hash_paths(hasher: &mut blake3::Hasher, roots: &[PathBuf], ignored: &[Pat
             children.sort();
             queue.extend(children.into_iter().map(|child| (child, false)));
         } else if metadata.is_file() && (is_root || !is_our_report(&path)) {
-            hasher.update(format!("{path:?} {}", metadata.len()).as_bytes());
+            let name = path.file_name().filter(|_| scope == Scope::AnyMachine).map_or(path.as_path(), Path::new);
+            hasher.update(format!("{name:?} {}", metadata.len()).as_bytes());
             let fits = content_left.checked_sub(metadata.len()).inspect(|left| content_left = *left).is_some();
             if !fits || fs::File::open(&path).and_then(|file| hasher.update_reader(file).map(drop)).is_err() {
                 hasher.update(format!("{:?}", metadata.modified().ok()).as_bytes());

@@ -1,7 +1,9 @@
 //! The bridge to the user's Python code, which runs in a child process of the user's own interpreter.
 
+mod dask;
 mod fingerprint;
 mod frames;
+mod identity;
 mod inspection;
 mod model;
 mod objects;
@@ -16,6 +18,10 @@ use std::{
     time::Duration,
 };
 
+pub use dask::{DaskClient, News};
+use fingerprint::Scope;
+pub use frames::Frame;
+pub use identity::Identity;
 pub use model::{LIVE_SCHEME, PythonModel};
 pub use objects::{MetricInput, MetricValue, PythonObjects, PythonStep};
 pub(crate) use package::PythonPackage;
@@ -51,9 +57,13 @@ pub struct Python {
 impl Python {
     /// A hash of some settings, and of the files and folders that a model is made of.
     pub(crate) fn hash_files(&self, settings: &str, paths: &[PathBuf]) -> blake3::Hash {
+        self.hash_files_for(Scope::ThisMachine, settings, paths)
+    }
+
+    fn hash_files_for(&self, scope: Scope, settings: &str, paths: &[PathBuf]) -> blake3::Hash {
         let mut hasher = blake3::Hasher::new();
         let ignored = [&self.options.unrelated_files[..], std::slice::from_ref(&self.artifact_path)].concat();
-        fingerprint::hash_paths(hasher.update(settings.as_bytes()), paths, &ignored);
+        fingerprint::hash_paths(hasher.update(settings.as_bytes()), paths, &ignored, scope);
         hasher.finalize()
     }
 }

@@ -13,7 +13,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    Python,
+    Identity, Python,
+    fingerprint::Scope,
     frames::Frame,
     worker::{Worker, malformed},
 };
@@ -38,6 +39,10 @@ pub struct PythonModel {
     saliency_layer: Value,
     traits: OnceLock<Value>,
     traits_file: Option<PathBuf>,
+    /// The files and folders that it is made of.
+    paths: Vec<PathBuf>,
+    /// The versions of Python and of its libraries.
+    environment: String,
 }
 
 #[derive(Deserialize)]
@@ -93,7 +98,14 @@ impl PythonModel {
         model.fingerprint = Some(fingerprint);
         model.traits_file =
             Some(python.artifact_path.join("python/traits").join(format!("{}.json", &fingerprint.to_hex()[..32])));
-        Ok(model)
+        Ok(Self { paths, environment: located["environment"].as_str().unwrap_or_default().into(), ..model })
+    }
+
+    /// What a copy of it on another machine must match. This reads all of its files.
+    pub fn identity(&self) -> Identity {
+        let settings = format!("python {ANSWERS_VERSION}");
+        let content = self.worker.python.hash_files_for(Scope::AnyMachine, &settings, &self.paths);
+        Identity::of_python(content, &self.environment)
     }
 
     /// An object in the process that started this one. It can change unseen, so its answers are not stored.
@@ -116,6 +128,8 @@ impl PythonModel {
             saliency_layer: python.config["saliency_layer"].as_str().unwrap_or("auto").into(),
             traits: OnceLock::new(),
             traits_file: None,
+            paths: Vec::new(),
+            environment: String::new(),
             worker: Worker::new(python, live),
             takes_new_text: source["contract"] != "file_based_text_classification",
             fingerprint: None,

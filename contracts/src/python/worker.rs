@@ -26,7 +26,7 @@ struct Running {
 }
 
 pub struct Worker {
-    python: Arc<Python>,
+    pub python: Arc<Python>,
     live: Option<SocketAddr>,
     running: Mutex<Option<Running>>,
     /// Loading can take minutes, so a failure is not tried again.

@@ -8,7 +8,7 @@ use ndarray::{Array2, ArrayView1};
 use super::evaluation::{Evaluation, Predicted, Predictions};
 use crate::{
     Project,
-    engine::{Analysis, Cost, Run, Scope, Unready},
+    engine::{Analysis, Cost, Run, Scope, Unready, Watch},
     pipeline::with_batch,
     tags::{RowTags, Tag, TagSet},
 };
@@ -38,6 +38,7 @@ impl Analysis for Averaging {
     const TITLE: &'static str = "Model averaging";
     const NEEDS: &'static [&'static str] = &[Predictions::NAME];
     const COST: Cost = Cost::Heaviest;
+    const SHORTCUT: &'static str = "lower uncertainty.iterations in the config";
 
     fn scopes(project: &Project) -> Vec<Scope> {
         Scope::predicted(project)
@@ -60,11 +61,14 @@ impl Analysis for Averaging {
         let no_scores = || Unready::Absent("it needs a model that gives scores".into());
         let like = plain.scores(true).ok_or_else(no_scores)?;
         let (mut sum, mut entropies) = (Array2::<f64>::zeros(like.probs.dim()), vec![0.0; rows]);
+        let left_in_pass = |pass| runner.stored.missing_samples(runner.model.as_ref(), pass, split.texts.iter());
+        let calls_left = || (0..settings.iterations).map(left_in_pass).sum();
         for pass in 0..settings.iterations {
             let on_progress =
                 |done, _| (run.on_progress)(pass as usize * rows + done, settings.iterations as usize * rows);
+            let watch = Watch { on_progress: &on_progress, calls_left: Some(&calls_left), ..run.watch() };
             let output = with_batch(split.name, &split.texts, rows, |batch| {
-                runner.stored.sample(runner.model.as_ref(), batch, pass, &on_progress)
+                runner.stored.sample(runner.model.as_ref(), batch, pass, watch)
             })?;
             let Predicted::Scores(Trace { raw, .. }) =
                 Predicted::align(pipeline, split.name, &output, &project.classes)?

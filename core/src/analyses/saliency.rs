@@ -80,6 +80,7 @@ impl Analysis for Gradients {
     const TITLE: &'static str = "Saliency";
     const NEEDS: &'static [&'static str] = &[];
     const COST: Cost = Cost::Heaviest;
+    const SHORTCUT: &'static str = "leave it out with --skip saliency";
 
     fn scopes(project: &Project) -> Vec<Scope> {
         Scope::predicted(project)
@@ -102,7 +103,7 @@ impl Analysis for Gradients {
         let (split, pipeline) = run.inputs()?;
         let (runner, layer) = (&pipeline.runner, run.project().config.saliency_layer.as_deref().unwrap_or_default());
         let rows = with_batch(split.name, &split.texts, split.rows(), |batch| {
-            runner.stored.saliency(runner.model.as_ref(), batch, layer, run.on_progress)
+            runner.stored.saliency(runner.model.as_ref(), batch, layer, run.watch())
         })?;
         let mut salient = WordLists::default();
         split.texts.iter().zip(&rows).for_each(|(text, row)| salient.push(salient_words(text, row)));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use azimuth_formats::Result;
 
-use super::{Engine, Stored, Unready};
+use super::{Engine, FEWER_ROWS, Forecast, Stored, Unready, Watch};
 use crate::{Project, SplitName, dataset::Split, pipeline::Pipeline};
 
 /// Hears how many steps are done, and how many there are. An error tells the work to stop.
@@ -84,6 +84,8 @@ pub trait Analysis: 'static {
     const ACROSS_SPLITS: bool = false;
     /// When it runs.
     const COST: Cost;
+    /// How to make it call a model less, as an instruction.
+    const SHORTCUT: &'static str = FEWER_ROWS;
 
     /// Where it applies in this project.
     fn scopes(project: &Project) -> Vec<Scope>;
@@ -105,12 +107,18 @@ pub struct Run<'a> {
     pub scope: Scope,
     /// Hears of its progress, and stops it once the engine is replaced.
     pub on_progress: OnStep<'a>,
+    pub(super) forecast: &'a Forecast,
 }
 
 impl<'a> Run<'a> {
     /// The project.
     pub fn project(&self) -> &'a Project {
         &self.engine.project
+    }
+
+    /// Who hears of the task's model calls.
+    pub(crate) fn watch(&self) -> Watch<'a> {
+        self.forecast.watch(self.on_progress)
     }
 
     /// The task's split.
@@ -133,6 +141,7 @@ pub struct Registered {
     pub(super) needs: &'static [&'static str],
     pub(super) across_splits: bool,
     pub(super) cost: Cost,
+    pub(super) shortcut: &'static str,
     pub(super) obstacle: fn(&Project, Scope) -> Option<Unready>,
     pub(super) scopes: fn(&Project) -> Vec<Scope>,
     pub(super) run: fn(&Run) -> Result<Stored, Unready>,
@@ -147,6 +156,7 @@ impl Registered {
             needs: A::NEEDS,
             across_splits: A::ACROSS_SPLITS,
             cost: A::COST,
+            shortcut: A::SHORTCUT,
             obstacle: A::obstacle,
             scopes: A::scopes,
             run: |run| Ok(Arc::new(A::run(run)?)),

@@ -1,6 +1,7 @@
 //! Runs the analyses in order of need and cost, and holds their results.
 
 mod analysis;
+mod forecast;
 
 use std::{
     any::Any,
@@ -13,6 +14,8 @@ use std::{
 
 pub use analysis::{Analysis, Cost, OnStep, Registered, Run, Scope};
 use azimuth_formats::Error;
+pub use forecast::OnForecast;
+pub(crate) use forecast::{FEWER_ROWS, Forecast, Outlook, Watch};
 
 use crate::{Project, analyses};
 
@@ -200,7 +203,9 @@ impl Engine {
             task.lock().0 = State::Running(done, total);
             if self.is_stopped() { Err(Unready::Pending.into()) } else { Ok(()) }
         };
-        let run = Run { engine: self, scope: task.scope, on_progress: &on_progress };
+        let forecast =
+            Forecast::new(self.title(task), task.analysis.shortcut, self.project.options.on_forecast.clone());
+        let run = Run { engine: self, scope: task.scope, on_progress: &on_progress, forecast: &forecast };
         let crashed = |_| {
             Err(Error::new(
                 task.analysis.name,
@@ -229,18 +234,19 @@ impl Engine {
         }
     }
 
+    fn title(&self, task: &Task) -> String {
+        let pipeline = self.project.pipeline(task.scope).map(|pipeline| format!(", {}", pipeline.config.name));
+        format!("{} ({}{})", task.analysis.title, task.scope.split.name(), pipeline.unwrap_or_default())
+    }
+
     /// Where every task that is not off stands, in the order they run.
     pub fn statuses(&self) -> Vec<TaskStatus> {
         let status = |task: &Task| {
             let (scope, split) = (task.scope, task.scope.split.name());
             let index = scope.pipeline.filter(|&index| index > 0).map(|index| format!("_{index}")).unwrap_or_default();
-            let pipeline = scope
-                .pipeline
-                .map(|index| format!(", {}", self.project.pipelines[index].config.name))
-                .unwrap_or_default();
             TaskStatus {
                 name: format!("{}_{split}{index}", task.analysis.name),
-                title: format!("{} ({split}{pipeline})", task.analysis.title),
+                title: self.title(task),
                 analysis: task.analysis.title,
                 cost: task.analysis.cost,
                 scope,

@@ -15,7 +15,7 @@ use crate::{
     SplitName,
     classes::Alignment,
     config::{PipelineConfig, StepConfig, StepKind},
-    engine::OnStep,
+    engine::Watch,
     entities::EntityStep,
     store::StoredAnswers,
 };
@@ -34,8 +34,8 @@ pub(crate) fn with_batch<T>(split: SplitName, texts: &Texts, rows: usize, work: 
 
 impl Runner {
     /// The answers for the first `rows` of a split.
-    pub fn answers(&self, split: SplitName, texts: &Texts, rows: usize, on_progress: OnStep) -> Result<Output> {
-        with_batch(split, texts, rows, |batch| self.stored.get(self.model.as_ref(), batch, on_progress))
+    pub fn answers(&self, split: SplitName, texts: &Texts, rows: usize, watch: Watch) -> Result<Output> {
+        with_batch(split, texts, rows, |batch| self.stored.get(self.model.as_ref(), batch, watch))
     }
 }
 

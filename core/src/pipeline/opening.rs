@@ -5,13 +5,13 @@ use std::{collections::HashMap, sync::Arc};
 use azimuth_contracts::{
     Model, Output,
     file_based::{self, FileBasedModel, Predictions},
-    huggingface::{self, HuggingFaceModel},
+    huggingface,
     packages::{self, Opened, Packaging},
-    python::{LIVE_SCHEME, Python, PythonModel, PythonObjects, PythonStep},
+    python::{Identity, LIVE_SCHEME, Python, PythonModel, PythonObjects, PythonStep},
 };
 use azimuth_formats::{Error, Result};
 use azimuth_inference::{Checkpoint, DeviceChoice, Hub, OnDownload, Precision, RunOptions};
-use azimuth_postprocessing::{Aggregation, Postprocessor, Temperature, Threshold};
+use azimuth_postprocessing::{Postprocessor, Temperature, Threshold};
 
 use serde_json::{Value, json};
 
@@ -19,20 +19,25 @@ use super::{Pipeline, Runner};
 use crate::{
     OpenOptions, SplitName,
     classes::Classes,
+    cluster::{CheckpointRecipe, Cluster, PythonRecipe, Recipe, spread},
     config::{
         AggregationSetting, CustomObject, Loaded, Paths, PipelineConfig, Source, SplitFiles, StepConfig, StepKind,
     },
     dataset::RawSplit,
     entities::EntityStep,
     notice::Notices,
-    store::StoredAnswers,
+    store::{Dispatch, StoredAnswers},
 };
+
+/// A model, and where its calls can go.
+type Dispatched = (Box<dyn Model>, Dispatch);
 
 /// Opens models, each distinct one once.
 pub struct Opener<'a> {
     pub loaded: &'a Loaded,
     pub hub: &'a Hub,
     pub python: Arc<Python>,
+    pub cluster: Option<Arc<Cluster>>,
     pub checkpoints: huggingface::Checkpoints,
     pub precision: Precision,
     pub refresh: bool,
@@ -57,6 +62,7 @@ impl<'a> Opener<'a> {
             loaded,
             hub,
             python,
+            cluster: None,
             checkpoints: huggingface::Checkpoints::default(),
             precision: options.precision,
             refresh: options.refresh,
@@ -82,11 +88,15 @@ impl<'a> Opener<'a> {
             return Ok(runner.clone());
         }
         let place = self.loaded.place(&format!("pipelines[{index}].model"));
-        let model = match (&pipeline.model, &pipeline.predictions) {
+        let (model, dispatch) = match (&pipeline.model, &pipeline.predictions) {
             (Some(Source::Plain(name)), _) => self.plain(name, pipeline, notices)?,
             (Some(Source::Object(object)), _) => self.object(&place, object, pipeline, splits, notices)?,
             (None, files) => self.files(&files.clone().unwrap_or_default(), splits, notices)?,
         };
+        if self.cluster.is_some() && dispatch.remote.is_none() {
+            let reason = "only checkpoints, and Python code in files, run on the workers";
+            notices.unavailable(format!("--dask has no effect on {}: {reason}", model.description()));
+        }
         // Two names can lead to one checkpoint.
         let is_same =
             |runner: &&Arc<Runner>| model.fingerprint().is_some() && runner.model.fingerprint() == model.fingerprint();
@@ -101,7 +111,8 @@ impl<'a> Opener<'a> {
         let runner = self.earlier.iter().find(is_loaded).map(|earlier| earlier.runner.clone());
         let runner = runner.unwrap_or_else(|| {
             let config = &self.loaded.config;
-            let stored = StoredAnswers::open(model.as_ref(), &config.artifact_path, config.batch_size, self.refresh);
+            let stored =
+                StoredAnswers::open(model.as_ref(), dispatch, &config.artifact_path, config.batch_size, self.refresh);
             Arc::new(Runner { model, stored })
         });
         self.opened.push((identity, runner.clone()));
@@ -115,7 +126,7 @@ impl<'a> Opener<'a> {
         pipeline: &PipelineConfig,
         splits: &[RawSplit],
         notices: &mut Notices,
-    ) -> Result<Box<dyn Model>> {
+    ) -> Result<Dispatched> {
         let argument = |name: &str| {
             let fail = |cause| Error::new(place, cause, format!("give {name} in kwargs"));
             object.string_arguments([name]).map_err(fail)?[0]
@@ -148,12 +159,16 @@ impl<'a> Opener<'a> {
         }
     }
 
-    fn python_model(&self, name: &str, source: Value, inputs: Value, notices: &mut Notices) -> Result<Box<dyn Model>> {
+    fn python_model(&self, name: &str, source: Value, inputs: Value, notices: &mut Notices) -> Result<Dispatched> {
         self.report_unused_precision(name, notices);
-        Ok(Box::new(PythonModel::new(name, source, &inputs.to_string(), self.python.clone())?))
+        let recipe = PythonRecipe::new(name, source.clone(), &self.python);
+        let model = PythonModel::new(name, source, &inputs.to_string(), self.python.clone())?;
+        let identify = || recipe.identify(&model, self.hub);
+        let dispatch = spread(self.cluster.as_ref(), Recipe::Python(recipe.clone()), identify, self.refresh);
+        Ok((Box::new(model), dispatch))
     }
 
-    fn plain(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Box<dyn Model>> {
+    fn plain(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Dispatched> {
         let path = self.loaded.paths.resolve(name);
         let kind = pipeline.package.as_ref().and_then(|options| options.kind);
         if let Some(packaging) = Packaging::of(name, &path, kind) {
@@ -172,7 +187,7 @@ impl<'a> Opener<'a> {
             return Err(Error::new(name, cause, "check the path, or leave out --model-option and the package field"));
         }
         if name.starts_with(LIVE_SCHEME) {
-            Ok(Box::new(PythonModel::live(&pipeline.name, name, self.python.clone())?))
+            Ok((Box::new(PythonModel::live(&pipeline.name, name, self.python.clone())?), Dispatch::default()))
         } else if name.contains("://") {
             Err(Error::new(
                 name,
@@ -198,7 +213,7 @@ impl<'a> Opener<'a> {
         packaging: &Packaging,
         pipeline: &PipelineConfig,
         notices: &mut Notices,
-    ) -> Result<Box<dyn Model>> {
+    ) -> Result<Dispatched> {
         let context = packages::Context {
             name,
             options: &pipeline.package.clone().unwrap_or_default(),
@@ -216,37 +231,39 @@ impl<'a> Opener<'a> {
                     notices.unavailable(format!("the option {setting:?} has no effect on {name}"));
                 }
                 self.report_unused_precision(name, notices);
-                Ok(model)
+                let shortcut = "send more at once with --model-option concurrency=N";
+                let shortcuts = Vec::from_iter(matches!(packaging, Packaging::Url(_)).then_some(shortcut));
+                Ok((model, Dispatch { remote: None, shortcuts }))
             }
             Opened::Files(manifest) => {
                 notices.note(&manifest.note);
                 manifest.warnings.iter().for_each(|warning| notices.warn(warning));
                 let pipeline = PipelineConfig { package: None, ..pipeline.clone() };
-                let model = self.plain(&manifest.model.display().to_string(), &pipeline, notices)?;
-                Ok(manifest.around(model))
+                let (model, _) = self.plain(&manifest.model.display().to_string(), &pipeline, notices)?;
+                // The files lie in our artifact folder, and the workers would not apply the manifest's class names.
+                Ok((manifest.around(model), Dispatch::default()))
             }
         }
     }
 
-    fn checkpoint(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Box<dyn Model>> {
+    fn checkpoint(&self, name: &str, pipeline: &PipelineConfig, notices: &mut Notices) -> Result<Dispatched> {
         let config = &self.loaded.config;
         let name = self.loaded.paths.resolve(name).display().to_string();
         let explain = |error| huggingface::explain(&name, error);
-        let device =
-            config.use_cuda.0.map_or(DeviceChoice::Auto, |on| if on { DeviceChoice::Gpu } else { DeviceChoice::Cpu });
-        if device == DeviceChoice::Gpu {
-            device.open().map_err(explain)?;
-        }
-        let aggregation = if pipeline.aggregation == Some(AggregationSetting::Simple) {
-            Aggregation::Simple
-        } else {
-            Aggregation::First
+        let mut recipe = CheckpointRecipe {
+            name: name.clone(),
+            use_cuda: config.use_cuda,
+            uses_bf16: self.precision == Precision::Bf16,
+            aggregation: pipeline.aggregation.unwrap_or(AggregationSetting::First),
+            batch_size: config.batch_size,
         };
+        if recipe.options().device == DeviceChoice::Gpu {
+            DeviceChoice::Gpu.open().map_err(explain)?;
+        }
         let checkpoint = match Checkpoint::open(&name, self.hub) {
             Err(reason @ azimuth_inference::Error::Unsupported(_)) => {
                 notices.note(format!("{name}: {reason}, so transformers runs it in Python"));
-                let aggregation = pipeline.aggregation.unwrap_or(AggregationSetting::First);
-                let source = json!({"kind": "transformers", "checkpoint": name, "aggregation": aggregation, "use_cuda": config.use_cuda});
+                let source = json!({"kind": "transformers", "checkpoint": name, "aggregation": recipe.aggregation, "use_cuda": config.use_cuda});
                 let why = |error: Error| Error { place: format!("{} ({reason})", error.place), ..error };
                 return self
                     .python_model(&name, source, json!(self.hub.model(&name).cached("config.json")), notices)
@@ -254,9 +271,10 @@ impl<'a> Opener<'a> {
             }
             checkpoint => checkpoint.map_err(explain)?,
         };
-        let options =
-            RunOptions { device, precision: self.precision, batch_size: config.batch_size, ..RunOptions::default() };
-        if options.precision_for(&checkpoint) != self.precision {
+        let in_bf16 = RunOptions { precision: Precision::Bf16, ..recipe.options() };
+        let has_bf16 = in_bf16.precision_for(&checkpoint) == Precision::Bf16;
+        if recipe.uses_bf16 && !has_bf16 {
+            recipe.uses_bf16 = false;
             let reason = if checkpoint.uses_our_encoder() {
                 "this CPU has no bf16 instructions"
             } else {
@@ -264,11 +282,16 @@ impl<'a> Opener<'a> {
             };
             notices.unavailable(format!("{name} runs in f32: {reason}"));
         }
-        Ok(Box::new(HuggingFaceModel::new(&name, checkpoint, options, aggregation, &self.checkpoints)?))
+        let model = recipe.open(checkpoint, &self.checkpoints)?;
+        let shortcut = (has_bf16 && !recipe.uses_bf16).then_some("add --precision bf16");
+        let identify = || Identity::of_content(model.fingerprint);
+        let mut dispatch = spread(self.cluster.as_ref(), Recipe::Checkpoint(recipe), identify, self.refresh);
+        dispatch.shortcuts.extend(shortcut);
+        Ok((Box::new(model), dispatch))
     }
 
     /// A split without a file of its own uses the predictions in its data file, if it has any.
-    fn files(&self, files: &SplitFiles, splits: &[RawSplit], notices: &mut Notices) -> Result<Box<dyn Model>> {
+    fn files(&self, files: &SplitFiles, splits: &[RawSplit], notices: &mut Notices) -> Result<Dispatched> {
         let mut outputs = HashMap::new();
         for split in splits {
             let read = |file| {
@@ -276,6 +299,7 @@ impl<'a> Opener<'a> {
                     &self.loaded.paths.resolve(file),
                     split.target(&self.known_classes),
                     self.loaded.config.encoding.as_deref(),
+                    |path, options| crate::store::read_table(&self.loaded.config.artifact_path, path, options),
                 )
             };
             match files.of(split.name).map(read).or_else(|| self.inline.get(&split.name).cloned()).transpose()? {
@@ -300,7 +324,7 @@ impl<'a> Opener<'a> {
             ));
         }
         self.report_unused_precision(&description, notices);
-        Ok(Box::new(FileBasedModel::new(description, outputs)))
+        Ok((Box::new(FileBasedModel::new(description, outputs)), Dispatch::default()))
     }
 }
 

@@ -8,35 +8,34 @@ use std::{
 
 use azimuth_contracts::{Batch, Model, Output, Saliency};
 use azimuth_formats::{Error, Result};
-use serde_json::json;
 
 use super::{
-    Shelf,
-    answer_columns::{decode, encode},
-    chunks::{Chunks, Entry, Key, Steps, key_of},
+    Caller, Dispatch, Question, Shelf,
+    answer_columns::decode,
+    chunks::{Chunks, Key, key_of},
 };
-use crate::engine::OnStep;
+use crate::engine::Watch;
+
+const VARIANTS: &str = "variants";
 
 /// One model's answers so far, of every kind.
 pub struct StoredAnswers {
     artifact_path: PathBuf,
     batch_size: usize,
+    dispatch: Dispatch,
     kinds: Mutex<HashMap<String, Arc<Chunks>>>,
 }
 
-/// Calls `work` with some rows of a batch.
-fn with_part<T>(batch: Batch, part: &[usize], work: impl FnOnce(Batch) -> T) -> T {
-    let texts: Vec<&str> = part.iter().map(|&index| batch.texts[index]).collect();
-    let rows: Vec<u32> = part.iter().filter_map(|&index| batch.rows.get(index).copied()).collect();
-    work(Batch { split: batch.split, rows: &rows, texts: &texts })
+fn kind_of_pass(pass: u32) -> String {
+    format!("dropout-{pass}")
 }
 
 impl StoredAnswers {
     /// `refresh` discards all that earlier runs stored for this model.
-    pub fn open(model: &dyn Model, artifact_path: &Path, batch_size: usize, refresh: bool) -> Self {
+    pub fn open(model: &dyn Model, dispatch: Dispatch, artifact_path: &Path, batch_size: usize, refresh: bool) -> Self {
         let shelf = model.fingerprint().map(|key| Shelf::new(artifact_path, key, "answers"));
         shelf.iter().filter(|_| refresh).for_each(Shelf::discard_all_of_its_source);
-        Self { artifact_path: artifact_path.into(), batch_size, kinds: Mutex::default() }
+        Self { artifact_path: artifact_path.into(), batch_size, dispatch, kinds: Mutex::default() }
     }
 
     /// What is stored of one kind. It is read when first needed.
@@ -46,54 +45,60 @@ impl StoredAnswers {
         kinds.entry(kind.into()).or_insert_with(|| Chunks::open(shelf()).into()).clone()
     }
 
-    fn steps<'a>(&self, model: &dyn Model, on_progress: OnStep<'a>) -> Steps<'a> {
-        let pace = model.pace();
-        Steps { first: pace.first_call.unwrap_or(self.batch_size), time: pace.call_time, on_progress }
-    }
-
     /// The answers for a batch, asking the model only about texts that it has not seen.
-    pub fn get(&self, model: &dyn Model, batch: Batch, on_progress: OnStep) -> Result<Output> {
-        self.answer(model, "answers", batch, on_progress, &|part| model.predict(part))
+    pub fn get(&self, model: &dyn Model, batch: Batch, watch: Watch) -> Result<Output> {
+        self.answer(model, "answers", Question::Answer, batch, watch)
     }
 
     /// The same for texts that tests make. They are many, so they are kept apart from what a start must read.
-    pub fn variants(&self, model: &dyn Model, batch: Batch, on_progress: OnStep) -> Result<Output> {
-        self.answer(model, "variants", batch, on_progress, &|part| model.predict(part))
+    pub fn variants(&self, model: &dyn Model, batch: Batch, watch: Watch) -> Result<Output> {
+        self.answer(model, VARIANTS, Question::Answer, batch, watch)
     }
 
-    /// One pass with dropout on. The seed comes from the pass and the text, and so not from the row's position.
-    pub fn sample(&self, model: &dyn Model, batch: Batch, pass: u32, on_progress: OnStep) -> Result<Output> {
-        let seed = |text: &&str| u128::from_le_bytes(key_of(&pass.to_le_bytes(), text)) as u32 as u64;
-        let sample = |part: Batch| model.sample(part, &part.texts.iter().map(seed).collect::<Vec<_>>());
-        self.answer(model, &format!("dropout-{pass}"), batch, on_progress, &sample)
+    /// How many calls [`Self::variants`] would make for these texts.
+    pub fn missing_variants(&self, model: &dyn Model, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
+        self.missing(model, VARIANTS, texts)
+    }
+
+    /// One pass with dropout on.
+    pub fn sample(&self, model: &dyn Model, batch: Batch, pass: u32, watch: Watch) -> Result<Output> {
+        self.answer(model, &kind_of_pass(pass), Question::Sample { pass }, batch, watch)
+    }
+
+    /// How many calls [`Self::sample`] would make for these texts.
+    pub fn missing_samples(&self, model: &dyn Model, pass: u32, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
+        self.missing(model, &kind_of_pass(pass), texts)
     }
 
     /// Each text's saliency at the module `layer`.
-    pub fn saliency(&self, model: &dyn Model, batch: Batch, layer: &str, on_progress: OnStep) -> Result<Vec<Saliency>> {
+    pub fn saliency(&self, model: &dyn Model, batch: Batch, layer: &str, watch: Watch) -> Result<Vec<Saliency>> {
         let keys: Vec<Key> = batch.texts.iter().map(|text| key_of(format!("{layer} ").as_bytes(), text)).collect();
-        let entry = |row: Saliency| Entry {
-            details: json!([row.tokens, row.offsets]),
-            numbers: row.scores,
-            is_truncated: false,
-        };
-        self.of_kind(model, "saliency").get(
-            &keys,
-            self.steps(model, on_progress),
-            |part| Ok(with_part(batch, part, |part| model.saliency(part))?.into_iter().map(entry).collect()),
-            |found| {
-                found.details().map(|(tokens, offsets)| Saliency { tokens, offsets, scores: found.numbers().into() })
-            },
-        )
+        let chunks = self.of_kind(model, "saliency");
+        self.complete(model, Question::Saliency, (&chunks, &keys), batch, watch)?;
+        chunks.read_each(&keys, |found| {
+            found.details().map(|(tokens, offsets)| Saliency { tokens, offsets, scores: found.numbers().into() })
+        })
     }
 
-    fn answer(
+    fn missing(&self, model: &dyn Model, kind: &str, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
+        let keys: Vec<Key> = texts.map(|text| key_of(&[], text.as_ref())).collect();
+        self.of_kind(model, kind).missing(&keys).len()
+    }
+
+    fn complete(
         &self,
         model: &dyn Model,
-        kind: &str,
+        question: Question,
+        (chunks, keys): (&Chunks, &[Key]),
         batch: Batch,
-        on_progress: OnStep,
-        ask: &dyn Fn(Batch) -> Result<Output>,
-    ) -> Result<Output> {
+        watch: Watch,
+    ) -> Result<()> {
+        let here = &|part: Batch| question.put_to(model, part);
+        Caller { question, here, dispatch: &self.dispatch, pace: model.pace(), batch_size: self.batch_size }
+            .complete(chunks, keys, batch, watch)
+    }
+
+    fn answer(&self, model: &dyn Model, kind: &str, question: Question, batch: Batch, watch: Watch) -> Result<Output> {
         let by_text = model.abilities().new_text;
         if model.fingerprint().is_none() && !by_text {
             return model.predict(batch);
@@ -103,15 +108,8 @@ impl StoredAnswers {
             None => key_of(&[], text),
         };
         let keys: Vec<Key> = batch.texts.iter().enumerate().map(key).collect();
-        let predict = |part: &[usize]| with_part(batch, part, ask).map(|output| encode(&output));
-        let (chunks, steps) = (self.of_kind(model, kind), self.steps(model, on_progress));
-        if model.pace().pads {
-            let mut by_length = chunks.missing(&keys);
-            by_length.sort_by_cached_key(|&index| std::cmp::Reverse(likely_tokens(batch.texts[index])));
-            // After a fault, going on in row order is what finds the first row that causes it.
-            chunks.fill(&keys, &by_length, steps, predict).ok();
-        }
-        chunks.fill(&keys, &chunks.missing(&keys), steps, predict)?;
+        let chunks = self.of_kind(model, kind);
+        self.complete(model, question, (&chunks, &keys), batch, watch)?;
         chunks.read(&keys, decode).ok_or_else(|| {
             let fix = "make it answer every text in the same form, then run with --refresh";
             Error::new(
@@ -121,15 +119,6 @@ impl StoredAnswers {
             )
         })
     }
-}
-
-/// About how many word pieces a text has, in eighths: one per word or sign, and more for long words.
-fn likely_tokens(text: &str) -> usize {
-    let words = text
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .map(|word| 8 + word.len().saturating_sub(5));
-    words.sum::<usize>() + 8 * text.chars().filter(|c| !c.is_alphanumeric() && !c.is_whitespace()).count()
 }
 
 #[cfg(test)]
@@ -169,10 +158,10 @@ mod tests {
     /// The scores, and the texts that the model had to run.
     fn run(folder: &Path, texts: &[&str]) -> (Result<Vec<f32>>, Vec<String>) {
         let (model, rows) = (Lengths::default(), Vec::from_iter(0..texts.len() as u32));
-        let output = StoredAnswers::open(&model, folder, 64, false).get(
+        let output = StoredAnswers::open(&model, Dispatch::default(), folder, 64, false).get(
             &model,
             Batch { split: SplitName::Eval, rows: &rows, texts },
-            &|_, _| Ok(()),
+            Watch::TRIAL,
         );
         let scores = output.map(|output| {
             if let Output::Scores(scores) = output { scores.values.into_iter().collect() } else { Vec::new() }

@@ -45,6 +45,13 @@ pub struct Computed {
     pub entries: Vec<Entry>,
 }
 
+impl Computed {
+    /// Results that are each complete in themselves.
+    pub fn shapeless(entries: Vec<Entry>) -> Self {
+        Self { shape: Value::Null, entries }
+    }
+}
+
 /// A stored result.
 #[derive(Clone, Copy)]
 pub struct Found<'a> {
@@ -131,8 +138,12 @@ impl Chunks {
         compute: impl Fn(&[usize]) -> Result<Vec<Entry>>,
         read: impl Fn(Found) -> Option<T>,
     ) -> Result<Vec<T>> {
-        let shapeless = |part: &[usize]| Ok(Computed { shape: Value::Null, entries: compute(part)? });
-        self.fill(keys, &self.missing(keys), steps, shapeless)?;
+        self.fill(keys, &self.missing(keys), steps, |part| compute(part).map(Computed::shapeless))?;
+        self.read_each(keys, read)
+    }
+
+    /// Reads the result of each key that has one.
+    pub fn read_each<T>(&self, keys: &[Key], read: impl Fn(Found) -> Option<T>) -> Result<Vec<T>> {
         let results = self.read(keys, |found| found.iter().copied().map(read).collect::<Option<_>>());
         results.ok_or_else(|| Error::new("the store", "a stored result cannot be read", "run again with --refresh"))
     }
@@ -155,18 +166,23 @@ impl Chunks {
         while done < missing.len() {
             (steps.on_progress)(keys.len() - missing.len() + done, keys.len())?;
             let (part, started) = (&missing[done..missing.len().min(done + size)], Instant::now());
-            let chunk = to_columns(part.iter().map(|&index| keys[index]), compute(part)?);
-            let chunk = chunk.ok_or_else(|| {
-                Error::new("the store", "a result does not have one entry per text", "please report this")
-            })?;
-            self.shelf.iter().try_for_each(|shelf| shelf.write(&chunk))?;
-            self.held.write().unwrap_or_else(PoisonError::into_inner).add(chunk);
+            self.add(keys, part, compute(part)?)?;
             done += part.len();
             if started.elapsed() < steps.time {
                 size = (size * 2).min(MOST_CHUNK_ROWS);
             }
         }
         (steps.on_progress)(keys.len(), keys.len())
+    }
+
+    /// Stores the results for these indices into `keys`.
+    pub fn add(&self, keys: &[Key], part: &[usize], computed: Computed) -> Result<()> {
+        let chunk = to_columns(part.iter().map(|&index| keys[index]), computed).ok_or_else(|| {
+            Error::new("the store", "a result does not have one entry per text", "please report this")
+        })?;
+        self.shelf.iter().try_for_each(|shelf| shelf.write(&chunk))?;
+        self.held.write().unwrap_or_else(PoisonError::into_inner).add(chunk);
+        Ok(())
     }
 
     /// Reads the results of those keys that have one.

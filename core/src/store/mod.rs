@@ -2,7 +2,10 @@
 
 mod answer_columns;
 mod answers;
+mod caller;
 mod chunks;
+mod question;
+mod tables;
 
 use std::{
     fs,
@@ -14,10 +17,13 @@ pub use answers::StoredAnswers;
 use arrow_array::RecordBatch;
 use arrow_ipc::{reader::FileReader, writer::FileWriter};
 use azimuth_formats::{Error, Result, write_atomically};
-pub use chunks::{Chunks, Entry, Found, Key, Steps, key_of};
+pub use caller::{Caller, Dispatch};
+pub use chunks::{Chunks, Computed, Entry, Found, Key, Steps, key_of};
+pub use question::Question;
+pub use tables::read_table;
 
 /// The layout's version. Another version's folder is left alone, and its results are computed again.
-const FOLDER: &str = "store-v1";
+pub const FOLDER: &str = "store-v1";
 
 /// The chunks of one result, such as one model's answers.
 pub struct Shelf {

@@ -30,6 +30,7 @@ def launch(
     batch_size: int | None = None,
     artifact_path: str | os.PathLike[str] | None = None,
     skip: Sequence[str] = (),
+    dask: str | None = None,
     quiet: bool = False,
     port: int = 0,
 ) -> Dashboard:
@@ -54,6 +55,7 @@ def launch(
         batch_size: The most texts that a model gets in one call.
         artifact_path: The folder for cached results and for what people enter in the dashboard.
         skip: Analyses to leave out: "saliency", "similarity", "syntax", "behavioral" or "findings".
+        dask: A Dask scheduler's address. Its workers run the models that are given by path or hub id.
         quiet: Hides the progress messages.
         port: The port to serve on. 0 takes a free one.
 
@@ -77,7 +79,8 @@ def launch(
     )
     with ExitStack() as resources:
         project = resources.enter_context(closing(Project(inputs)))
-        program = Program(["--port", str(port), "--no-browser", "--exit-with-stdin"], project, skip, quiet)
+        command = ["--port", str(port), "--no-browser", "--exit-with-stdin", *_dask_flag(dask)]
+        program = Program(command, project, skip, quiet)
         resources.callback(program.stop)
         url = program.first_line()
         return Dashboard(url, program, resources.pop_all())
@@ -99,6 +102,7 @@ def analyze(
     batch_size: int | None = None,
     artifact_path: str | os.PathLike[str] | None = None,
     skip: Sequence[str] = (),
+    dask: str | None = None,
     quiet: bool = False,
 ) -> Report:
     """Runs the analyses and returns the report. The arguments and errors are those of `launch`."""
@@ -119,9 +123,13 @@ def analyze(
     )
     with closing(Project(inputs)) as project:
         output = project.folder / "report.json"
-        program = Program(["report", "--output", str(output)], project, skip, quiet)
+        program = Program(["report", "--output", str(output), *_dask_flag(dask)], project, skip, quiet)
         try:
             program.wait()
         finally:
             program.stop(patience=0)
         return Report.from_json(json.loads(output.read_text(encoding="utf-8")))
+
+
+def _dask_flag(address: str | None) -> list[str]:
+    return [] if address is None else ["--dask", address]

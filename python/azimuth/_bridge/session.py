@@ -35,6 +35,7 @@ class Session:
         self._process_id = os.getpid()
         self._config = AzimuthConfig()
         self._predictor: Predictor | None = None
+        self._dask: Callable[[Frame], Frame] | None = None
         packages, inspector = Packages(), Inspector(lambda: self._loaded().model)
         self._operations: dict[str, Callable[[Frame], Frame]] = {
             "setup": self._setup,
@@ -54,6 +55,7 @@ class Session:
             "metric": Metrics().compute,
             "find_parser": syntax.find_parser,
             "parse": syntax.parse,
+            "dask": self._ask_dask,
         }
 
     def serve(self, requests: BinaryIO, replies: BinaryIO) -> None:
@@ -78,6 +80,13 @@ class Session:
         except BaseException as error:
             exit_if_forked(error, self._process_id)
             return encode_frame(Frame({"error": describe(error, imports.installer.hint())}))
+
+    def _ask_dask(self, request: Frame) -> Frame:
+        # Only one worker needs Dask, which is optional and slow to import.
+        from azimuth._cluster.client import Client
+
+        self._dask = self._dask or Client().handle
+        return self._dask(request)
 
     def _setup(self, request: Frame) -> Frame:
         header = request.header

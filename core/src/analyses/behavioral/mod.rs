@@ -19,6 +19,8 @@ mod user;
 mod word_lists;
 mod words;
 
+use std::collections::HashSet;
+
 use azimuth_contracts::Batch;
 pub use edits::{EditKind, Test, Variant};
 use entities::EntitySource;
@@ -32,12 +34,13 @@ use crate::{
     Project,
     config::{BehavioralTesting, ExtraTest, Task},
     dataset::Split,
-    engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
+    engine::{Analysis, Cost, Run, Scope, Unready, Watch},
     tags::{RowTags, TagSet},
 };
 
 /// How many rows' variants are held at once.
 const ROWS_AT_ONCE: usize = 2048;
+const SHORTCUT: &str = "leave it out with --skip behavioral; set robustness.sample_size in the config";
 
 /// Why a variant fails.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -208,16 +211,32 @@ fn model_obstacle(project: &Project, scope: Scope) -> Option<Unready> {
 }
 
 /// The pipeline's final answers for texts made from `rows`, or from no row. `origin` tells of them in an error.
-fn answer(run: &Run, rows: &[u32], texts: &[&str], origin: &str, on_progress: OnStep) -> Result<Predicted, Unready> {
+fn answer(run: &Run, rows: &[u32], texts: &[&str], origin: &str, watch: Watch) -> Result<Predicted, Unready> {
     let (split, pipeline) = run.inputs()?;
     let (runner, batch) = (&pipeline.runner, Batch { split: split.name, rows, texts });
     let answer = || {
-        let output = runner.stored.variants(runner.model.as_ref(), batch, on_progress)?;
+        let output = runner.stored.variants(runner.model.as_ref(), batch, watch)?;
         let place = |index| batch.place(runner.model.as_ref(), index);
         Predicted::align_texts(pipeline, split.name, &output, &run.project().classes, &place)?
             .postprocess(pipeline, texts)
     };
     Ok(answer().map_err(|error| crate::Error { place: format!("{}, {origin}", error.place), ..error })?)
+}
+
+/// How many of these texts the pipeline's model has yet to answer.
+fn unanswered(run: &Run, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
+    let runner = run.project().pipeline(run.scope).map(|pipeline| &pipeline.runner);
+    runner.map_or(0, |runner| runner.stored.missing_variants(runner.model.as_ref(), texts))
+}
+
+/// The same for the variants of these rows. If they are many, it is scaled up from some at even steps.
+fn unanswered_variants(run: &Run, split: &Split, rows: &[usize], entities: Option<&EntitySource>) -> usize {
+    let mut seen = HashSet::new();
+    let distinct: Vec<usize> = rows.iter().copied().filter(|&row| seen.insert(split.texts.get(row))).collect();
+    let sample = distinct.iter().step_by(distinct.len().div_ceil(ROWS_AT_ONCE).max(1));
+    let scale = distinct.len() as f64 / sample.len().max(1) as f64;
+    let variants = sample.flat_map(|&row| variants_of_row(run.project(), split, row, entities).unwrap_or_default());
+    (unanswered(run, variants.map(|variant| variant.text)) as f64 * scale).round() as usize
 }
 
 /// The analysis that gives a split's [`Behavior`].
@@ -229,6 +248,7 @@ impl Analysis for BehavioralTests {
     const TITLE: &'static str = "Behavioural tests";
     const NEEDS: &'static [&'static str] = &[Predictions::NAME];
     const COST: Cost = Cost::Heaviest;
+    const SHORTCUT: &'static str = SHORTCUT;
 
     fn scopes(project: &Project) -> Vec<Scope> {
         Scope::predicted(project)
@@ -243,6 +263,7 @@ impl Analysis for BehavioralTests {
         let (original, settings) = (run.engine.result::<Predictions>(run.scope)?, settings(project)?);
         let entities = (project.task == Task::Ner).then(|| EntitySource::new(project, split, original.clone()));
         let (mut verdicts, chosen) = (vec![Vec::new(); split.rows()], rows_to_edit(project, split));
+        let calls_left = || unanswered_variants(run, split, &chosen, entities.as_ref());
         for (start, block) in (0..).step_by(ROWS_AT_ONCE).zip(chosen.chunks(ROWS_AT_ONCE)) {
             let of_row = |&row: &usize| {
                 let variants = variants_of_row(project, split, row, entities.as_ref());
@@ -255,7 +276,8 @@ impl Analysis for BehavioralTests {
             let texts: Vec<&str> = variants.iter().map(|variant| variant.text.as_str()).collect();
             let on_progress =
                 |done, total: usize| (run.on_progress)(start + block.len() * done / total.max(1), chosen.len());
-            let answers = answer(run, &rows, &texts, "edited for a behavioural test", &on_progress)?;
+            let watch = Watch { on_progress: &on_progress, calls_left: Some(&calls_left), ..run.watch() };
+            let answers = answer(run, &rows, &texts, "edited for a behavioural test", watch)?;
             for (index, (&row, variant)) in rows.iter().zip(&variants).enumerate() {
                 let row = row as usize;
                 verdicts[row].extend(match entities.as_ref().zip(answers.entities(index)) {

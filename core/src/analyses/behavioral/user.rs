@@ -1,11 +1,11 @@
 //! The user's own tests: templates with an expected label, and edits with an expected effect.
 
-use super::{answer, model_obstacle, rows_to_edit};
+use super::{SHORTCUT, answer, model_obstacle, rows_to_edit, unanswered};
 use crate::{
     Project,
     analyses::evaluation::{Predicted, Predictions},
     config::{Expectation, Filler, Robustness, Template, UserEdit},
-    engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
+    engine::{Analysis, Cost, Run, Scope, Unready, Watch},
     metrics::Estimate,
 };
 
@@ -108,7 +108,7 @@ fn meets(expectation: Expectation, before: &Reply, after: &Reply) -> bool {
     }
 }
 
-fn try_template(run: &Run, template: &Template, on_progress: OnStep) -> Result<UserTestResult, Unready> {
+fn try_template(run: &Run, template: &Template, watch: Watch) -> Result<UserTestResult, Unready> {
     let (classes, filler) = (&run.project().classes, Filler::new(template)?);
     let (class, mut texts) = (template.class(classes)?, filler.texts());
     let mut result = UserTestResult::new(&template.name, true, format!("must be {}", classes.name(class)));
@@ -116,7 +116,7 @@ fn try_template(run: &Run, template: &Template, on_progress: OnStep) -> Result<U
     while result.count < filler.count() {
         let block: Vec<String> = texts.by_ref().take(TEXTS_AT_ONCE).collect();
         let block: Vec<&str> = block.iter().map(String::as_str).collect();
-        let answers = answer(run, &[], &block, &origin, on_progress)?;
+        let answers = answer(run, &[], &block, &origin, watch)?;
         for (index, text) in block.into_iter().enumerate() {
             let reply = Reply::new(text, &answers, index, Some(class))?;
             result.add(UserCase { original: None, failed: reply.prediction != class, reply });
@@ -125,7 +125,7 @@ fn try_template(run: &Run, template: &Template, on_progress: OnStep) -> Result<U
     Ok(result)
 }
 
-fn try_edit(run: &Run, edit: &UserEdit, rows: &[usize], on_progress: OnStep) -> Result<UserTestResult, Unready> {
+fn try_edit(run: &Run, edit: &UserEdit, rows: &[usize], watch: Watch) -> Result<UserTestResult, Unready> {
     let (split, classes, original) =
         (run.split()?, &run.project().classes, run.engine.result::<Predictions>(run.scope)?);
     let (regex, class) = (edit.regex()?, edit.class(classes)?);
@@ -151,7 +151,7 @@ fn try_edit(run: &Run, edit: &UserEdit, rows: &[usize], on_progress: OnStep) -> 
             continue;
         }
         let texts: Vec<&str> = texts.iter().map(|text| &**text).collect();
-        let answers = answer(run, &changed, &texts, &origin, on_progress)?;
+        let answers = answer(run, &changed, &texts, &origin, watch)?;
         for (index, row) in changed.into_iter().map(|row| row as usize).enumerate() {
             let before = Reply::new(split.texts.get(row), &original.predicted, row, class)?;
             let reply = Reply::new(texts[index], &answers, index, class)?;
@@ -160,6 +160,17 @@ fn try_edit(run: &Run, edit: &UserEdit, rows: &[usize], on_progress: OnStep) -> 
     }
     result.untested = (result.count == 0).then(|| format!("the edit changes none of the {} rows tried", rows.len()));
     Ok(result)
+}
+
+/// How many of the tests' texts the model has yet to answer.
+fn calls_left(run: &Run, Robustness { templates, edits, .. }: &Robustness, rows: &[usize]) -> usize {
+    let of_template = |template: &Template| Some(unanswered(run, Filler::new(template).ok()?.texts()));
+    let of_edit = |edit: &UserEdit| {
+        let (regex, split) = (edit.regex().ok()?, run.split().ok()?);
+        let matching = rows.iter().map(|&row| split.texts.get(row)).filter(|text| regex.is_match(text));
+        Some(unanswered(run, matching.map(|text| regex.replace_all(text, edit.replacement.as_str()))))
+    };
+    templates.iter().filter_map(of_template).chain(edits.iter().filter_map(of_edit)).sum()
 }
 
 fn settings(project: &Project) -> Result<&Robustness, Unready> {
@@ -176,6 +187,7 @@ impl Analysis for UserTests {
     const TITLE: &'static str = "Custom tests";
     const NEEDS: &'static [&'static str] = &[Predictions::NAME];
     const COST: Cost = Cost::Heaviest;
+    const SHORTCUT: &'static str = SHORTCUT;
 
     fn scopes(project: &Project) -> Vec<Scope> {
         Scope::predicted(project).into_iter().filter(|scope| scope.split == project.splits[0].name).collect()
@@ -186,13 +198,15 @@ impl Analysis for UserTests {
     }
 
     fn run(run: &Run) -> Result<Vec<UserTestResult>, Unready> {
-        let Robustness { templates, edits, .. } = settings(run.project())?;
+        let tests @ Robustness { templates, edits, .. } = settings(run.project())?;
         let (rows, total) = (rows_to_edit(run.project(), run.split()?), templates.len() + edits.len());
+        let calls_left = || calls_left(run, tests, &rows);
         let one = |index: usize| {
             let on_progress = |_, _| (run.on_progress)(index, total);
+            let watch = Watch { on_progress: &on_progress, calls_left: Some(&calls_left), ..run.watch() };
             match templates.get(index) {
-                Some(template) => try_template(run, template, &on_progress),
-                None => try_edit(run, &edits[index - templates.len()], &rows, &on_progress),
+                Some(template) => try_template(run, template, watch),
+                None => try_edit(run, &edits[index - templates.len()], &rows, watch),
             }
         };
         (0..total).map(one).collect()

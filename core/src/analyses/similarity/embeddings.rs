@@ -1,22 +1,21 @@
 //! Each text as a vector of unit length.
 
-use std::{env, path::Path, sync::OnceLock};
+use std::{env, path::Path};
 
-use azimuth_contracts::huggingface::explain;
-use azimuth_formats::{Error, Result};
-use azimuth_inference::{Checkpoint, Embedder, Hub, RunOptions};
+use azimuth_contracts::{Batch, Pace, python::Identity};
+use azimuth_formats::Result;
+use azimuth_inference::Hub;
 
+use super::Encoder;
 use crate::{
     Project,
+    cluster::{Recipe, spread},
     engine::{Analysis, Cost, Run, Scope, Unready},
-    store::{Chunks, Entry, Key, Shelf, Steps, key_of},
+    pipeline::with_batch,
+    store::{Caller, Chunks, Key, Question, Shelf, key_of},
 };
 
-/// Raise this when a change alters embeddings, so that stored ones are not reused.
-const VERSION: u32 = 1;
 const FIRST_CHUNK_ROWS: usize = 256;
-/// Beside the checkpoint's own files, these shape an embedding.
-const MODULE_FILES: [&str; 3] = ["modules.json", "sentence_bert_config.json", "1_Pooling/config.json"];
 
 /// The embeddings of a split.
 pub struct Embeddings {
@@ -44,40 +43,21 @@ fn locate(project: &Project, name: &str) -> String {
 }
 
 fn embed(run: &Run, name: &str) -> Result<Embeddings> {
-    let (project, texts) = (run.project(), &run.split()?.texts);
-    let hub = Hub::from_env(project.options.refresh, project.options.on_download.clone());
-    let failed = |error| match error {
-        azimuth_inference::Error::Unsupported(_) => {
-            Error::new(name, error, "set similarity.faiss_encoder to a BERT-family encoder, such as all-MiniLM-L12-v2")
-        }
-        _ => explain(name, error),
+    let (project, split) = (run.project(), run.split()?);
+    let (refresh, batch_size) = (project.options.refresh, project.config.batch_size);
+    let model = Encoder::open(name, Hub::from_env(refresh, project.options.on_download.clone()), batch_size)?;
+    let (encoder, recipe) = (model.fingerprint, Recipe::Encoder { name: name.into(), batch_size });
+    let caller = Caller {
+        question: Question::Answer,
+        here: &|part: Batch| model.embed(part.texts),
+        dispatch: &spread(project.cluster.as_ref(), recipe, || Identity::of_content(encoder), refresh),
+        pace: Pace::default(),
+        batch_size: FIRST_CHUNK_ROWS,
     };
-    let open = || Checkpoint::open(name, &hub).map_err(failed);
-    let checkpoint = open()?;
-    let modules: Vec<_> =
-        MODULE_FILES.iter().map(|file| checkpoint.json(file).map_err(failed)).collect::<Result<_>>()?;
-    let files = checkpoint.fingerprint().map_err(failed)?;
-    let encoder = blake3::hash(format!("embeddings {VERSION} {files} {}", serde_json::json!(modules)).as_bytes());
-
-    let loaded = OnceLock::new();
-    let compute = |part: &[usize]| {
-        let options = RunOptions { batch_size: project.config.batch_size, ..RunOptions::default() };
-        let embedder = loaded.get_or_init(|| Embedder::load(open()?, options).map_err(failed));
-        let part: Vec<&str> = part.iter().map(|&row| texts.get(row)).collect();
-        let vectors = embedder.as_ref().map_err(Error::clone)?.embed(&part).map_err(failed)?;
-        if vectors.iter().any(|value| !value.is_finite()) {
-            return Err(Error::new(name, "an embedding is not finite", "check the encoder's weights"));
-        }
-        let entry = |vector: ndarray::ArrayView1<f32>| {
-            let length = vector.dot(&vector).sqrt().max(f32::MIN_POSITIVE);
-            Entry { numbers: vector.iter().map(|value| value / length).collect(), ..Entry::default() }
-        };
-        Ok(vectors.rows().into_iter().map(entry).collect())
-    };
-    let keys: Vec<Key> = texts.iter().map(|text| key_of(&[], text)).collect();
+    let keys: Vec<Key> = split.texts.iter().map(|text| key_of(&[], text)).collect();
     let stored = Chunks::open(Some(Shelf::new(&project.config.artifact_path, encoder, "embeddings")));
-    let steps = Steps::new(FIRST_CHUNK_ROWS, run.on_progress);
-    let vectors = stored.get(&keys, steps, compute, |found| Some(found.numbers().to_vec()))?;
+    with_batch(split.name, &split.texts, split.rows(), |batch| caller.complete(&stored, &keys, batch, run.watch()))?;
+    let vectors = stored.read_each(&keys, |found| Some(found.numbers().to_vec()))?;
     Ok(Embeddings { dimensions: vectors[0].len(), values: vectors.concat(), encoder })
 }
 
@@ -90,6 +70,7 @@ impl Analysis for Embedding {
     const TITLE: &'static str = "Similarity";
     const NEEDS: &'static [&'static str] = &[];
     const COST: Cost = Cost::Heavy;
+    const SHORTCUT: &'static str = "leave it out with --skip similarity";
 
     fn scopes(project: &Project) -> Vec<Scope> {
         Scope::splits(project)

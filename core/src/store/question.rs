@@ -1,0 +1,42 @@
+//! What a model can be asked about a text, with the answer as it is stored.
+
+use azimuth_contracts::{Batch, Model, Saliency};
+use azimuth_formats::Result;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::{
+    answer_columns::encode,
+    chunks::{Computed, Entry, key_of},
+};
+
+/// One kind of model call.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Question {
+    /// The model's ordinary output.
+    Answer,
+    /// The same in one pass with dropout on. The seed comes from the pass and the text, not from the row's position.
+    Sample { pass: u32 },
+    /// How much each token matters.
+    Saliency,
+}
+
+impl Question {
+    pub fn put_to(self, model: &dyn Model, batch: Batch) -> Result<Computed> {
+        Ok(match self {
+            Self::Answer => encode(&model.predict(batch)?),
+            Self::Sample { pass } => {
+                let seed = |text: &&str| u128::from_le_bytes(key_of(&pass.to_le_bytes(), text)) as u32 as u64;
+                encode(&model.sample(batch, &batch.texts.iter().map(seed).collect::<Vec<_>>())?)
+            }
+            Self::Saliency => {
+                let entry = |row: Saliency| Entry {
+                    details: json!([row.tokens, row.offsets]),
+                    numbers: row.scores,
+                    is_truncated: false,
+                };
+                Computed::shapeless(model.saliency(batch)?.into_iter().map(entry).collect())
+            }
+        })
+    }
+}
