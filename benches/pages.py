@@ -15,16 +15,14 @@ import json
 import os
 import random
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode
+
+from servers import analysed, fetch
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 PREDICTIONS = {"Logistic regression": "test_probs_logreg.npy", "Naive Bayes": "test_probs_naive_bayes.parquet"}
@@ -65,17 +63,7 @@ class Measure(NamedTuple):
     plain_kilobytes: float
 
 
-def fetch(connection: HTTPConnection, path: str, encoding: str = "identity") -> bytes:
-    connection.request("GET", path, headers={"Accept-Encoding": encoding})
-    response = connection.getresponse()
-    content = response.read()
-    if response.status != 200:
-        sys.exit(f"{path} gave {response.status}")
-    return content
-
-
-@contextmanager
-def serving(options: Options) -> Iterator[HTTPConnection]:
+def serving(options: Options) -> AbstractContextManager[HTTPConnection]:
     """A connection to a server whose analyses are done."""
     files = {name: str((options.data / name).resolve()) for name in FILES}
     pipelines: list[dict[str, Any]] = [{"name": name, "predictions": files[file]} for name, file in PREDICTIONS.items()]
@@ -88,27 +76,7 @@ def serving(options: Options) -> Iterator[HTTPConnection]:
         "similarity": {"faiss_encoder": "all-MiniLM-L6-v2"},
         "pipelines": pipelines,
     }
-    with tempfile.TemporaryDirectory() as name, tempfile.TemporaryFile("w+") as messages:
-        folder = Path(name)
-        store = (options.store or folder / "cache").resolve()
-        (folder / "config.json").write_text(json.dumps(config | {"artifact_path": str(store)}))
-        skipped = "syntax,similarity" if options.no_similarity else "syntax"
-        command = [str(options.binary.resolve()), "config.json", "--port", "0", "--no-browser", "--skip", skipped]
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=messages, text=True) as process:
-            try:
-                assert process.stdout is not None
-                if not (url := process.stdout.readline().strip()):
-                    messages.seek(0)
-                    sys.exit(f"the server did not start:\n{messages.read()}")
-                with closing(HTTPConnection(urlsplit(url).netloc)) as connection:
-                    while not (status := json.loads(fetch(connection, "/status")))["startupTasksReady"]:
-                        time.sleep(0.2)
-                    # A page that only says what failed would be quick and small.
-                    if "errors" in status:
-                        sys.exit(f"an analysis failed: {status['errors']}")
-                    yield connection
-            finally:
-                process.kill()
+    return analysed(options.binary, config, options.store, options.no_similarity)
 
 
 def draw_filter(draw: random.Random) -> dict[str, Any]:

@@ -11,20 +11,17 @@ from __future__ import annotations
 
 import argparse
 import csv
-import json
 import os
 import random
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager
 from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode
+
+from servers import analysed, fetch
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 FILES = {"eval": "test_predictions_top3.csv", "train": "train_predictions_top3.csv"}
@@ -68,38 +65,11 @@ ROUTES = [
 ]
 
 
-def fetch(connection: HTTPConnection, path: str) -> bytes:
-    connection.request("GET", path)
-    response = connection.getresponse()
-    content = response.read()
-    if response.status != 200:
-        sys.exit(f"{path} gave {response.status}: {content.decode()}")
-    return content
-
-
-@contextmanager
-def serving(options: Options) -> Iterator[HTTPConnection]:
+def serving(options: Options) -> AbstractContextManager[HTTPConnection]:
     """A connection to a server whose analyses are done."""
     files = {split: str((options.data / name).resolve()) for split, name in FILES.items()}
     config = {"dataset": files, "pipelines": [{"predictions": files, "postprocessors": [{"threshold": 0.5}]}]}
-    with tempfile.TemporaryDirectory() as name, tempfile.TemporaryFile("w+") as messages:
-        folder = Path(name)
-        store = (options.store or folder / "cache").resolve()
-        (folder / "config.json").write_text(json.dumps(config | {"artifact_path": str(store)}))
-        skipped = "syntax,similarity" if options.no_similarity else "syntax"
-        command = [str(options.binary.resolve()), "config.json", "--port", "0", "--no-browser", "--skip", skipped]
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=messages, text=True) as process:
-            try:
-                assert process.stdout is not None
-                if not (url := process.stdout.readline().strip()):
-                    messages.seek(0)
-                    sys.exit(f"the server did not start:\n{messages.read()}")
-                with closing(HTTPConnection(urlsplit(url).netloc)) as connection:
-                    while not json.loads(fetch(connection, "/status"))["startupTasksReady"]:
-                        time.sleep(0.2)
-                    yield connection
-            finally:
-                process.kill()
+    return analysed(options.binary, config, options.store, options.no_similarity)
 
 
 def draw_filter(draw: random.Random, classes: list[str]) -> dict[str, Any]:

@@ -13,5 +13,5 @@ mod recording_file;
 pub mod scores;
 
 pub use model::{Abilities, Batch, Facts, Inspect, Model, Pace, Saliency, SplitName};
-pub use output::{Entities, Output, OwnStep, OwnSteps, Scale, Scores, short_number};
+pub use output::{Entities, Output, OwnStep, OwnSteps, Scale, Scores};
 pub use recording_file::RecordingFile;

@@ -1,7 +1,7 @@
 //! A model's answers, in its own class order and its own names.
 
 use azimuth_postprocessing::{Activation, Span};
-use ndarray::{Array2, Axis};
+use ndarray::{ArcArray2, Array2, Axis};
 use serde::{Deserialize, Serialize};
 
 /// What a matrix of scores holds.
@@ -17,7 +17,7 @@ pub enum Scale {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Scores {
     /// One row per text. A single column scores the second of two classes.
-    pub values: Array2<f32>,
+    pub values: ArcArray2<f32>,
     /// What the numbers are.
     pub scale: Scale,
     /// The columns' names, if the model has any.
@@ -53,7 +53,14 @@ pub struct OwnStep {
 impl Scores {
     /// Bare scores, with nothing known about them.
     pub fn new(values: Array2<f32>, scale: Scale) -> Self {
-        Self { truncated: vec![false; values.nrows()], values, scale, classes: None, decisions: None, own: None }
+        Self {
+            truncated: vec![false; values.nrows()],
+            values: values.into(),
+            scale,
+            classes: None,
+            decisions: None,
+            own: None,
+        }
     }
 }
 
@@ -86,8 +93,10 @@ impl Output {
             rows.iter().map(|&row| all[row].clone()).collect()
         }
         match self {
+            // Cloning shares the matrix.
+            Self::Scores(scores) if rows.iter().copied().eq(0..scores.values.nrows()) => self.clone(),
             Self::Scores(scores) => Self::Scores(Scores {
-                values: scores.values.select(Axis(0), rows),
+                values: scores.values.select(Axis(0), rows).into(),
                 scale: scores.scale,
                 classes: scores.classes.clone(),
                 decisions: scores.decisions.as_ref().map(|decisions| pick(decisions, rows)),
@@ -101,9 +110,4 @@ impl Output {
             }
         }
     }
-}
-
-/// A score as the shortest JSON number that reads back as the same value.
-pub fn short_number(score: f32) -> serde_json::Value {
-    score.to_string().parse::<f64>().ok().into()
 }

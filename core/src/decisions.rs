@@ -62,23 +62,31 @@ impl Decision {
 pub struct Decisions {
     all: Vec<Decision>,
     ends: Vec<u32>,
+    /// Kept beside the decisions, as it is asked for most often.
+    has_error: Vec<bool>,
 }
 
 impl Decisions {
     /// One row's decisions.
+    #[inline]
     pub fn of_row(&self, row: usize) -> &[Decision] {
         &self.all[row.checked_sub(1).map_or(0, |previous| self.ends[previous] as usize)..self.ends[row] as usize]
     }
 
     /// Whether any of a row's predictions differs from its label.
+    #[inline]
     pub fn has_error(&self, row: usize) -> bool {
-        self.of_row(row).iter().any(|decision| decision.label.zip(decision.prediction).is_some_and(|(a, b)| a != b))
+        self.has_error[row]
     }
 
     fn collect<Row: IntoIterator<Item = Decision>>(rows: impl Iterator<Item = Row>) -> Self {
         let mut decisions = Self::default();
+        decisions.all.reserve(rows.size_hint().0);
         for row in rows {
+            let start = decisions.all.len();
             decisions.all.extend(row);
+            let is_wrong = |one: &Decision| one.label.zip(one.prediction).is_some_and(|(a, b)| a != b);
+            decisions.has_error.push(decisions.all[start..].iter().any(is_wrong));
             decisions.ends.push(decisions.all.len() as u32);
         }
         decisions

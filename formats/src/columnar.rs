@@ -2,11 +2,17 @@
 
 use std::io::Cursor;
 
-use polars_core::prelude::{AnyValue, DataFrame, DataType, IntoColumn, NamedFrom, PolarsResult, Series};
+use polars_core::prelude::{
+    AnyValue, DataFrame, DataType, Float64Chunked, IntoColumn, NamedFrom, PolarsResult, Series,
+};
 use polars_io::prelude::{IpcReader, IpcStreamReader, ParquetReader, ParquetWriter, SerReader};
+use rayon::prelude::*;
 use serde_json::Value;
 
-use crate::{Column, Error, Result, Table, Values};
+use crate::{
+    Column, Error, Result, Table, Values, columnar_size,
+    compact::{self, LARGE_CELLS},
+};
 
 /// Where Hugging Face's `datasets` keeps its column types, class names among them.
 const FEATURES_KEY: &str = "huggingface";
@@ -20,17 +26,26 @@ pub enum Container {
 }
 
 /// Reads a whole file.
-pub fn read(bytes: &[u8], container: Container, source: &str) -> Result<Table> {
-    let convert = || {
+pub fn read(bytes: Vec<u8>, container: Container, source: &str) -> Result<Table> {
+    columnar_size::check_stated(&bytes, container, source)?;
+    let convert = move || {
         let (frame, features) = read_frame(bytes, container)?;
+        if let Err(too_large) = columnar_size::check_expanded(&frame, source) {
+            return Ok(Err(too_large));
+        }
         let features: Value = features.and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
-        let column = |series: &Series| {
+        let all: Vec<Series> = frame.columns().iter().map(|each| each.as_materialized_series().clone()).collect();
+        // Each series is freed as soon as it is converted.
+        drop(frame);
+        let is_large = all.iter().map(|series| series.len()).sum::<usize>() >= LARGE_CELLS;
+        let are_scores = compact::if_many(all.iter().map(|series| is_large && holds_scores(series)).collect());
+        let column = |(series, is_scores): (Series, bool)| {
             let feature = &features["info"]["features"][series.name().as_str()];
             let names = [&feature["names"], &feature["feature"]["names"]].into_iter().find(|names| names.is_array());
             let class_names = names.and_then(|names| serde_json::from_value(names.clone()).ok());
-            Ok(Column { name: series.name().to_string(), values: values(series)?, class_names })
+            Ok(Column { name: series.name().to_string(), values: values(&series, is_scores)?, class_names })
         };
-        frame.columns().iter().map(|each| column(each.as_materialized_series())).collect::<PolarsResult<_>>()
+        all.into_par_iter().zip(are_scores).map(column).collect::<PolarsResult<_>>().map(Ok)
     };
     // polars panics on some damaged files and on types it was not built with.
     let columns = match std::panic::catch_unwind(convert) {
@@ -39,13 +54,12 @@ pub fn read(bytes: &[u8], container: Container, source: &str) -> Result<Table> {
     };
     let fix = "write the file again, with only text, number and list columns";
     let columns =
-        columns.map_err(|cause| Error::new(source, format!("cannot be read as {container:?}: {cause}"), fix))?;
+        columns.map_err(|cause| Error::new(source, format!("cannot be read as {container:?}: {cause}"), fix))??;
     Ok(Table { source: source.into(), columns, ..Table::default() })
 }
 
-fn read_frame(bytes: &[u8], container: Container) -> PolarsResult<(DataFrame, Option<String>)> {
-    // The readers want a buffer of their own.
-    let cursor = Cursor::new(bytes.to_vec());
+fn read_frame(bytes: Vec<u8>, container: Container) -> PolarsResult<(DataFrame, Option<String>)> {
+    let cursor = Cursor::new(bytes);
     match container {
         Container::Parquet => {
             let mut reader = ParquetReader::new(cursor);
@@ -59,19 +73,55 @@ fn read_frame(bytes: &[u8], container: Container) -> PolarsResult<(DataFrame, Op
             Ok((reader.finish()?, features))
         }
         Container::ArrowStream => {
-            let mut schema = IpcStreamReader::new(Cursor::new(bytes));
+            let mut schema = IpcStreamReader::new(Cursor::new(cursor.get_ref().as_slice()));
             let features = schema.custom_metadata()?.and_then(|all| all.get(FEATURES_KEY).map(ToString::to_string));
             Ok((IpcStreamReader::new(cursor).finish()?, features))
         }
     }
 }
 
-fn values(series: &Series) -> PolarsResult<Values> {
-    Ok(match series.dtype() {
-        DataType::String => Values::Text(series.str()?.iter().map(Option::unwrap_or_default).collect()),
-        DataType::Float32 if !series.has_nulls() => Values::Float(series.f32()?.iter().flatten().collect()),
-        _ => Values::Json(series.rechunk().iter().map(to_json).collect()),
-    })
+fn holds_scores(series: &Series) -> bool {
+    const SAMPLE: usize = 200;
+    let sample = |numbers: &Float64Chunked| numbers.iter().take(SAMPLE).collect::<Vec<_>>();
+    !series.has_nulls() && series.f64().is_ok_and(|numbers| compact::are_scores(sample(numbers).into_iter()))
+}
+
+/// The numbers of a series of floats without nulls.
+fn floats(series: &Series) -> Option<Vec<f32>> {
+    let mut all = Vec::with_capacity(series.len());
+    match series.dtype() {
+        _ if series.has_nulls() => return None,
+        DataType::Float32 => series.f32().ok()?.data_views().for_each(|part| all.extend(part)),
+        _ => series.f64().ok()?.data_views().for_each(|part| all.extend(part.iter().map(|&number| number as f32))),
+    }
+    Some(all)
+}
+
+/// A large column in which every row is a list of as many floats.
+fn score_lists(series: &Series) -> Option<Values> {
+    let (items, is_even) = match series.dtype() {
+        DataType::Array(..) => (series.array().ok()?.get_inner(), true),
+        _ => {
+            let lists = series.list().ok()?;
+            let mut lengths = lists.downcast_iter().flat_map(|part| part.offsets().lengths());
+            let first = lengths.next()?;
+            let items = lists.get_inner();
+            let is_even = lengths.all(|length| length == first) && items.len() == first * series.len();
+            (items, is_even)
+        }
+    };
+    let numbers = floats(Some(&items).filter(|items| is_even && !series.has_nulls() && items.len() >= LARGE_CELLS)?)?;
+    Some(Values::Lists(numbers, items.len() / series.len()))
+}
+
+fn values(series: &Series, is_scores: bool) -> PolarsResult<Values> {
+    let compact = match series.dtype() {
+        DataType::String => Some(Values::Text(series.str()?.iter().map(Option::unwrap_or_default).collect())),
+        DataType::List(_) | DataType::Array(..) => score_lists(series),
+        kind if is_scores || *kind == DataType::Float32 => floats(series).map(Values::Float),
+        _ => None,
+    };
+    Ok(compact.unwrap_or_else(|| Values::Json(series.rechunk().iter().map(to_json).collect())))
 }
 
 fn to_json(value: AnyValue) -> Value {
@@ -108,6 +158,9 @@ pub fn write_parquet(columns: &[Column]) -> PolarsResult<Vec<u8>> {
         };
         match &column.values {
             Values::Float(numbers) => Series::new(name, numbers),
+            Values::Lists(numbers, width) => {
+                Series::new(name, numbers.chunks(*width).map(|list| Series::new("".into(), list)).collect::<Vec<_>>())
+            }
             Values::Json(values) if values.iter().all(Value::is_i64) => {
                 Series::new(name, values.iter().map(Value::as_i64).collect::<Vec<_>>())
             }

@@ -1,7 +1,13 @@
 //! CSV and its relatives: any of the usual separators, any line end.
 
+use std::ops::Range;
+
+use memchr::{memchr, memchr_iter};
+use rayon::prelude::*;
+
 use crate::{
     Error, Result, Table,
+    compact::LARGE_BYTES,
     header::{GridBuilder, GridRow, HEADER_SEARCH_ROWS, expected_names, find_header},
 };
 
@@ -9,6 +15,8 @@ const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
 /// Stands in for the separator of a file with one column, whose commas are text.
 const NO_SEPARATOR: u8 = 0x1f;
 const SAMPLE_ROWS: usize = 200;
+/// About how much of a file one thread reads at a time.
+const PART_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Copy)]
 struct Dialect {
@@ -25,7 +33,8 @@ pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
     };
     let separator = stated.unwrap_or_else(|| detect_separator(text, expected));
     let mut notes = Vec::new();
-    let dialect = Dialect { separator, quoting: uses_quoting(text, separator, source, &mut notes)? };
+    let long_cells = scan_quotes(text.as_bytes(), separator);
+    let dialect = Dialect { separator, quoting: uses_quoting(text, separator, &long_cells, source, &mut notes)? };
 
     let top = sample(text, dialect);
     let header = find_header(&top, expected);
@@ -35,18 +44,51 @@ pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
     let mut grid = GridBuilder::new(source, &top[..header], header_row);
     // In "a, b" the space belongs to the separator; the header shows whether the file is written so.
     let spaced = header_row.1.len() > 1 && header_row.1[1..].iter().all(|name| name.starts_with(' '));
-    let mut result = Ok(());
-    for_each_record(text, dialect, |line, record| {
-        if line > header_row.0 {
-            let cells: Vec<&str> =
-                record.iter().map(|cell| cell.strip_prefix(' ').filter(|_| spaced).unwrap_or(cell)).collect();
-            result = grid.push(line, cells.iter().copied());
+    if text.len() >= LARGE_BYTES {
+        grid.compact(&top[header + 1..]);
+    }
+    let empty = grid.clone();
+    let read_part = |&(lines_before, part): &(usize, &str)| {
+        let (mut grid, mut result) = (empty.clone(), Ok(()));
+        for_each_record(part, dialect, |line, record| {
+            if lines_before + line > header_row.0 {
+                let cells: Vec<&str> = record
+                    .iter()
+                    .map(|cell| if spaced { cell.strip_prefix(' ').unwrap_or(cell) } else { cell })
+                    .collect();
+                result = grid.push(lines_before + line, cells.iter().copied());
+            }
+            result.is_ok()
+        });
+        result.map(|()| grid)
+    };
+    // A few parts at a time, so that the table is never held twice.
+    for some in parts(text, &long_cells.unwrap_or_default()).chunks(4 * rayon::current_num_threads()) {
+        for part in some.par_iter().map(read_part).collect::<Vec<_>>() {
+            grid.append(part?);
         }
-        result.is_ok()
-    });
-    let mut table = result.map(|()| grid.finish())?;
+    }
+    let mut table = grid.finish();
     table.notes.extend(notes);
     Ok(table)
+}
+
+/// The text cut between records, each part with the number of lines before it.
+fn parts<'a>(text: &'a str, long_cells: &[Range<usize>]) -> Vec<(usize, &'a str)> {
+    let is_quoted = |at: usize| {
+        long_cells.get(long_cells.partition_point(|cell| cell.end <= at)).is_some_and(|cell| cell.contains(&at))
+    };
+    // The reader would drop a byte-order mark at the start of a part.
+    let is_cut = |&end: &usize| !is_quoted(end - 1) && !text[end..].starts_with('\u{feff}');
+    let (mut parts, mut start) = (Vec::new(), 0);
+    while start < text.len() {
+        let from = text.len().min(start + PART_BYTES);
+        let end =
+            memchr_iter(b'\n', &text.as_bytes()[from..]).map(|at| from + at + 1).find(is_cut).unwrap_or(text.len());
+        parts.push(&text[std::mem::replace(&mut start, end)..end]);
+    }
+    let lines: Vec<usize> = parts.par_iter().map(|part| line_breaks(part.as_bytes())).collect();
+    lines.into_iter().scan(0, |before, lines| Some(std::mem::replace(before, *before + lines))).zip(parts).collect()
 }
 
 /// Calls `visit` with each record and its first line, until it returns false.
@@ -68,8 +110,8 @@ fn for_each_record(text: &str, dialect: Dialect, mut visit: impl FnMut(usize, &c
 }
 
 fn line_breaks(bytes: &[u8]) -> usize {
-    let ends_line = |&(at, &byte): &(usize, &u8)| byte == b'\n' || (byte == b'\r' && bytes.get(at + 1) != Some(&b'\n'));
-    bytes.iter().enumerate().filter(ends_line).count()
+    let lone_returns = memchr_iter(b'\r', bytes).filter(|at| bytes.get(at + 1) != Some(&b'\n'));
+    memchr_iter(b'\n', bytes).count() + lone_returns.count()
 }
 
 fn sample(text: &str, dialect: Dialect) -> Vec<GridRow> {
@@ -125,7 +167,13 @@ fn is_one_column_of_decimals(text: &str) -> bool {
 
 /// Whether double quotes enclose cells. In many tab-separated files they are plain text, and reading them as
 /// quoting would swallow rows.
-fn uses_quoting(text: &str, separator: u8, source: &str, notes: &mut Vec<String>) -> Result<bool> {
+fn uses_quoting(
+    text: &str,
+    separator: u8,
+    long_cells: &Result<Vec<Range<usize>>, usize>,
+    source: &str,
+    notes: &mut Vec<String>,
+) -> Result<bool> {
     let even_without_quoting = || {
         let (mut width, mut even) = (1, true);
         for_each_record(text, Dialect { separator, quoting: false }, |_, record| {
@@ -135,26 +183,26 @@ fn uses_quoting(text: &str, separator: u8, source: &str, notes: &mut Vec<String>
         });
         even
     };
-    match scan_quotes(text.as_bytes(), separator) {
-        Ok(true) if separator == b'\t' && even_without_quoting() => {
+    match long_cells {
+        Ok(cells) if !cells.is_empty() && separator == b'\t' && even_without_quoting() => {
             notes.push(format!("{source}: every line is a whole row, so double quotes were read as text; if some enclose line breaks, save the file as CSV"));
             Ok(false)
         }
         Ok(_) => Ok(true),
         Err(_) if even_without_quoting() => Ok(false),
         Err(offset) => Err(Error::new(
-            format!("{source}, line {}", 1 + line_breaks(&text.as_bytes()[..offset])),
+            format!("{source}, line {}", 1 + line_breaks(&text.as_bytes()[..*offset])),
             "a cell opens with a double quote that is not closed at the cell's end",
             "put double quotes around the whole cell, and write each quote inside it twice",
         )),
     }
 }
 
-/// Whether some quoted cell spans lines, or the offset of the first quote that is not properly closed.
-fn scan_quotes(bytes: &[u8], separator: u8) -> Result<bool, usize> {
+/// The quoted cells that span lines, or the offset of the first quote that is not properly closed.
+fn scan_quotes(bytes: &[u8], separator: u8) -> Result<Vec<Range<usize>>, usize> {
     let is_boundary = |byte: &u8| *byte == separator || matches!(byte, b'\r' | b'\n');
-    let next_quote = |from: usize| bytes[from..].iter().position(|&byte| byte == b'"').map(|at| from + at);
-    let (mut from, mut spans_lines) = (0, false);
+    let next_quote = |from: usize| memchr(b'"', &bytes[from..]).map(|at| from + at);
+    let (mut from, mut long_cells) = (0, Vec::new());
     while let Some(open) = next_quote(from) {
         from = open + 1;
         if open > 0 && !is_boundary(&bytes[open - 1]) {
@@ -168,7 +216,7 @@ fn scan_quotes(bytes: &[u8], separator: u8) -> Result<bool, usize> {
                 _ => return Err(open),
             }
         }
-        spans_lines |= bytes[open..from].contains(&b'\n');
+        long_cells.extend(bytes[open..from].contains(&b'\n').then_some(open..from));
     }
-    Ok(spans_lines)
+    Ok(long_cells)
 }

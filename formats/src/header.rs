@@ -1,6 +1,11 @@
 //! Finds the header in a grid of cells, and turns the rows below it into columns.
 
-use crate::{Column, Error, Result, Table, Texts, Values, table::same_name};
+use crate::{
+    Cell, Column, Error, Result, Table, Texts,
+    compact::{self, Cells},
+    limits::check_filling,
+    table::same_name,
+};
 
 /// How far down a header may stand.
 pub const HEADER_SEARCH_ROWS: usize = 30;
@@ -36,10 +41,12 @@ pub fn find_header(rows: &[GridRow], expected: &[&str]) -> usize {
 }
 
 /// Collects the rows under a header.
+#[derive(Clone)]
 pub struct GridBuilder {
     table: Table,
     header: Vec<String>,
-    columns: Vec<Texts>,
+    columns: Vec<Cells>,
+    written_cells: usize,
     short_lines: Vec<usize>,
     repeated_headers: Vec<usize>,
 }
@@ -52,8 +59,28 @@ impl GridBuilder {
             table.notes.push(format!("{source}: the header is on line {line}; the lines above it were skipped"));
         }
         let header: Vec<String> = header.iter().map(|name| name.trim().to_owned()).collect();
-        let columns = vec![Texts::default(); header.len()];
-        Self { table, header, columns, short_lines: Vec::new(), repeated_headers: Vec::new() }
+        let columns = vec![Cells::Text(Texts::default()); header.len()];
+        Self { table, header, columns, written_cells: 0, short_lines: Vec::new(), repeated_headers: Vec::new() }
+    }
+
+    /// Holds as numbers the columns in which these first rows have scores.
+    pub fn compact(&mut self, sample: &[GridRow]) {
+        let numbers =
+            |column: usize| sample.iter().map(move |(_, cells)| Cell::Text(cells.get(column)?.trim()).number());
+        let chosen =
+            compact::if_many((0..self.header.len()).map(|column| compact::are_scores(numbers(column))).collect());
+        for (cells, _) in self.columns.iter_mut().zip(chosen).filter(|(_, is_chosen)| *is_chosen) {
+            *cells = Cells::Scores(Vec::new());
+        }
+    }
+
+    /// Adds the rows of a copy that went on to read a later part of the file.
+    pub fn append(&mut self, later: Self) {
+        self.columns.iter_mut().zip(later.columns).for_each(|(cells, more)| cells.append(more));
+        self.written_cells += later.written_cells;
+        self.table.lines.extend(later.table.lines);
+        self.short_lines.extend(later.short_lines);
+        self.repeated_headers.extend(later.repeated_headers);
     }
 
     /// Adds a row. Blank rows are skipped, and so is the header of a second file joined to the first.
@@ -81,17 +108,18 @@ impl GridBuilder {
             column.push(cell);
         }
         self.table.lines.push(line);
-        Ok(())
+        self.written_cells += count;
+        check_filling(&self.table.source, self.table.lines.len(), width, self.written_cells)
     }
 
     /// A first row of numbers may be data, and data may repeat.
     fn is_numeric(&self) -> bool {
-        self.header.iter().all(|name| crate::Cell::Text(name).number().is_some())
+        self.header.iter().all(|name| Cell::Text(name).number().is_some())
     }
 
     /// The table, without columns that have neither a name nor a value.
     pub fn finish(self) -> Table {
-        let Self { mut table, header, columns, short_lines, repeated_headers } = self;
+        let Self { mut table, header, columns, short_lines, repeated_headers, .. } = self;
         let remarks = [
             (short_lines, "lack their last cells, which were read as empty"),
             (repeated_headers, "repeat the header and were skipped"),
@@ -101,11 +129,9 @@ impl GridBuilder {
                 table.notes.push(format!("{}: {} line(s), from line {first} on, {remark}", table.source, lines.len()));
             }
         }
-        let used = header
-            .into_iter()
-            .zip(columns)
-            .filter(|(name, texts)| !name.is_empty() || texts.iter().any(|text| !text.trim().is_empty()));
-        table.columns = used.map(|(name, texts)| Column::new(name, Values::Text(texts))).collect();
+        let columns = header.into_iter().zip(columns).map(|(name, cells)| Column::new(name, cells.into()));
+        table.columns =
+            columns.filter(|column| !column.name.is_empty() || !column.cells().all(Cell::is_blank)).collect();
         table
     }
 }

@@ -3,7 +3,12 @@
 use indexmap::IndexMap;
 use serde_json::Value;
 
-use crate::{Column, Error, Result, Table, Values};
+use crate::{
+    Column, Error, Result, Table, Values,
+    compact::{LARGE_BYTES, are_scores},
+    limits::check_filling,
+    table::list_of,
+};
 
 /// Parses one JSON document.
 pub fn parse_json(text: &str, source: &str) -> Result<Value> {
@@ -19,45 +24,107 @@ fn syntax_error(error: &serde_json::Error, source: &str) -> Error {
 /// Reads an array of records, one record a line, or an object of columns.
 pub fn read(text: &str, source: &str) -> Result<Table> {
     let text = if text.contains('\n') { text.into() } else { std::borrow::Cow::from(text.replace('\r', "\n")) };
-    let (mut records, mut lines) = documents(&text)
-        .or_else(|error| documents(&repair_python(&text, false)).map_err(|_| error))
-        .map_err(|error| syntax_error(&error, source))?;
-    if let [only] = &mut records[..] {
-        if let Some(columns) = as_columns(only) {
-            return Ok(Table { source: source.into(), columns, ..Table::default() });
-        }
-        if let Some(inner) = as_records(only) {
-            (records, lines) = (inner, Vec::new());
-        }
-    }
-    let mut table = Table { source: source.into(), lines, ..Table::default() };
-    let (count, keyed) = (records.len(), records.first().is_some_and(Value::is_object));
-    let mut columns: IndexMap<String, Vec<Value>> = IndexMap::new();
-    for (row, record) in records.into_iter().enumerate() {
-        let fields: Vec<(String, Value)> = match record {
-            Value::Object(fields) if keyed => fields.into_iter().collect(),
-            other if !keyed => vec![(String::new(), other)],
-            _ => return Err(Error::new(table.place(row), "this record is not an object", "write every record as {…}")),
-        };
-        for (name, value) in fields {
-            columns.entry(name).or_insert_with(|| vec![Value::Null; count])[row] = value;
-        }
-    }
-    table.columns = columns.into_iter().map(|(name, values)| Column::new(name, Values::Json(values))).collect();
-    Ok(table)
+    documents(&text, source)
+        .or_else(|error| documents(&repair_python(&text, false), source).map_err(|_| error))
+        .map_err(|error| syntax_error(&error, source))?
 }
 
-/// Every top-level value, and the line it starts on.
-fn documents(text: &str) -> serde_json::Result<(Vec<Value>, Vec<usize>)> {
+/// Records, turned into columns as they come, so that a large file's lists of scores are never all held as JSON.
+struct Records {
+    table: Table,
+    columns: IndexMap<String, Values>,
+    rows: usize,
+    written_cells: usize,
+    are_keyed: Option<bool>,
+    is_large: bool,
+}
+
+impl Records {
+    fn push(&mut self, record: Value) -> Result<()> {
+        let are_keyed = *self.are_keyed.get_or_insert(record.is_object());
+        let fields: Vec<(String, Value)> = match record {
+            Value::Object(fields) if are_keyed => fields.into_iter().collect(),
+            other if !are_keyed => vec![(String::new(), other)],
+            _ => {
+                let place = self.table.place(self.rows);
+                return Err(Error::new(place, "this record is not an object", "write every record as {…}"));
+            }
+        };
+        self.written_cells += fields.len();
+        for (name, value) in fields {
+            let column = self.columns.entry(name).or_insert_with(|| match value.as_array() {
+                Some(items) if self.is_large && are_scores(items.iter().map(Value::as_f64)) => {
+                    Values::Lists(Vec::new(), items.len())
+                }
+                _ => Values::Json(Vec::new()),
+            });
+            match (&mut *column, value.as_array()) {
+                (Values::Lists(numbers, width), Some(items))
+                    if numbers.len() == self.rows * *width
+                        && items.len() == *width
+                        && items.iter().all(Value::is_number) =>
+                {
+                    numbers.extend(items.iter().filter_map(Value::as_f64).map(|number| number as f32));
+                }
+                _ => extend_as_json(column, self.rows, Some(value)),
+            }
+        }
+        self.rows += 1;
+        check_filling(&self.table.source, self.rows, self.columns.len(), self.written_cells)
+    }
+
+    fn finish(self) -> Table {
+        let whole = |(name, mut values): (String, Values)| {
+            if !matches!(&values, Values::Lists(numbers, width) if numbers.len() == self.rows * width) {
+                extend_as_json(&mut values, self.rows, None);
+            }
+            Column::new(name, values)
+        };
+        Table { columns: self.columns.into_iter().map(whole).collect(), ..self.table }
+    }
+}
+
+/// Fills a column with nulls up to `rows`, and then adds a value.
+fn extend_as_json(column: &mut Values, rows: usize, value: Option<Value>) {
+    if let Values::Lists(numbers, width) = column {
+        *column = Values::Json(numbers.chunks(*width).map(list_of).collect());
+    }
+    if let Values::Json(values) = column {
+        values.resize(rows, Value::Null);
+        values.extend(value);
+    }
+}
+
+/// The table of every top-level value. The outer error is one of syntax.
+fn documents(text: &str, source: &str) -> serde_json::Result<Result<Table>> {
+    let table = Table { source: source.into(), ..Table::default() };
+    let mut records = Records {
+        table,
+        columns: IndexMap::new(),
+        rows: 0,
+        written_cells: 0,
+        are_keyed: None,
+        is_large: text.len() >= LARGE_BYTES,
+    };
     let mut stream = serde_json::Deserializer::from_str(text).into_iter::<Value>();
-    let (mut values, mut lines, mut line, mut counted) = (Vec::new(), Vec::new(), 1, 0);
+    let (mut line, mut counted) = (1, 0);
     loop {
         let start = text.len() - text[stream.byte_offset()..].trim_start().len();
-        let Some(value) = stream.next() else { return Ok((values, lines)) };
-        values.push(value?);
+        let Some(mut value) = stream.next().transpose()? else { return Ok(Ok(records.finish())) };
+        if records.rows == 0 && text[stream.byte_offset()..].trim_start().is_empty() {
+            if let Some(columns) = as_columns(&value) {
+                return Ok(Ok(Table { columns, ..records.table }));
+            }
+            if let Some(inner) = as_records(&mut value) {
+                return Ok(inner.into_iter().try_for_each(|record| records.push(record)).map(|()| records.finish()));
+            }
+        }
         line += text[counted..start].matches('\n').count();
-        lines.push(line);
+        records.table.lines.push(line);
         counted = start;
+        if let Err(error) = records.push(value) {
+            return Ok(Err(error));
+        }
     }
 }
 

@@ -1,14 +1,12 @@
 //! Opens a file and picks its reader by what it holds, so that a wrong extension does no harm.
 
-use std::{fs, io::Read, path::Path};
+use std::{fs, path::Path};
 
 use crate::{
     Error, Result, Table,
     columnar::{self, Container},
-    conll, delimited, encoding, excel, json, npy,
+    conll, delimited, encoding, excel, gzip, json, limits, npy,
 };
-
-const MOST_UNPACKED_BYTES: u64 = 8 << 30;
 
 /// What the caller knows about a file.
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,9 +25,9 @@ pub fn read_table(path: &Path, options: ReadOptions) -> Result<Table> {
 /// The table in some bytes, which messages call `source`.
 pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Result<Table> {
     let table = match &bytes[..] {
-        [b'P', b'A', b'R', b'1', ..] => columnar::read(&bytes, Container::Parquet, &source),
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(&bytes, Container::ArrowFile, &source),
-        [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(&bytes, Container::ArrowStream, &source),
+        [b'P', b'A', b'R', b'1', ..] => columnar::read(bytes, Container::Parquet, &source),
+        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(bytes, Container::ArrowFile, &source),
+        [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(bytes, Container::ArrowStream, &source),
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::read(&bytes, &source, options.expected_columns),
         [0x78, 0x9c, ..] if source.ends_with(".spacy") => Err(Error::new(
             &source,
@@ -39,6 +37,8 @@ pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Resu
         _ if bytes.starts_with(npy::MAGIC) => npy::read(&bytes, &source),
         _ => read_text_table(bytes, &source, options),
     }?;
+    let (rows, columns) = (table.rows() as u64, table.columns.len() as u64);
+    limits::check_shape(&source, rows, columns, rows * columns)?;
     match table.rows() {
         0 if table.header_line.is_none() => {
             Err(Error::new(source, "the file has no rows", "give a file with at least one row"))
@@ -59,21 +59,7 @@ pub fn decode_text(bytes: Vec<u8>, source: &str) -> Result<String> {
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let bytes = fs::read(path).map_err(|error| Error::reading(path, &error))?;
-    if !bytes.starts_with(&[0x1f, 0x8b]) {
-        return Ok(bytes);
-    }
-    let mut unpacked = Vec::new();
-    match flate2::read::MultiGzDecoder::new(&bytes[..]).take(MOST_UNPACKED_BYTES + 1).read_to_end(&mut unpacked) {
-        Ok(size) if size as u64 > MOST_UNPACKED_BYTES => {
-            Err(Error::new(path.display(), "unpacks to more than 8 GiB", "split the file"))
-        }
-        Ok(_) => Ok(unpacked),
-        Err(error) => Err(Error::new(
-            path.display(),
-            format!("the gzip data is damaged: {error}"),
-            "copy or compress the file again",
-        )),
-    }
+    if bytes.starts_with(gzip::MAGIC) { gzip::inflate(&bytes, &path.display().to_string()) } else { Ok(bytes) }
 }
 
 fn read_text_table(bytes: Vec<u8>, source: &str, options: ReadOptions) -> Result<Table> {

@@ -20,7 +20,15 @@ impl Texts {
         self.ends.push(self.buffer.len());
     }
 
+    /// Appends every string of another.
+    pub fn append(&mut self, other: &Self) {
+        let start = self.buffer.len();
+        self.buffer.push_str(&other.buffer);
+        self.ends.extend(other.ends.iter().map(|end| start + end));
+    }
+
     /// The string at an index.
+    #[inline]
     pub fn get(&self, index: usize) -> &str {
         &self.buffer[index.checked_sub(1).map_or(0, |previous| self.ends[previous])..self.ends[index]]
     }
@@ -56,8 +64,20 @@ pub enum Values {
     Text(Texts),
     /// Scores, kept compact because there is one column of them per class.
     Float(Vec<f32>),
+    /// A list of scores in each row, end to end, and the length of each, which is not 0.
+    Lists(Vec<f32>, usize),
     /// Anything else.
     Json(Vec<Value>),
+}
+
+/// A score as the shortest JSON number that reads back as the same value.
+pub fn short_number(score: f32) -> Value {
+    score.to_string().parse::<f64>().ok().into()
+}
+
+/// Scores as a JSON list. One that is not finite is written as text, so that it can be reported.
+pub(crate) fn list_of(scores: &[f32]) -> Value {
+    scores.iter().map(|&score| if score.is_finite() { short_number(score) } else { score.to_string().into() }).collect()
 }
 
 /// A named column.
@@ -82,6 +102,7 @@ impl Column {
         match &self.values {
             Values::Text(texts) => Cell::Text(texts.get(row)),
             Values::Float(numbers) => Cell::Float(numbers[row]),
+            Values::Lists(numbers, width) => Cell::List(&numbers[row * width..][..*width]),
             Values::Json(values) => Cell::from(&values[row]),
         }
     }
@@ -91,6 +112,7 @@ impl Column {
         let rows = match &self.values {
             Values::Text(texts) => texts.len(),
             Values::Float(numbers) => numbers.len(),
+            Values::Lists(numbers, width) => numbers.len() / width,
             Values::Json(values) => values.len(),
         };
         (0..rows).map(|row| self.cell(row))
@@ -116,6 +138,8 @@ pub enum Cell<'a> {
     Text(&'a str),
     /// A number from a typed column of scores.
     Float(f32),
+    /// A list from such a column.
+    List(&'a [f32]),
     /// Null, a boolean, a number, a list or an object.
     Json(&'a Value),
 }
@@ -132,6 +156,7 @@ impl<'a> Cell<'a> {
         match self {
             Self::Text(text) => text.into(),
             Self::Float(number) => number.to_string().into(),
+            Self::List(scores) => list_of(scores).to_string().into(),
             Self::Json(Value::Null) => "".into(),
             Self::Json(Value::Number(number)) if number.is_f64() => {
                 number.as_f64().unwrap_or_default().to_string().into()
@@ -144,7 +169,7 @@ impl<'a> Cell<'a> {
     pub fn is_blank(self) -> bool {
         match self {
             Self::Text(text) => text.trim().is_empty(),
-            Self::Float(_) => false,
+            Self::Float(_) | Self::List(_) => false,
             Self::Json(value) => value.is_null(),
         }
     }
@@ -153,6 +178,7 @@ impl<'a> Cell<'a> {
     pub fn number(self) -> Option<f64> {
         match self {
             Self::Float(number) => Some(number.into()),
+            Self::List(_) => None,
             Self::Json(value) => value.as_f64(),
             Self::Text(text) => text.parse().ok().or_else(|| {
                 let plain = text.trim().replace(',', ".").replace('\u{2212}', "-");
@@ -167,6 +193,7 @@ impl<'a> Cell<'a> {
     /// The cell as a list or object. Text is read as JSON, or as Python or NumPy print such values.
     pub fn nested(self) -> Option<Cow<'a, Value>> {
         match self {
+            Self::List(scores) => Some(Cow::Owned(list_of(scores))),
             Self::Json(value) if value.is_array() || value.is_object() => Some(Cow::Borrowed(value)),
             Self::Text(text) if text.trim_start().starts_with(['[', '{']) => {
                 crate::json::parse_literal(text).map(Cow::Owned)

@@ -1,6 +1,10 @@
 //! The value that flows through a postprocessing chain.
 
-use ndarray::{ArcArray2, Array2, ArrayViewMut1};
+use ndarray::{ArcArray2, Array2, ArrayView2, ArrayViewMut1, Axis};
+use rayon::prelude::*;
+
+/// Fewer rows than this are not worth another thread.
+const ROWS_PER_THREAD: usize = 1024;
 
 /// How logits become probabilities. Decided once per pipeline, never per batch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +31,7 @@ impl Activation {
 
     /// The probabilities for a matrix of logits, one row per text.
     pub fn probabilities(self, mut logits: Array2<f32>) -> Array2<f32> {
-        logits.rows_mut().into_iter().for_each(|row| self.apply(row));
+        edit_rows(&mut logits, |row| self.apply(row));
         logits
     }
 
@@ -63,35 +67,23 @@ pub struct PostProcessingIO {
 
 impl PostProcessingIO {
     /// Starts from probabilities. Their logits are `ln(p + offset)`, or `ln(p / (1 - p) + offset)` under a sigmoid.
-    pub fn from_probabilities(probs: Array2<f32>, activation: Activation, offset: f64) -> Self {
-        let top = best_classes(&probs);
-        Self {
-            probs: probs.into_shared(),
-            preds: top.clone(),
-            top,
-            are_stated: false,
-            activation,
-            logits: Logits::Derived { offset },
-        }
+    pub fn from_probabilities(probs: impl Into<ArcArray2<f32>>, activation: Activation, offset: f64) -> Self {
+        let probs = probs.into();
+        let top = best_classes(probs.view());
+        Self { probs, preds: top.clone(), top, are_stated: false, activation, logits: Logits::Derived { offset } }
     }
 
     /// Starts from logits.
-    pub fn from_logits(logits: Array2<f32>, activation: Activation) -> Self {
-        let top = best_classes(&logits);
-        let probs = activation.probabilities(logits.clone()).into_shared();
-        Self {
-            probs,
-            preds: top.clone(),
-            top,
-            are_stated: false,
-            activation,
-            logits: Logits::Known(logits.into_shared()),
-        }
+    pub fn from_logits(logits: impl Into<ArcArray2<f32>>, activation: Activation) -> Self {
+        let logits = logits.into();
+        let top = best_classes(logits.view());
+        let probs = activation.probabilities(logits.to_owned()).into_shared();
+        Self { probs, preds: top.clone(), top, are_stated: false, activation, logits: Logits::Known(logits) }
     }
 
     /// Takes all three parts as a step outside this crate computed them.
     pub fn from_parts(logits: Array2<f32>, probs: Array2<f32>, preds: Vec<u32>, activation: Activation) -> Self {
-        let top = best_classes(&probs);
+        let top = best_classes(probs.view());
         Self {
             probs: probs.into_shared(),
             top,
@@ -104,9 +96,22 @@ impl PostProcessingIO {
 
     /// One logit per row and class.
     pub fn logits(&self) -> Array2<f32> {
+        self.logits_in(|all| all.to_owned())
+    }
+
+    /// The same for some rows.
+    pub fn logits_of(&self, rows: &[usize]) -> Array2<f32> {
+        self.logits_in(|all| all.select(Axis(0), rows))
+    }
+
+    fn logits_in(&self, take: impl Fn(ArrayView2<f32>) -> Array2<f32>) -> Array2<f32> {
         match &self.logits {
-            Logits::Known(logits) => logits.to_owned(),
-            Logits::Derived { offset } => self.probs.mapv(|p| self.activation.logit(p, *offset)),
+            Logits::Known(logits) => take(logits.view()),
+            Logits::Derived { offset } => {
+                let mut taken = take(self.probs.view());
+                edit_rows(&mut taken, |mut row| row.mapv_inplace(|p| self.activation.logit(p, *offset)));
+                taken
+            }
         }
     }
 
@@ -130,6 +135,16 @@ pub fn argmax(values: impl IntoIterator<Item = f32>) -> usize {
     values.into_iter().enumerate().fold((0, f32::NEG_INFINITY), larger).0
 }
 
-fn best_classes(scores: &Array2<f32>) -> Vec<u32> {
-    scores.rows().into_iter().map(|row| argmax(row.iter().copied()) as u32).collect()
+fn edit_rows(matrix: &mut Array2<f32>, edit: impl Fn(ArrayViewMut1<f32>) + Sync) {
+    let blocks: Vec<_> = matrix.axis_chunks_iter_mut(Axis(0), ROWS_PER_THREAD).collect();
+    blocks.into_par_iter().for_each(|mut block| block.rows_mut().into_iter().for_each(&edit));
+}
+
+/// Each row's column with the largest value; the first on ties.
+pub fn best_classes(scores: ArrayView2<f32>) -> Vec<u32> {
+    let of_row = |row: usize| match scores.row(row).to_slice() {
+        Some(values) => argmax(values.iter().copied()),
+        None => argmax(scores.row(row).iter().copied()),
+    };
+    (0..scores.nrows()).into_par_iter().with_min_len(ROWS_PER_THREAD).map(|row| of_row(row) as u32).collect()
 }

@@ -10,7 +10,7 @@ mod tags;
 
 pub use aggregation::{Aggregation, Piece, aggregate, merge_windows};
 pub use chain::{Postprocessor, Step, Temperature, Threshold, Trace};
-pub use io::{Activation, PostProcessingIO, argmax};
+pub use io::{Activation, PostProcessingIO, argmax, best_classes};
 pub use outcome::Outcome;
 pub use scheme::Scheme;
 pub use span::{CodePoints, Span};

@@ -92,7 +92,7 @@ pub fn to_json(spans: &[Span]) -> Value {
     let entity = |span: &Span| {
         let mut entity = json!({"type": span.kind, "mentions": [{"start_offset": span.start, "end_offset": span.end}]});
         if let Some(score) = span.score {
-            entity["score"] = crate::output::short_number(score);
+            entity["score"] = azimuth_formats::short_number(score);
         }
         entity
     };

@@ -1,14 +1,17 @@
 //! Files with a score for every class: a column each, a list in one column, or a bare matrix.
 
+use std::collections::HashSet;
+
 use azimuth_formats::{Cell, Column, Error, Result, Table, Values, list_names, unguard_formula};
 use azimuth_postprocessing::Activation;
 use ndarray::Array2;
+use rayon::prelude::*;
 use serde_json::Value;
 
 use super::{Predictions, Source};
 use crate::{
     Output, Scale, Scores, column_names,
-    scores::{BadRow, activation_of, is_probability},
+    scores::{BadRow, activation_of, is_probability, rows_with},
 };
 
 /// What a header says that its numbers are.
@@ -33,6 +36,8 @@ const AFFIXES: [(&str, Claim); 10] = [
 ];
 /// How many cells show what a column holds. A bad cell among them, or after them, is then an error.
 const SAMPLE_CELLS: usize = 50;
+/// How many rows are gathered from the columns at once, so that they stay in the cache.
+const BLOCK_ROWS: usize = 128;
 
 pub fn is_numeric(column: &Column) -> bool {
     let sample = column.cells().filter(|cell| !cell.is_blank()).take(SAMPLE_CELLS);
@@ -128,10 +133,8 @@ pub fn read(source: &Source, stated: Option<&Column>) -> Result<Option<Predictio
 
 fn class_columns<'a>(source: &Source, candidates: Vec<&'a Column>, has_decisions: bool) -> Vec<&'a Column> {
     let known = source.target.classes;
-    let names_class = |column: &Column| {
-        let class = class_in_header(&column.name, known).0.to_lowercase();
-        known.iter().any(|name| name.to_lowercase() == class)
-    };
+    let lowered: HashSet<String> = known.iter().map(|name| name.to_lowercase()).collect();
+    let names_class = |column: &Column| lowered.contains(&class_in_header(&column.name, known).0.to_lowercase());
     let is_marked =
         |column: &Column| matches!(class_in_header(&column.name, known).1, Some(Claim::Probabilities | Claim::Logits));
     // A class's column that was left empty is a fault to report, not a class to drop.
@@ -178,15 +181,25 @@ fn class_columns<'a>(source: &Source, candidates: Vec<&'a Column>, has_decisions
     if is_scored && is_clear { columns } else { Vec::new() }
 }
 
+fn matrix(flat: Vec<f32>, rows: usize, width: usize) -> Array2<f32> {
+    Array2::from_shape_vec((rows, width), flat).expect("every row was given as many scores")
+}
+
 /// Scores from one column per class.
 pub fn from_columns(source: &Source, columns: &[&Column]) -> Result<Predictions> {
-    let mut values = Array2::zeros((source.rows.len(), columns.len()));
-    for ((index, class), value) in values.indexed_iter_mut() {
-        let (column, row) = (columns[class], source.rows[index]);
-        *value = match &column.values {
-            Values::Float(numbers) if numbers[row].is_finite() => numbers[row],
-            _ => score_in_cell(source.table, column, row)?,
-        };
+    let (width, mut flat) = (columns.len(), vec![0.0; source.rows.len() * columns.len()]);
+    flat.par_chunks_mut(BLOCK_ROWS * width).zip(source.rows.par_chunks(BLOCK_ROWS)).for_each(|(block, rows)| {
+        for (class, column) in columns.iter().enumerate() {
+            let places = block[class..].iter_mut().step_by(width).zip(rows);
+            match &column.values {
+                Values::Float(numbers) => places.for_each(|(value, &row)| *value = numbers[row]),
+                _ => places.for_each(|(value, &row)| *value = score(column.cell(row)).unwrap_or(f32::NAN)),
+            }
+        }
+    });
+    let values = matrix(flat, source.rows.len(), width);
+    if let Some(&index) = rows_with(&values, |value| !value.is_finite()).first() {
+        columns.iter().try_for_each(|column| score_in_cell(source.table, column, source.rows[index]).map(drop))?;
     }
     let headers: Vec<_> = columns.iter().map(|column| class_in_header(&column.name, source.target.classes)).collect();
     let shared_affix = headers.iter().all(|(_, claim)| claim.is_some());
@@ -214,6 +227,13 @@ fn from_lists(source: &Source, column: &Column, claim: Claim) -> Result<Predicti
         let fail = |cause: String| {
             Error::new(table.cell_place(row, column), cause, "give a finite number for every class of every row")
         };
+        if let Cell::List(scores) = column.cell(row)
+            && scores.len() == *width.get_or_insert(scores.len())
+            && scores.iter().all(|score| score.is_finite())
+        {
+            flat.extend(scores);
+            continue;
+        }
         let nested = column.cell(row).nested().ok_or_else(|| fail("this is not a list of scores".into()))?;
         let items: Vec<&Value> = match (&*nested, &classes) {
             (Value::Object(scores), Some(classes)) if scores.len() == classes.len() => {
@@ -233,8 +253,7 @@ fn from_lists(source: &Source, column: &Column, claim: Claim) -> Result<Predicti
             flat.push(score(item.into()).map_err(fail)?);
         }
     }
-    let width = width.unwrap_or(0);
-    let values = Array2::from_shape_fn((source.rows.len(), width), |(row, class)| flat[row * width + class]);
+    let values = matrix(flat, source.rows.len(), width.unwrap_or(0));
     settle(
         source,
         values,
@@ -254,12 +273,12 @@ fn settle(
 ) -> Result<Predictions> {
     let name = &source.table.source;
     let mut notes = Vec::new();
-    if values.iter().all(|value| *value >= 0.0) && values.rows().into_iter().all(|row| (row.sum() - 100.0).abs() < 2.0)
+    if values.rows().into_iter().all(|row| (row.sum() - 100.0).abs() < 2.0) && values.iter().all(|value| *value >= 0.0)
     {
         notes.push(format!("{name}: each row sums to 100, so the scores were read as percentages"));
         values /= 100.0;
     }
-    let in_range = values.rows().into_iter().filter(|row| row.iter().all(|value| is_probability(*value))).count();
+    let in_range = values.nrows() - rows_with(&values, |value| !is_probability(value)).len();
     // A few rows out of range are faults in probabilities; with logits nearly every row is.
     let looks_like_logits = in_range * 2 < values.nrows() && values.iter().any(|value| *value < 0.0);
     let scale = if claim == Claim::Logits || (claim == Claim::Nothing && looks_like_logits) {

@@ -1,9 +1,10 @@
 //! Matches the rows of a predictions file to the rows of the data.
 
-use std::collections::{HashMap, HashSet};
+use std::borrow::Cow;
 
 use azimuth_formats::{Cell, Column, Error, Result, Table, list_names, unguard_formula};
 
+use foldhash::{HashMap, HashMapExt, HashSet};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{Target, dense::is_numeric};
@@ -34,7 +35,7 @@ pub fn rows_for(table: &Table, target: Target) -> Result<Vec<usize>> {
         (Some((ours, theirs)), _) => by_id(table, theirs, target, |row| id(ours, row))?,
         (None, Some(theirs)) if target.table.find(&theirs.name)?.is_none() => {
             let index_in_split =
-                |row| target.kept.binary_search(&row).map(|index| index.to_string()).unwrap_or_default();
+                |row| target.kept.binary_search(&row).map(|index| index.to_string()).unwrap_or_default().into();
             by_id(table, theirs, target, index_in_split)?
         }
         _ if table.rows() == target.kept.len() => (0..table.rows()).collect(),
@@ -55,8 +56,11 @@ fn is_class(column: &Column, target: Target) -> bool {
     target.classes.iter().any(|class| column.is_named(class)) && is_numeric(column)
 }
 
-fn id(column: &Column, row: usize) -> String {
-    column.cell(row).text().trim().to_owned()
+fn id(column: &Column, row: usize) -> Cow<'_, str> {
+    match column.cell(row).text() {
+        Cow::Borrowed(text) => text.trim().into(),
+        number => number,
+    }
 }
 
 /// Whether a column holds row indices, as the `row` column of our own files does.
@@ -81,7 +85,7 @@ fn shared_id<'a>(table: &'a Table, target: Target<'a>) -> Result<Option<(&'a Col
         if is_class(theirs, target) || Some(name) == target.label_column {
             continue;
         }
-        let distinct: HashSet<String> = target.kept.iter().map(|&row| id(ours, row)).collect();
+        let distinct: HashSet<Cow<str>> = target.kept.iter().map(|&row| id(ours, row)).collect();
         // Under any other name, a column is an id if it holds the same values in both files.
         let has_same_values = || {
             table.rows() == distinct.len()
@@ -113,7 +117,8 @@ fn check_order(table: &Table, rows: &[usize], target: Target) -> Result<()> {
         if ours.is_none() && !is_shuffled_index() {
             continue;
         }
-        let expected = |index: usize| ours.map_or_else(|| index.to_string(), |ours| id(ours, target.kept[index]));
+        let expected =
+            |index: usize| ours.map_or_else(|| index.to_string().into(), |ours| id(ours, target.kept[index]));
         if let Some(index) = (0..rows.len()).find(|&index| id(theirs, rows[index]) != expected(index)) {
             let cause = format!(
                 "this is {:?} where {:?} was expected, so the rows seem to be in another order than the data's",
@@ -127,9 +132,18 @@ fn check_order(table: &Table, rows: &[usize], target: Target) -> Result<()> {
     Ok(())
 }
 
-fn by_id(table: &Table, column: &Column, target: Target, our_id: impl Fn(usize) -> String) -> Result<Vec<usize>> {
+/// `our_id` gives each kept row an id of its own.
+fn by_id<'a>(
+    table: &Table,
+    column: &'a Column,
+    target: Target,
+    our_id: impl Fn(usize) -> Cow<'a, str>,
+) -> Result<Vec<usize>> {
+    if (0..table.rows()).map(|row| id(column, row)).eq(target.kept.iter().map(|&row| our_id(row))) {
+        return Ok((0..table.rows()).collect());
+    }
     let fix = "give exactly one prediction for each row of the data";
-    let known: HashSet<String> = (0..target.table.rows()).map(&our_id).collect();
+    let known: HashSet<Cow<str>> = (0..target.table.rows()).map(&our_id).collect();
     let mut rows_by_id = HashMap::with_capacity(table.rows());
     for row in 0..table.rows() {
         let id = id(column, row);

@@ -8,7 +8,7 @@ mod spans;
 
 use std::{collections::HashMap, path::Path};
 
-use azimuth_formats::{Column, Error, ReadOptions, Result, Table, Texts, list_names, read_table};
+use azimuth_formats::{Column, Error, ReadOptions, Result, Table, Texts, list_names};
 
 use crate::{
     Abilities, Batch, Model, Output, SplitName, column_names,
@@ -141,8 +141,13 @@ pub fn read_inline(target: Target) -> Result<Option<Predictions>> {
     Source { table: target.table, rows: target.kept, target, inline: true, is_export: false }.read()
 }
 
-/// Reads a file of predictions and matches its rows to the split's.
-pub fn read_file(path: &Path, target: Target, encoding: Option<&str>) -> Result<Predictions> {
+/// Reads a file of predictions with `read_table`, and matches its rows to the split's.
+pub fn read_file(
+    path: &Path,
+    target: Target,
+    encoding: Option<&str>,
+    read_table: impl Fn(&Path, ReadOptions) -> Result<Table>,
+) -> Result<Predictions> {
     let mut expected = column_names::all();
     expected.push(target.text_column);
     let mut table = read_table(path, ReadOptions { encoding, expected_columns: &expected })?;

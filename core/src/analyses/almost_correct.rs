@@ -1,5 +1,7 @@
 //! Errors in which the label was among the model's first choices.
 
+use rayon::prelude::*;
+
 use super::{evaluation::Predictions, scoring::Scoring};
 use crate::{
     Project,
@@ -44,6 +46,6 @@ impl Analysis for AlmostCorrect {
                 (Tag::CorrectTop3, !is_first && as_good <= 3 && probs.len() > 3),
             ])
         };
-        Ok(run.split()?.labels().unwrap_or_default().iter().enumerate().map(tags).collect())
+        Ok(run.split()?.labels().unwrap_or_default().par_iter().enumerate().map(tags).collect::<Vec<_>>().into())
     }
 }

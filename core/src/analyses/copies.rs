@@ -1,11 +1,13 @@
 //! Which texts are copies of each other, within a split and across the two.
 
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
+use rayon::prelude::*;
 
 use super::lengths::WordCounts;
 use crate::{
     Project, SplitName,
     engine::{Analysis, Cost, Run, Scope, Unready},
+    scatter::mix,
 };
 
 /// Two texts are near copies when they share this much of their pairs of neighbouring words.
@@ -36,47 +38,52 @@ impl Copies {
     }
 }
 
-/// SplitMix64's finaliser.
-fn mix(value: u64) -> u64 {
-    let value = (value ^ value >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let value = (value ^ value >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    value ^ value >> 31
+/// A text's distinct pairs of neighbouring words, sorted.
+fn pairs_of(words: &[u32]) -> Vec<u64> {
+    let mut pairs: Vec<u64> = words.windows(2).map(|pair| u64::from(pair[0]) << 32 | u64::from(pair[1])).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    pairs
 }
 
-#[derive(Default)]
-struct Index {
-    known: HashMap<Vec<u32>, Likeness>,
-    /// For each distinct text, its sorted pairs and its group of near copies.
-    texts: Vec<(Vec<u64>, u32)>,
-    buckets: HashMap<u64, Vec<u32>>,
+/// For each text, the last one before it in the same bucket of one band.
+fn earlier_in_bucket(pairs: &[Vec<u64>], band: u64) -> Vec<Option<u32>> {
+    let mut last = HashMap::with_capacity(pairs.len());
+    let earlier = |(text, pairs): (u32, &Vec<u64>)| {
+        let least = |hash: u64| pairs.iter().map(|pair| mix(pair ^ mix(band * HASHES + hash + 1))).min();
+        last.insert((0..HASHES).try_fold(band, |key, hash| Some(mix(key ^ least(hash)?)))?, text)
+    };
+    (0..).zip(pairs).map(earlier).collect()
 }
 
-impl Index {
-    fn add(&mut self, words: Vec<u32>) -> Likeness {
-        if let Some(&known) = self.known.get(&words) {
-            return known;
-        }
-        let mut pairs: Vec<u64> = words.windows(2).map(|pair| u64::from(pair[0]) << 32 | u64::from(pair[1])).collect();
-        pairs.sort_unstable();
-        pairs.dedup();
-        let (same, mut near) = (self.texts.len() as u32, None);
-        let is_near = |other: &[u64]| {
-            let shared = pairs.iter().filter(|pair| other.binary_search(pair).is_ok()).count();
-            shared as f64 >= LEAST_OVERLAP * (pairs.len() + other.len() - shared) as f64
+/// Each text's groups, given its words.
+fn likenesses(texts: &[&[u32]]) -> Vec<Option<Likeness>> {
+    let (mut numbers, mut distinct) = (HashMap::with_capacity(texts.len()), Vec::new());
+    let mut number = |words| {
+        *numbers.entry(words).or_insert_with(|| {
+            distinct.push(words);
+            distinct.len() as u32 - 1
+        })
+    };
+    let same: Vec<Option<u32>> = texts.iter().map(|&words| (!words.is_empty()).then(|| number(words))).collect();
+    let pairs: Vec<Vec<u64>> = distinct.into_par_iter().map(pairs_of).collect();
+    let bands: Vec<_> = (0..BANDS).into_par_iter().map(|band| earlier_in_bucket(&pairs, band)).collect();
+    let original_of = |(text, own): (usize, &Vec<u64>)| {
+        let is_near = |&other: &u32| {
+            let other = &pairs[other as usize];
+            let shared = own.iter().filter(|pair| other.binary_search(pair).is_ok()).count();
+            shared as f64 >= LEAST_OVERLAP * (own.len() + other.len() - shared) as f64
         };
-        for band in (0..BANDS).filter(|_| !pairs.is_empty()) {
-            let least =
-                |hash: u64| pairs.iter().map(|pair| mix(pair ^ mix(band * HASHES + hash + 1))).min().unwrap_or(0);
-            let bucket = self.buckets.entry((0..HASHES).fold(band, |key, hash| mix(key ^ least(hash)))).or_default();
-            let mut earlier = bucket.iter().rev().take(MOST_COMPARED).map(|&text| &self.texts[text as usize]);
-            near = near.or_else(|| earlier.find(|(other, _)| is_near(other)).map(|&(_, group)| group));
-            bucket.push(same);
-        }
-        let likeness = Likeness { same, near: near.unwrap_or(same) };
-        self.texts.push((pairs, likeness.near));
-        self.known.insert(words, likeness);
-        likeness
+        let bucket = |earlier: &'_ Vec<Option<u32>>| {
+            std::iter::successors(earlier[text], |&other| earlier[other as usize]).take(MOST_COMPARED).find(is_near)
+        };
+        bands.iter().find_map(bucket)
+    };
+    let mut near: Vec<u32> = Vec::with_capacity(pairs.len());
+    for (text, original) in (0..).zip(pairs.par_iter().enumerate().map(original_of).collect::<Vec<_>>()) {
+        near.push(original.map_or(text, |original| near[original as usize]));
     }
+    same.into_iter().map(|same| same.map(|same| Likeness { same, near: near[same as usize] })).collect()
 }
 
 /// The analysis that gives [`Copies`], under the project's first split.
@@ -99,20 +106,24 @@ impl Analysis for CopySearch {
     }
 
     fn run(run: &Run) -> Result<Copies, Unready> {
-        let (mut copies, mut index, mut numbers) = (Copies::default(), Index::default(), HashMap::<String, u32>::new());
-        for split in run.project().splits.iter().rev() {
+        let (splits, mut numbers) = (|| run.project().splits.iter().rev(), HashMap::<String, u32>::new());
+        let (mut words, mut lengths) = (Vec::new(), Vec::new());
+        for split in splits() {
             let lists = &run.engine.result::<WordCounts>(Scope::of_data(split.name))?.lists;
             let mut number = |word: u32| {
                 let next = numbers.len() as u32;
                 *numbers.entry(lists.spelling(word).into()).or_insert(next)
             };
             let shared: Vec<u32> = (0..lists.distinct() as u32).map(&mut number).collect();
-            let of_row = |row: usize| {
-                let words: Vec<u32> = lists.of_row(row).iter().map(|&word| shared[word as usize]).collect();
-                (!words.is_empty()).then(|| index.add(words))
-            };
-            copies.0[split.name as usize] = (0..split.rows()).map(of_row).collect();
+            for own in (0..split.rows()).map(|row| lists.of_row(row)) {
+                words.extend(own.iter().map(|&word| shared[word as usize]));
+                lengths.push(own.len());
+            }
         }
+        let mut rest = words.as_slice();
+        let texts: Vec<&[u32]> = lengths.into_iter().filter_map(|length| rest.split_off(..length)).collect();
+        let (mut copies, mut found) = (Copies::default(), likenesses(&texts).into_iter());
+        splits().for_each(|split| copies.0[split.name as usize] = found.by_ref().take(split.rows()).collect());
         Ok(copies)
     }
 }
@@ -123,10 +134,10 @@ mod tests {
 
     #[test]
     fn one_more_word_makes_a_near_copy_only_of_a_long_text() {
-        let mut index = Index::default();
         for (start, length, is_near) in [(0, 1, false), (100, 4, false), (200, 12, true), (300, 40, true)] {
-            let [text, again, longer] =
-                [length, length, length + 1].map(|length| index.add((start..start + length).collect()));
+            let words: Vec<u32> = (start..).take(length + 1).collect();
+            let found = likenesses(&[&words[..length], &words[..length], &words]);
+            let [text, again, longer] = [0, 1, 2].map(|index| found[index].unwrap());
             assert_eq!(text, again);
             assert_ne!(text.same, longer.same);
             assert_eq!(text.near == longer.near, is_near, "{length}");

@@ -12,6 +12,7 @@ use crate::{
     engine::{Analysis, Cost, Run, Scope, Unready},
     entities::EntityStep,
     pipeline::Pipeline,
+    query::Kept,
 };
 
 /// A pipeline's answers, in the project's classes.
@@ -39,6 +40,8 @@ pub struct Evaluation {
     raw_decisions: Option<Decisions>,
     /// Its own entities, when steps follow it.
     raw_entities: Option<Vec<Vec<Span>>>,
+    /// What queries have worked out from the scores after the steps, and before them.
+    kept: [Kept; 2],
 }
 
 impl Evaluation {
@@ -53,6 +56,11 @@ impl Evaluation {
             Predicted::Scores(trace) => Some(if raw { &trace.raw } else { trace.last() }),
             _ => None,
         }
+    }
+
+    /// What queries keep of the scores at one stage.
+    pub(crate) fn kept(&self, raw: bool) -> &Kept {
+        &self.kept[usize::from(raw && self.raw_decisions.is_some())]
     }
 
     /// A row's entities after the steps, or before them, if the answers are entities.
@@ -82,7 +90,7 @@ impl Analysis for Predictions {
 
     fn run(run: &Run) -> Result<Evaluation, Unready> {
         let ((split, pipeline), classes) = (run.inputs()?, &run.engine.project.classes);
-        let output = pipeline.runner.answers(split.name, &split.texts, split.rows(), run.on_progress)?;
+        let output = pipeline.runner.answers(split.name, &split.texts, split.rows(), run.watch())?;
         let predicted = Predicted::align(pipeline, split.name, &output, classes)?;
         let raw_entities = match &predicted {
             Predicted::Entities(spans) if pipeline.has_steps() => Some(spans.clone()),
@@ -130,6 +138,7 @@ impl Evaluation {
             decisions,
             raw_decisions,
             raw_entities: None,
+            kept: Default::default(),
         }
     }
 }

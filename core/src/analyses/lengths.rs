@@ -30,7 +30,7 @@ impl Analysis for WordCounts {
     const NAME: &'static str = "word_counts";
     const TITLE: &'static str = "Word counts";
     const NEEDS: &'static [&'static str] = &[];
-    const COST: Cost = Cost::Essential;
+    const COST: Cost = Cost::Later;
 
     fn scopes(project: &Project) -> Vec<Scope> {
         Scope::splits(project)
@@ -59,6 +59,8 @@ impl Analysis for WordCounts {
                 ]));
             }
         }
+        // Now, so that the first table to be sorted by text does not wait for it.
+        run.split()?.text_ranks();
         Ok(Words { lists, counts, tags: tags.into() })
     }
 }

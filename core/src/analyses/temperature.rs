@@ -1,26 +1,32 @@
 //! The temperature that fits a split's labels best, and what it gains on rows that it was not fitted on.
 
 use azimuth_postprocessing::{Activation, PostProcessingIO};
-use ndarray::Array2;
+
 use rayon::prelude::*;
 
 use super::scoring::Scoring;
 use crate::{
     Project,
     engine::{Analysis, Cost, Run, Scope, Unready},
-    metrics::{Intervals, Metrics, classification},
+    metrics::{Intervals, Losses, Metrics, classification},
     query::{FOLDS, View, fold_of},
+    scatter::mix,
 };
 
 /// The range of the factor on the logits, which is 1 over the temperature.
 const FACTORS: (f64, f64) = (0.01, 100.0);
 const MOST_STEPS: usize = 60;
 const CHUNK_ROWS: usize = 512;
+/// One number needs no more rows than about this, picked at random. Every row is still scored.
+const MOST_FITTED_ROWS: usize = 30_000;
+const SCORED_AT_ONCE: usize = 8192;
 
 /// A fitted temperature.
 pub struct Fitted {
-    /// The one with the least log loss on the whole split.
+    /// The one with the least log loss on the whole split, or on a sample of a large one.
     pub temperature: f64,
+    /// The size of that sample, if it was one.
+    pub sampled_rows: Option<usize>,
     /// The metrics when each row gets the temperature that was fitted on the other folds.
     pub held_out: Metrics,
 }
@@ -78,11 +84,14 @@ impl Analysis for TemperatureFit {
         let scores = view.scores().filter(|scores| scores.activation == Activation::Softmax);
         let (scores, labels) =
             scores.zip(view.split.labels()).ok_or(Unready::Off("it needs probabilities that sum to 1".into()))?;
-        let logits = scores.logits().as_standard_layout().into_owned();
+        let every: Vec<usize> = (0..labels.len()).collect();
+        let is_fitted = |row: &usize| mix(*row as u64) as usize % labels.len() < MOST_FITTED_ROWS;
+        let fitted: Vec<usize> = every.iter().copied().filter(is_fitted).collect();
+        let logits = scores.logits_of(&fitted).as_standard_layout().into_owned();
         // No temperature can help a label whose probability is 0.
         let usable = |keeps: &dyn Fn(usize) -> bool| -> Vec<(&[f32], u32)> {
-            let rows = logits.rows().into_iter().zip(labels).enumerate().filter(|(row, _)| keeps(*row));
-            rows.filter_map(|(_, (logits, &label))| Some((logits.to_slice()?, label)))
+            let rows = logits.rows().into_iter().zip(&fitted).filter(|(_, row)| keeps(**row));
+            rows.filter_map(|(logits, &row)| Some((logits.to_slice()?, labels[row])))
                 .filter(|row| row.0[row.1 as usize].is_finite())
                 .collect()
         };
@@ -96,13 +105,23 @@ impl Analysis for TemperatureFit {
 
         let factors: [f64; FOLDS] =
             std::array::from_fn(|fold| best_factor(&usable(&|row| fold_of(row) != fold), factor));
-        let scaled =
-            Array2::from_shape_fn(logits.dim(), |(row, class)| logits[[row, class]] * factors[fold_of(row)] as f32);
-        let scaled = PostProcessingIO::from_logits(scaled, Activation::Softmax);
-        let case = |(row, &label)| classification::Case { row, label, prediction: scores.preds[row] };
-        let cases: Vec<_> = labels.iter().enumerate().map(case).collect();
-        let held_out = classification::compute(&cases, Some(&scaled), view.classes(), Intervals::With);
-        Ok(Fitted { temperature: 1.0 / factor, held_out })
+        let mut losses = Losses::default();
+        for (rows, labels) in every.chunks(SCORED_AT_ONCE).zip(labels.chunks(SCORED_AT_ONCE)) {
+            (run.on_progress)(rows[0], every.len())?;
+            let mut scaled = scores.logits_of(rows);
+            scaled
+                .rows_mut()
+                .into_iter()
+                .zip(rows)
+                .for_each(|(mut logits, &row)| logits *= factors[fold_of(row)] as f32);
+            losses.append(Losses::new(&PostProcessingIO::from_logits(scaled, Activation::Softmax), labels));
+        }
+        let case =
+            |(row, &label): (u32, _)| classification::Case { row, label, prediction: scores.preds[row as usize] };
+        let cases: Vec<_> = (0..).zip(labels).map(case).collect();
+        let held_out = classification::compute(&cases, Some(&losses), view.classes(), Intervals::With);
+        let sampled_rows = Some(fitted.len()).filter(|&rows| rows < labels.len());
+        Ok(Fitted { temperature: 1.0 / factor, sampled_rows, held_out })
     }
 }
 

@@ -4,11 +4,11 @@ use std::collections::HashSet;
 
 use azimuth_contracts::{
     Output, OwnSteps, Scale, Scores,
-    scores::{BadRow, activation_of, check_finite},
+    scores::{BadRow, activation_of, check_finite, rows_with},
 };
 use azimuth_formats::{Error, Result, list_names};
-use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Step, argmax};
-use ndarray::{Array2, Axis, concatenate};
+use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Step, argmax, best_classes};
+use ndarray::{ArcArray2, Array2, Axis, concatenate};
 
 use super::{Classes, as_index, resolution::sorted};
 use crate::{
@@ -217,7 +217,9 @@ impl Alignment {
                 "give every row a score for every class",
             ));
         }
-        check_finite(values).map_err(bad)?;
+        if scores.scale != Scale::Probabilities {
+            check_finite(values).map_err(bad)?;
+        }
         let (activation, absent) = match scores.scale {
             Scale::Probabilities => (activation_of(values).map_err(bad)?, 0.0),
             Scale::Logits(_) if values.ncols() == 1 => (Activation::Softmax, f32::NEG_INFINITY),
@@ -227,27 +229,38 @@ impl Alignment {
         let values = if values.ncols() == 1 {
             let other = values.mapv(|value| if scores.scale == Scale::Probabilities { 1.0 - value } else { 0.0 });
             widened = concatenate(Axis(1), &[other.view(), values.view()])
-                .map_err(|error| Error::new(place(0), error, "give one score per row"))?;
+                .map_err(|error| Error::new(place(0), error, "give one score per row"))?
+                .into_shared();
             &widened
         } else {
             values
         };
-        let mut ordered = Array2::from_elem((values.nrows(), classes.real().len()), absent);
-        for (mut to, from) in ordered.rows_mut().into_iter().zip(values.rows()) {
-            self.columns.iter().zip(from).for_each(|(&class, &value)| to[class as usize] = value);
+        // A matrix that is already in order is shared, as it can be most of the memory in use.
+        let is_in_order = self.columns.iter().copied().eq(0..classes.real().len() as u32);
+        let mut ordered = values.clone();
+        if !is_in_order {
+            ordered = ArcArray2::from_elem((values.nrows(), classes.real().len()), absent);
+            for (mut to, from) in ordered.rows_mut().into_iter().zip(values.rows()) {
+                self.columns.iter().zip(from).for_each(|(&class, &value)| to[class as usize] = value);
+            }
+        }
+        let overshoots =
+            scores.scale == Scale::Probabilities && !rows_with(values, |p| !(0.0..=1.0).contains(&p)).is_empty();
+        if overshoots {
+            ordered.mapv_inplace(|p| p.clamp(0.0, 1.0));
         }
         let mut output = match scores.scale {
-            Scale::Probabilities => {
-                PostProcessingIO::from_probabilities(ordered.mapv_into(|p| p.clamp(0.0, 1.0)), activation, offset)
-            }
+            Scale::Probabilities => PostProcessingIO::from_probabilities(ordered, activation, offset),
             Scale::Logits(_) if offset > 0.0 => {
-                PostProcessingIO::from_probabilities(activation.probabilities(ordered), activation, offset)
+                PostProcessingIO::from_probabilities(activation.probabilities(ordered.into_owned()), activation, offset)
             }
             Scale::Logits(_) => PostProcessingIO::from_logits(ordered, activation),
         };
         // A tie goes to the model's own first column, as it would outside this program.
-        output.top = values.rows().into_iter().map(|row| self.columns[argmax(row.iter().copied())]).collect();
-        output.preds.clone_from(&output.top);
+        if !is_in_order || overshoots || offset > 0.0 {
+            output.top = best_classes(values.view()).into_iter().map(|column| self.columns[column as usize]).collect();
+            output.preds.clone_from(&output.top);
+        }
         if let Some(decisions) = &scores.decisions {
             output.preds = self.classes_of(decisions.iter(), classes, place)?;
             output.are_stated = true;

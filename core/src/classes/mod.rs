@@ -4,12 +4,11 @@ mod alignment;
 mod entity_types;
 mod resolution;
 
-use std::collections::HashMap;
-
 pub(crate) use alignment::Alignment;
 use azimuth_formats::{Error, list_names, nearest};
 pub(crate) use entity_types::resolve_entity_types;
-pub(crate) use resolution::{Evidence, declared_classes, resolve_classes, sorted};
+use foldhash::{HashMap, HashMapExt};
+pub(crate) use resolution::{Evidence, check_class_limits, declared_classes, resolve_classes, sorted};
 use unicode_normalization::UnicodeNormalization;
 
 /// The classes, or entity types, in order. One is the rejection class, which for NER stands for "no entity".

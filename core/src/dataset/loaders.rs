@@ -66,7 +66,7 @@ fn read_files(loaded: &Loaded, files: &SplitFiles, drops_empty_texts: bool) -> R
     let expected = [column_names::all(), vec![&columns.text_input, &columns.label]].concat();
     let options = ReadOptions { encoding: loaded.config.encoding.as_deref(), expected_columns: &expected };
     let read = |(split, file): (SplitName, &str)| {
-        let table = read_table(&loaded.paths.resolve(file), options)?;
+        let table = crate::store::read_table(&loaded.config.artifact_path, &loaded.paths.resolve(file), options)?;
         Ok(LoadedTable { split, table, drops_empty_texts, most_rows: usize::MAX })
     };
     SplitName::ALL.into_iter().filter_map(|split| Some((split, files.of(split)?))).map(read).collect()

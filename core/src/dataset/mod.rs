@@ -1,5 +1,6 @@
 //! The rows to analyse.
 
+mod derived;
 mod documents;
 mod loaders;
 mod reading;
@@ -37,7 +38,7 @@ pub struct Split {
     pub metadata: Vec<Metadata>,
     /// The labels, for filtering when there is no pipeline.
     pub(crate) decisions: Decisions,
-    cleaned_texts: OnceLock<Texts>,
+    derived: derived::Derived,
 }
 
 /// A split's persistent ids.
@@ -71,11 +72,6 @@ impl Split {
     /// How many rows there are.
     pub fn rows(&self) -> usize {
         self.texts.len()
-    }
-
-    /// The texts as searches and word counts see them.
-    pub fn cleaned_texts(&self) -> &Texts {
-        self.cleaned_texts.get_or_init(|| self.texts.iter().map(crate::words::clean).collect())
     }
 
     /// Each row's class, if the rows have one.

@@ -1,6 +1,6 @@
 //! A pipeline's predictions as a table, in a form that reads back as predictions.
 
-use azimuth_contracts::{entities, short_number};
+use azimuth_contracts::entities;
 use azimuth_formats::{Column, Texts, Values};
 use serde_json::Value;
 
@@ -22,9 +22,8 @@ pub fn prediction_columns(texts: Texts, predicted: Option<&Predicted>, classes: 
         }
         Some(Predicted::Scores(trace)) => {
             let last = trace.last();
-            let probabilities =
-                last.probs.rows().into_iter().map(|row| row.iter().copied().map(short_number).collect());
-            columns.extend([names(&last.preds), json("probabilities", probabilities.collect())]);
+            let probabilities = Values::Lists(last.probs.iter().copied().collect(), last.probs.ncols());
+            columns.extend([names(&last.preds), Column::new("probabilities", probabilities)]);
             // When the data's labels do not give the class order, the first row does.
             if classes.need_stating {
                 columns.push(json(

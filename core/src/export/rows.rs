@@ -1,7 +1,8 @@
 //! Every row with all that is known about it, in Azimuth's columns. What is not known is an empty cell.
 
-use azimuth_contracts::{entities, short_number};
+use azimuth_contracts::entities;
 use azimuth_formats::Column;
+use azimuth_formats::short_number;
 use azimuth_postprocessing::{Outcome, PostProcessingIO, Trace};
 use serde_json::{Value, json};
 

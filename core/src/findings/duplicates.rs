@@ -1,7 +1,8 @@
 //! Texts that are repeated within a split, and evaluation texts that are in the training split.
 
-use std::{collections::HashSet, sync::Arc};
+use std::sync::Arc;
 
+use foldhash::{HashSet, HashSetExt};
 use serde_json::json;
 
 use super::{Basis, Finding, Kind, Sources, features::rows_by, wording::rows_that};
@@ -33,11 +34,12 @@ pub fn distinct_rows(view: &View) -> Vec<usize> {
 
 /// The evaluation rows that have a copy in the training split, each with whether that has the same words.
 pub fn leaked(view: &View) -> Vec<(usize, bool)> {
-    let Some(copies) = copies(view).filter(|_| view.scope.split == SplitName::Eval) else { return Vec::new() };
-    let (same, near): (HashSet<u32>, HashSet<u32>) =
-        copies.of(SplitName::Train).iter().flatten().map(|text| (text.same, text.near)).unzip();
+    let copies = copies(view).filter(|all| view.scope.split == SplitName::Eval && !all.of(SplitName::Train).is_empty());
+    let Some(copies) = copies else { return Vec::new() };
+    // Training texts are numbered first, and a group of near copies has the number of its first text.
+    let in_training = copies.of(SplitName::Train).iter().flatten().map(|text| text.same + 1).max().unwrap_or(0);
     let rows = copies.of(SplitName::Eval).iter().enumerate().filter_map(|(row, text)| Some((row, (*text)?)));
-    rows.filter(|(_, text)| near.contains(&text.near)).map(|(row, text)| (row, same.contains(&text.same))).collect()
+    rows.filter(|(_, text)| text.near < in_training).map(|(row, text)| (row, text.same < in_training)).collect()
 }
 
 pub fn find(sources: &Sources) -> Vec<Finding> {

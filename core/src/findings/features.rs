@@ -1,7 +1,8 @@
 //! What rows can have in common, apart from how the model did on them.
 
-use std::{cmp::Reverse, collections::HashMap, hash::Hash};
+use std::{cmp::Reverse, hash::Hash};
 
+use foldhash::{HashMap, HashMapExt};
 use serde_json::{Value, json};
 
 use super::{

@@ -1,10 +1,12 @@
 //! Rows whose label the model's probabilities speak against.
 
+use std::borrow::Cow;
+
 use serde_json::Value;
 
 use super::{
     Basis, Finding, Kind, Sources, duplicates,
-    label_noise::{Doubt, doubts},
+    label_noise::{Doubt, MOST_FITTED_ROWS, doubts},
     wording::rows_that,
 };
 use crate::{
@@ -12,7 +14,7 @@ use crate::{
     analyses::{evaluation::Predictions, scoring::Scoring},
     engine::{Analysis, Cost, Run, Scope, Unready},
     query::View,
-    writing::percent,
+    writing::{count, percent},
 };
 
 /// Only some of the flagged labels will turn out wrong.
@@ -41,8 +43,8 @@ impl Analysis for LabelDoubts {
         let real = view.classes().real().len();
         let inputs = view.scores().zip(view.split.labels()).filter(|_| real > 1);
         let (scores, labels) = inputs.ok_or(Unready::Off("it needs predictions with scores".into()))?;
-        let probabilities: Vec<f32> =
-            scores.probs.rows().into_iter().flat_map(|row| row.into_iter().take(real).copied()).collect();
+        let of_classes = scores.probs.slice(ndarray::s![.., ..real]);
+        let probabilities = of_classes.to_slice().map_or_else(|| of_classes.iter().copied().collect(), Cow::Borrowed);
         Ok(doubts(&probabilities, real, labels))
     }
 }
@@ -60,9 +62,15 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
         (format!("{} the wrong label", rows_that(rows.len(), "may have", "may have")), sources.share(rows.len()));
     let method = "The model gives these labels far less probability than its other answers would lead one to expect. A confident error of the model looks the same, so only a person can tell.";
     let warning = view.own_training_data();
+    let sampling = (doubts.len() > MOST_FITTED_ROWS).then(|| {
+        format!(
+            "How often labels slip was estimated on a sample of up to {} rows. Every row was judged.",
+            count(MOST_FITTED_ROWS)
+        )
+    });
     vec![
         Finding::new(Kind::LabelErrors, "", view.scope, title, rows)
-            .because([method.into()].into_iter().chain(warning.clone()).chain(view.evaluation.iter().flat_map(|all| &all.caveats).map(|caveat| format!("Note: {caveat}."))))
+            .because([method.into()].into_iter().chain(sampling).chain(warning.clone()).chain(view.evaluation.iter().flat_map(|all| &all.caveats).map(|caveat| format!("Note: {caveat}."))))
             .advising("Review them, the most doubtful first. Also read some rows that the model gets right: correcting only its errors flatters it.")
             .weighing(PRIORITY * share, Basis::MadeRight)
             .with("suggested_labels", suggested)

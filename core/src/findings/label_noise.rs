@@ -4,6 +4,8 @@
 //! another class. The temperature and the rate are fitted together by maximum likelihood, so a model that is merely
 //! too sure of itself accuses nobody.
 
+use rayon::prelude::*;
+
 /// How many classes count as similar to a class.
 const SIMILAR_CLASSES: usize = 3;
 /// What a further rate must add to the log-likelihood. Chance adds as much about once in 400 times.
@@ -20,7 +22,7 @@ const LOG_TEMPERATURE_RANGE: f64 = 3.5;
 const TEMPERATURE_STEPS: usize = 15;
 const RATE_STEPS: usize = 50;
 /// Three numbers need no more rows than this, evenly spaced. Every row is still judged.
-const MOST_FITTED_ROWS: usize = 20_000;
+pub const MOST_FITTED_ROWS: usize = 20_000;
 
 /// What the probabilities say about one row's label.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,9 +43,10 @@ pub fn doubts(probabilities: &[f32], classes: usize, labels: &[u32]) -> Vec<Doub
     assert_eq!(probabilities.len(), classes * labels.len(), "one probability for each row and class");
     let table = Table::new(probabilities, classes, labels);
     let mut doubts: Vec<Doubt> = (0..labels.len())
+        .into_par_iter()
         .map(|row| Doubt { score: 0.0, suggested: table.likeliest_other(row), is_flagged: false })
         .collect();
-    let judged: Vec<usize> = (0..labels.len()).filter(|&row| table.can_judge(row)).collect();
+    let judged: Vec<usize> = (0..labels.len()).into_par_iter().filter(|&row| table.can_judge(row)).collect();
     let is_underrated = table.underrated_classes(&judged);
     let is_fitted = |row: &usize| !is_underrated[labels[*row] as usize];
     let fitted: Vec<usize> = judged.iter().copied().filter(is_fitted).collect();
@@ -61,8 +64,8 @@ pub fn doubts(probabilities: &[f32], classes: usize, labels: &[u32]) -> Vec<Doub
     let fit = if prevails { mixed } else { scattered };
     let is_noisy = fit.log_likelihood > clean.log_likelihood + LEAST_GAIN && 1.0 - fit.shares[0] < MOST_NOISE;
 
-    for row in judged {
-        let log_odds = fit.log_odds_of_move(table.row(row).chances(fit.temperature, &similar));
+    let log_odds = |&row: &usize| fit.log_odds_of_move(table.row(row).chances(fit.temperature, &similar));
+    for (&row, log_odds) in judged.iter().zip(judged.par_iter().map(log_odds).collect::<Vec<_>>()) {
         // The probability itself would round to 1 for the very rows whose order matters most.
         let score = (0.5 + log_odds.atan() / std::f64::consts::PI) as f32;
         doubts[row].score = if is_fitted(&row) { score } else { score / 2.0 };
@@ -227,7 +230,7 @@ impl Fit {
 
     /// The likeliest shares at one temperature, by expectation-maximisation.
     fn at(temperature: f64, rows: &[Row], similar: &Similar, mut shares: Ways) -> Self {
-        let chances: Vec<Ways> = rows.iter().map(|row| row.chances(temperature, similar)).collect();
+        let chances: Vec<Ways> = rows.par_iter().map(|row| row.chances(temperature, similar)).collect();
         let mix = |shares: &Ways, chances: &Ways| (0..3).map(|way| shares[way] * chances[way]).sum::<f64>();
         for _ in 0..RATE_STEPS {
             let mut counts = [0.0; 3];

@@ -2,6 +2,7 @@
 
 mod abnormal;
 mod behaviour;
+mod caveats;
 mod columns;
 mod confused;
 mod drift;
@@ -99,7 +100,7 @@ pub struct Finding {
     /// The filter parameters that pick its entities among those of its rows.
     pub narrowing: Vec<(String, String)>,
     /// What only this kind has, as fields of `report.json`.
-    pub fields: Map<String, Value>,
+    pub fields: Arc<Map<String, Value>>,
     basis: Basis,
     /// About what share of the split it harms.
     weight: f64,
@@ -118,7 +119,7 @@ impl Finding {
             rows,
             is_by_outcome: false,
             narrowing: Vec::new(),
-            fields: Map::new(),
+            fields: Arc::default(),
             basis: Basis::LeftOut,
             weight: 0.0,
         }
@@ -138,7 +139,7 @@ impl Finding {
     }
 
     fn with(mut self, field: &str, value: Value) -> Self {
-        self.fields.insert(field.into(), value);
+        Arc::make_mut(&mut self.fields).insert(field.into(), value);
         self
     }
 }

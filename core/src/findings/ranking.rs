@@ -1,8 +1,6 @@
 //! A view's findings in one list: sized, most important first, and with near-duplicates merged.
 
-use std::collections::HashSet;
-
-use super::{Basis, Finding, Kind, Search, behaviour, wording};
+use super::{Basis, Finding, Kind, Search, behaviour, search::Bits, wording};
 use crate::{
     analyses::behavioral::BehavioralTests,
     engine::{Scope, Unready},
@@ -59,9 +57,10 @@ pub struct Ranked {
 }
 
 impl View<'_> {
-    fn weighed(&self, finding: Finding) -> Weighed {
-        let errors_in = |rows: &[usize]| Rate::of(rows.iter().map(|&row| self.decisions().has_error(row)));
-        let (all, own) = (errors_in(&self.all().rows), errors_in(&finding.rows));
+    /// `all` counts the errors of the whole split.
+    fn weighed(&self, finding: Finding, all: Rate) -> Weighed {
+        let decisions = self.decisions();
+        let own = Rate::of(finding.rows.iter().map(|&row| decisions.has_error(row)));
         let left_out = |rate: Estimate| Effect {
             change: rate.minus(all.without(own).estimate()).times(own.rows as f64 / all.rows as f64),
             condition: "without these rows",
@@ -98,18 +97,16 @@ impl View<'_> {
         }
         all.sort_by(|a, b| b.weight.total_cmp(&a.weight));
 
-        let mut kept: Vec<(Finding, HashSet<usize>)> = Vec::new();
+        let (rows, decisions) = (view.split.rows(), view.decisions());
+        let mut kept: Vec<(Finding, Option<Bits>)> = Vec::new();
         for finding in all {
             let explains_errors = [Kind::WeakSlice, Kind::ConfusedClasses, Kind::Shortcut].contains(&finding.kind)
                 && finding.narrowing.is_empty();
-            let errors: HashSet<usize> = finding
-                .rows
-                .iter()
-                .copied()
-                .filter(|&row| explains_errors && view.decisions().has_error(row))
-                .collect();
-            let is_same = |(_, others): &&mut (Finding, HashSet<usize>)| {
-                errors.intersection(others).count() as f64 > SAME_ERRORS * errors.union(others).count() as f64
+            let errors = finding.rows.iter().copied().filter(|&row| decisions.has_error(row));
+            let errors = explains_errors.then(|| Bits::of(rows, errors));
+            let is_same = |(_, others): &&mut (Finding, Option<Bits>)| {
+                let overlap = errors.as_ref().zip(others.as_ref()).map(|(errors, others)| errors.overlap(others));
+                overlap.is_some_and(|(both, either)| f64::from(both) > SAME_ERRORS * f64::from(either))
             };
             match kept.iter_mut().find(is_same) {
                 Some((first, _)) => {
@@ -128,7 +125,8 @@ impl View<'_> {
                 None => kept.push((finding, errors)),
             }
         }
-        Ok(Ranked { findings: kept.into_iter().map(|(finding, _)| view.weighed(finding)).collect(), is_partial })
+        let all = Rate::of((0..rows).map(|row| decisions.has_error(row)));
+        Ok(Ranked { findings: kept.into_iter().map(|(finding, _)| view.weighed(finding, all)).collect(), is_partial })
     }
 
     /// The finding with this id.

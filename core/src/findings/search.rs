@@ -42,6 +42,12 @@ impl Bits {
         Self(self.0.iter().zip(&other.0).map(|(&a, &b)| join(a, b)).collect())
     }
 
+    /// How many rows this and another share, and how many either has.
+    pub fn overlap(&self, other: &Self) -> (u32, u32) {
+        let pairs = self.0.iter().zip(&other.0);
+        pairs.fold((0, 0), |(both, either), (a, b)| (both + (a & b).count_ones(), either + (a | b).count_ones()))
+    }
+
     fn and(&self, other: &Self) -> Self {
         self.joined(other, |a, b| a & b)
     }
@@ -172,15 +178,18 @@ pub fn search(sets: &[(Source, &Bits)], population: &Bits, events: &Bits) -> Vec
     let allowance = |family: usize| (tests[family] * tests.iter().filter(|&&count| count > 0).count()) as f64;
     candidates.retain(|candidate| candidate.p * allowance(candidate.family) < FALSE_ALARMS);
     candidates.sort_by(|a, b| (a.p * allowance(a.family)).total_cmp(&(b.p * allowance(b.family))));
-    let (mut unexplained, mut found) = (population.clone(), Vec::new());
+    let (mut unexplained, mut left, mut found) = (population.clone(), all, Vec::new());
     for Candidate { parts, family, p } in candidates {
+        if found.len() == MOST_FOUND {
+            break;
+        }
         let rows = parts[1..].iter().fold(sets[parts[0]].1.clone(), |rows, &part| rows.and(sets[part].1));
         let passes = |rate: Rate, among: Rate| rate.p_above(among.without(rate)) * allowance(family) < FALSE_ALARMS;
-        if found.len() == MOST_FOUND || !passes(rows.rate(&unexplained, events), unexplained.rate(&unexplained, events))
-        {
+        if !passes(rows.rate(&unexplained, events), left) {
             continue;
         }
         unexplained = unexplained.joined(&rows, |left, explained| left & !explained);
+        left = unexplained.rate(&unexplained, events);
         let seen = rows.rate(population, events);
         let outside = all.without(seen);
         let would_pass = |hits: &u64| Rate { hits: *hits, ..seen }.p_above(outside) * allowance(family) < FALSE_ALARMS;

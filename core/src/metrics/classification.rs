@@ -1,18 +1,14 @@
 //! The metrics of a classifier.
 
-use azimuth_postprocessing::PostProcessingIO;
-
 use super::{
-    BINS, Estimate, Intervals, Metrics, Rate, bin_of,
-    bootstrap::Bootstrap,
+    BINS, Estimate, Intervals, Losses, Metrics, Rate,
+    bootstrap::{Bootstrap, Sample},
     calibration::{calibration_error, widened},
-    counts::{Tally, average, average_bounds, matthews, tally, total},
-    estimate::TAIL,
+    counts::{TALLY_SUMS, Tally, add_pair, average, average_bounds, matthews, tallies, total},
+    separation::{self, Ranking},
 };
 use crate::classes::Classes;
 
-/// A label's probability counts as at least this in the log loss, as in scikit-learn.
-const LEAST_PROBABILITY: f64 = f64::EPSILON;
 /// Each average: its name, whether it is weighted, and which of precision, recall and F1 it is.
 const AVERAGES: [(&str, bool, usize); 6] = [
     ("precision_macro", false, 0),
@@ -29,151 +25,111 @@ const NLL: usize = MCC + 2;
 const AUROC: usize = MCC + 3;
 const GAPS: usize = MCC + 4;
 
+/// Where each sum over the cases stands.
+mod sum {
+    pub const BRIER: usize = 0;
+    pub const LOG: usize = 1;
+    pub const RIGHT: usize = 2;
+    pub const IMPOSSIBLE: usize = 3;
+    /// One for each of two classes.
+    pub const PLACEMENTS: usize = 4;
+    pub const GAPS: usize = 6;
+    pub const TALLIES: usize = GAPS + super::BINS;
+}
+
 /// A labelled row and its prediction.
 #[derive(Clone, Copy, Debug)]
 pub struct Case {
-    /// The row's index in the scores.
-    pub row: usize,
+    /// The row's index in the losses.
+    pub row: u32,
     pub label: u32,
     pub prediction: u32,
 }
 
-/// What each case adds to the metrics that need probabilities.
-struct Losses {
-    /// The confidence bin, the gap between being right and the confidence, the Brier score and the log loss.
-    terms: Vec<(usize, f64, f64, f64)>,
-    /// For two classes: the cases by rising score of the second class, each marked if it ties with the one before.
-    ranking: Vec<(usize, bool)>,
-    impossible_labels: usize,
-    /// How often the best class is the label.
-    right: u64,
+/// The tallies that count in an average. An added rejection class is never a label, so it would only add a zero.
+fn averaged(tallies: &[Tally], classes: &Classes) -> Vec<Tally> {
+    tallies[..classes.real().len()].iter().copied().filter(|tally| tally.is_used()).collect()
 }
 
-impl Losses {
-    fn new(cases: &[Case], scores: &PostProcessingIO) -> Self {
-        let of_label = |case: &Case| f64::from(scores.probs[[case.row, case.label as usize]]);
-        let term = |case: &Case| {
-            let confidence = scores.confidence(case.row);
-            let squares: f64 = scores.probs.row(case.row).iter().map(|&p| f64::from(p).powi(2)).sum();
-            let gap = f64::from(scores.top[case.row] == case.label) - f64::from(confidence);
-            (bin_of(confidence), gap, squares - 2.0 * of_label(case) + 1.0, -of_label(case).max(LEAST_PROBABILITY).ln())
+fn resample(cases: &[Case], losses: Option<&Losses>, classes: &Classes, intervals: Intervals) -> Bootstrap {
+    let ranking = losses.filter(|losses| !losses.order.is_empty()).map(|losses| Ranking::new(cases, &losses.order));
+    let area = ranking.as_ref().map_or(f64::NAN, |ranking| ranking.area(|_| 1.0));
+    let placements = ranking.as_ref().filter(|_| !area.is_nan()).map(Ranking::placements);
+    let add = |index: usize, case: &Case, weight: f64, sums: &mut [f64]| {
+        add_pair(&mut sums[sum::TALLIES..], case.label, case.prediction, weight);
+        let Some(loss) = losses.map(|losses| &losses.rows[case.row as usize]) else { return };
+        sums[sum::BRIER] += weight * loss.brier;
+        sums[sum::LOG] += weight * loss.log;
+        sums[sum::RIGHT] += weight * f64::from(loss.is_right);
+        sums[sum::IMPOSSIBLE] += weight * f64::from(loss.is_impossible);
+        sums[sum::GAPS + usize::from(loss.bin)] += weight * (f64::from(loss.is_right) - f64::from(loss.confidence));
+        if let Some(placements) = &placements {
+            sums[sum::PLACEMENTS + case.label as usize] += weight * placements[index];
+        }
+    };
+    let statistics = |sums: &[f64], draws: Option<&[u32]>| {
+        let tallies = tallies(&sums[sum::TALLIES..]);
+        let (used, rows) = (averaged(&tallies, classes), total(&tallies).support as f64);
+        let placement = |class: usize| sums[sum::PLACEMENTS + class] / tallies[class].support as f64;
+        let area = match (&ranking, draws) {
+            (None, _) => f64::NAN,
+            (Some(ranking), Some(draws)) => ranking.area(|index| draws[index].into()),
+            (Some(_), None) => (placement(0) + placement(1) - area).clamp(0.0, 1.0),
         };
-        let mut ranking = Vec::new();
-        if scores.probs.ncols() == 2 {
-            // Near 1 the second class's probability runs out of digits, and the first one's keeps the order.
-            let score = |index: usize| match scores.probs.row(cases[index].row) {
-                probs if probs[1] > 0.9999 => (probs[1], -probs[0]),
-                probs => (probs[1], 0.0),
-            };
-            let mut order: Vec<usize> = (0..cases.len()).collect();
-            order.sort_by(|&a, &b| score(a).0.total_cmp(&score(b).0).then(score(a).1.total_cmp(&score(b).1)));
-            ranking.extend(
-                order
-                    .iter()
-                    .enumerate()
-                    .map(|(rank, &index)| (index, rank > 0 && score(order[rank - 1]) == score(index))),
-            );
-        }
-        Self {
-            terms: cases.iter().map(term).collect(),
-            ranking,
-            right: cases.iter().filter(|case| scores.top[case.row] == case.label).count() as u64,
-            impossible_labels: cases.iter().filter(|case| of_label(case) == 0.0).count(),
-        }
-    }
-
-    fn fill(&self, statistics: &mut [f64], cases: &[Case], draws: &[u32]) {
-        let share = 1.0 / cases.len() as f64;
-        for (&(bin, gap, brier, nll), &count) in self.terms.iter().zip(draws) {
-            let weight = f64::from(count) * share;
-            statistics[GAPS + bin] += weight * gap;
-            statistics[BRIER] += weight * brier;
-            statistics[NLL] += weight * nll;
-        }
-        // Each positive beats the negatives below it, and half of those it ties with.
-        let (mut below, mut positives, mut wins) = (0.0, 0.0, 0.0);
-        for group in self.ranking.chunk_by(|_, (_, ties)| *ties) {
-            let mut counts = [0.0; 2];
-            group.iter().for_each(|&(index, _)| counts[cases[index].label as usize] += f64::from(draws[index]));
-            wins += counts[1] * (below + counts[0] / 2.0);
-            below += counts[0];
-            positives += counts[1];
-        }
-        statistics[AUROC] = wins / (below * positives);
-    }
+        let averages = AVERAGES.map(|(_, weighted, score)| average(&used, weighted, |tally| tally.scores()[score]));
+        let others = [matthews(&tallies), sums[sum::BRIER] / rows, sums[sum::LOG] / rows, area];
+        averages.into_iter().chain(others).chain(sums[sum::GAPS..sum::TALLIES].iter().map(|gap| gap / rows)).collect()
+    };
+    let sample = Sample { items: cases, units: cases.len(), sums: sum::TALLIES + TALLY_SUMS * classes.names().len() };
+    let mut bootstrap = Bootstrap::run(sample, intervals, |index, _| index, add, statistics);
+    bootstrap.observed[AUROC] = area;
+    bootstrap
 }
 
 /// Every metric of these cases, of which there is at least one.
-pub fn compute(cases: &[Case], scores: Option<&PostProcessingIO>, classes: &Classes, intervals: Intervals) -> Metrics {
-    let tallies_of = |draws: &[u32]| {
-        tally(classes.names().len(), cases.iter().zip(draws).map(|(case, &count)| (case.label, case.prediction, count)))
-    };
-    // An added rejection class is never a label, so as a class of its own it would only add a zero to every average.
-    let real = classes.real().len();
-    let losses = scores.map(|scores| Losses::new(cases, scores));
-    let bootstrap = Bootstrap::run(cases.len(), intervals, |draws| {
-        let (tallies, mut statistics) = (tallies_of(draws), vec![0.0; GAPS + BINS]);
-        for (statistic, (_, weighted, score)) in statistics.iter_mut().zip(AVERAGES) {
-            *statistic = average(&tallies[..real], weighted, |tally| tally.scores()[score]);
-        }
-        statistics[MCC] = matthews(&tallies);
-        losses.iter().for_each(|losses| losses.fill(&mut statistics, cases, draws));
-        statistics
-    });
-
-    let tallies = tallies_of(&vec![1; cases.len()]);
+pub fn compute(cases: &[Case], losses: Option<&Losses>, classes: &Classes, intervals: Intervals) -> Metrics {
+    let bootstrap = resample(cases, losses, classes, intervals);
+    let tallies = tallies(&bootstrap.sums[sum::TALLIES..]);
+    let used = averaged(&tallies, classes);
     let accuracy = Estimate::proportion(total(&tallies).correct, cases.len() as u64);
     let mut metrics = Metrics::default();
     metrics.overall.insert("accuracy", accuracy);
     for (statistic, (name, weighted, score)) in AVERAGES.into_iter().enumerate() {
-        let estimate = bootstrap.estimate(statistic).or_if_collapsed(average_bounds(&tallies[..real], weighted, score));
+        let estimate = bootstrap.estimate(statistic).or_if_collapsed(average_bounds(&used, weighted, score));
         // Weighted recall is accuracy by another name.
         metrics.overall.insert(name, if name == "recall_weighted" { accuracy } else { estimate });
     }
-    let (least_recall, most_recall) = average_bounds(&tallies[..real], false, 1);
+    let (least_recall, most_recall) = average_bounds(&used, false, 1);
     metrics
         .overall
         .insert("mcc", bootstrap.estimate(MCC).or_if_collapsed((2.0 * least_recall - 1.0, 2.0 * most_recall - 1.0)));
-    if let Some(losses) = losses {
+    if losses.is_some() {
+        let right = Rate { hits: bootstrap.sums[sum::RIGHT] as u64, rows: cases.len() as u64 };
+        let error = widened(calibration_error(&bootstrap, GAPS), right, bootstrap.observed[GAPS..].iter().sum());
         metrics.overall.extend([
-            (
-                "ece",
-                widened(
-                    calibration_error(&bootstrap, GAPS),
-                    Rate { hits: losses.right, rows: cases.len() as u64 },
-                    bootstrap.observed[GAPS..].iter().sum(),
-                ),
-            ),
+            ("ece", error),
             ("brier", bootstrap.estimate(BRIER)),
             ("nll", bootstrap.estimate(NLL)),
         ]);
-        if !bootstrap.observed[AUROC].is_nan() {
-            metrics.overall.insert(
-                "auroc",
-                bootstrap.estimate(AUROC).or_if_collapsed(separation_bounds(bootstrap.observed[AUROC], &tallies)),
-            );
+        if let area @ 0.0.. = bootstrap.observed[AUROC] {
+            metrics
+                .overall
+                .insert("auroc", bootstrap.estimate(AUROC).or_if_collapsed(separation::bounds(area, &tallies)));
         }
-        if losses.impossible_labels > 0 {
-            let count = losses.impossible_labels;
+        if let count @ 1.. = bootstrap.sums[sum::IMPOSSIBLE] as u64 {
             metrics.caveats.push(format!("{count} row(s) give their label a probability of exactly 0; the log loss counts each as 36.04, so it says little"));
         }
     }
     let resampled = AVERAGES.map(|(name, ..)| name).into_iter().chain(["mcc", "brier", "nll", "auroc"]);
     metrics.resampled = resampled.enumerate().map(|(statistic, name)| (name, bootstrap.values(statistic))).collect();
-    let used = tallies.iter().take(real).enumerate().filter(|(_, tally)| tally.is_used());
+    let used = tallies.iter().take(classes.real().len()).enumerate().filter(|(_, tally)| tally.is_used());
     metrics.per_class = used.map(|(class, tally)| tally.with_estimates(class, tally.estimates())).collect();
     metrics
 }
 
-/// Bounds for an AUROC that no resample moves, from as many independent pairs as the rarer class has rows.
-fn separation_bounds(auroc: f64, tallies: &[Tally]) -> (f64, f64) {
-    let reach = 1.0 - TAIL.powf(1.0 / tallies[0].support.min(tallies[1].support) as f64);
-    ((auroc - reach).max(0.0), (auroc + reach).min(1.0))
-}
-
 #[cfg(test)]
 mod tests {
-    use azimuth_postprocessing::Activation;
+    use azimuth_postprocessing::{Activation, PostProcessingIO};
     use ndarray::Array2;
     use rand::{Rng, SeedableRng};
     use rand_chacha::ChaCha8Rng;
@@ -190,9 +146,10 @@ mod tests {
         let cases: Vec<Case> = rows
             .iter()
             .enumerate()
-            .map(|(row, &(_, label))| Case { row, label, prediction: scores.preds[row] })
+            .map(|(row, &(_, label))| Case { row: row as u32, label, prediction: scores.preds[row] })
             .collect();
-        compute(&cases, Some(&scores), &Classes::new(vec!["no".into(), "yes".into()], "none"), intervals)
+        let losses = Losses::new(&scores, &Vec::from_iter(rows.iter().map(|row| row.1)));
+        compute(&cases, Some(&losses), &Classes::new(vec!["no".into(), "yes".into()], "none"), intervals)
     }
 
     #[test]
@@ -248,6 +205,11 @@ mod tests {
     /// so the true values are known.
     #[test]
     fn intervals_cover_the_truth() {
+        // The second size is resampled in groups.
+        [300, 6000].into_iter().for_each(check_coverage);
+    }
+
+    fn check_coverage(rows: usize) {
         const RUNS: usize = 100;
         let mut rng = ChaCha8Rng::seed_from_u64(6);
         for overconfidence in [0.0, 0.15] {
@@ -257,21 +219,23 @@ mod tests {
                 ("f1_macro", accuracy),
                 ("mcc", 2.0 * accuracy - 1.0),
                 ("ece", overconfidence),
+                // The mean of 2 (1 - c)^2 when right and 2 c^2 when wrong.
+                ("brier", 1.0 / 3.0 + overconfidence),
             ];
-            let mut covered = [0; 4];
+            let mut covered = [0; 5];
             for _ in 0..RUNS {
                 let mut row = || {
                     let (confidence, predicted) = (rng.random_range(0.5..1.0), rng.random_bool(0.5));
                     let label = predicted == rng.random_bool(confidence - overconfidence);
                     (if predicted { confidence } else { 1.0 - confidence } as f32, u32::from(label))
                 };
-                let metrics = binary(&(0..300).map(|_| row()).collect::<Vec<_>>(), Intervals::With);
+                let metrics = binary(&(0..rows).map(|_| row()).collect::<Vec<_>>(), Intervals::With);
                 for (count, (name, truth)) in covered.iter_mut().zip(truths) {
                     *count += usize::from((metrics.overall[name].low..=metrics.overall[name].high).contains(&truth));
                 }
             }
             // A true 95% interval covers fewer than 88 of 100 times about once in 700 tries.
-            assert!(covered.iter().all(|&count| count >= 88), "{covered:?} at {overconfidence}");
+            assert!(covered.iter().all(|&count| count >= 88), "{covered:?} at {overconfidence} on {rows} rows");
         }
     }
 }

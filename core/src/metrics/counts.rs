@@ -52,16 +52,24 @@ impl Tally {
     }
 }
 
-/// Tallies weighted `(label, prediction)` pairs.
-pub fn tally(classes: usize, pairs: impl Iterator<Item = (u32, u32, u32)>) -> Vec<Tally> {
-    let mut tallies = vec![Tally::default(); classes];
-    for (label, prediction, weight) in pairs {
-        let weight = u64::from(weight);
-        tallies[label as usize].support += weight;
-        tallies[prediction as usize].predicted += weight;
-        tallies[label as usize].correct += weight * u64::from(label == prediction);
-    }
-    tallies
+/// How many of a bootstrap's sums each class's tally takes.
+pub const TALLY_SUMS: usize = 3;
+
+/// Adds a label and its prediction to the sums of the tallies.
+#[inline]
+pub fn add_pair(sums: &mut [f64], label: u32, prediction: u32, weight: f64) {
+    sums[TALLY_SUMS * label as usize] += weight;
+    sums[TALLY_SUMS * prediction as usize + 1] += weight;
+    sums[TALLY_SUMS * label as usize + 2] += weight * f64::from(label == prediction);
+}
+
+/// Each class's tally, from those sums.
+pub fn tallies(sums: &[f64]) -> Vec<Tally> {
+    let tally = |sums: &[f64; TALLY_SUMS]| {
+        let [support, predicted, correct] = sums.map(|sum| sum as u64);
+        Tally { support, predicted, correct }
+    };
+    sums.as_chunks().0.iter().map(tally).collect()
 }
 
 /// The sum over classes.

@@ -6,9 +6,9 @@ use indexmap::IndexSet;
 
 use super::{
     BINS, ErrorCost, Estimate, Intervals, Metrics, Rate, bin_of,
-    bootstrap::Bootstrap,
+    bootstrap::{Bootstrap, Sample},
     calibration::{calibration_error, widened},
-    counts::{Tally, average, average_bounds, tally, total},
+    counts::{TALLY_SUMS, Tally, add_pair, average, average_bounds, tallies, total},
 };
 use crate::{classes::Classes, decisions::Decision, entities::ErrorKind};
 
@@ -31,6 +31,14 @@ const CREDITS: [[f64; 6]; 4] = [
 const GAINS: usize = 3 * NAMES.len();
 const GAPS: usize = GAINS + ErrorKind::ALL.len();
 const FIRST_TYPE: usize = GAPS + BINS;
+
+/// Where each sum over the decisions stands, after the count of each kind.
+mod sum {
+    pub const SCORED: usize = super::ErrorKind::ALL.len();
+    pub const RIGHT: usize = SCORED + 1;
+    pub const GAPS: usize = SCORED + 2;
+    pub const TALLIES: usize = GAPS + super::BINS;
+}
 
 fn divided(part: f64, whole: f64) -> f64 {
     if whole > 0.0 { part / whole } else { 0.0 }
@@ -60,50 +68,48 @@ fn from_kinds(counts: [f64; 6]) -> (Vec<f64>, [f64; 6]) {
 /// Every metric of these rows, of which there is at least one. Each comes after the row or document that it is
 /// resampled with.
 pub fn compute(rows: &[(usize, &[Decision])], types: &Classes, intervals: Intervals) -> Metrics {
-    let mut units = IndexSet::new();
-    let of_row = |&(unit, decisions): &(usize, &'_ [Decision])| {
-        let unit = units.insert_full(unit).0;
-        Vec::from_iter(decisions.iter().map(|&decision| (unit, decision)))
-    };
-    let (decisions, none): (Vec<(usize, Decision)>, _) =
-        (rows.iter().flat_map(of_row).collect(), Some(types.rejection()));
-    let tallies_of = |draws: &[u32]| {
-        let weighted = decisions.iter().filter_map(|(unit, pair)| Some((pair.label?, pair.prediction?, draws[*unit])));
-        let mut tallies = tally(types.names().len(), weighted);
-        tallies.truncate(types.real().len());
-        tallies
-    };
-    let kinds_of = |draws: &[u32]| {
-        let mut counts = [0.0; 6];
-        for (unit, decision) in &decisions {
+    let mut units = IndexSet::<usize, foldhash::fast::RandomState>::default();
+    let rows: Vec<_> = rows.iter().map(|&(unit, decisions)| (units.insert_full(unit).0, decisions)).collect();
+    let add = |_, (_, decisions): &(usize, &[Decision]), weight: f64, sums: &mut [f64]| {
+        for one in *decisions {
+            if let Some((label, prediction)) = one.label.zip(one.prediction) {
+                add_pair(&mut sums[sum::TALLIES..], label, prediction, weight);
+            }
             // A pair is counted on its labelled side.
-            let kind = decision
-                .entity
-                .and_then(|entity| entity.kind)
-                .filter(|&kind| kind == ErrorKind::Spurious || decision.label != none);
-            kind.into_iter().for_each(|kind| counts[kind as usize] += f64::from(draws[*unit]));
+            let is_counted = |&kind: &ErrorKind| kind == ErrorKind::Spurious || one.label != Some(types.rejection());
+            if let Some(kind) = one.entity.and_then(|entity| entity.kind).filter(is_counted) {
+                sums[kind as usize] += weight;
+            }
+            if let Some(confidence) = one.confidence {
+                let right = f64::from(one.label == one.prediction);
+                sums[sum::SCORED] += weight;
+                sums[sum::RIGHT] += weight * right;
+                sums[sum::GAPS + bin_of(confidence)] += weight * (right - f64::from(confidence));
+            }
         }
-        counts
     };
-    let gap = |(unit, one): &(usize, Decision)| {
-        Some((*unit, bin_of(one.confidence?), f64::from(one.label == one.prediction) - f64::from(one.confidence?)))
-    };
-    let gaps: Vec<(usize, usize, f64)> = decisions.iter().filter_map(gap).collect();
-    let bootstrap = Bootstrap::run(units.len(), intervals, |draws| {
-        let (tallies, (mut statistics, gains)) = (tallies_of(draws), from_kinds(kinds_of(draws)));
-        statistics.extend([0, 1, 2].map(|score| average(&tallies, false, |tally| tally.scores()[score])));
-        statistics.extend(gains.into_iter().chain([0.0; BINS]));
-        let scored: f64 = gaps.iter().map(|&(unit, ..)| f64::from(draws[unit])).sum();
-        gaps.iter()
-            .for_each(|&(unit, bin, gap)| statistics[GAPS + bin] += divided(f64::from(draws[unit]) * gap, scored));
-        // A resample that lacks a type says nothing about it.
-        let of_type = |tally: &Tally| {
-            let counted = [tally.predicted, tally.support, tally.predicted + tally.support];
-            counted.into_iter().zip(tally.scores()).map(|(count, score)| if count == 0 { f64::NAN } else { score })
-        };
-        statistics.extend(tallies.iter().flat_map(of_type));
-        statistics
-    });
+    let tallies_of = |sums: &[f64]| tallies(&sums[sum::TALLIES..][..TALLY_SUMS * types.real().len()]);
+    let kinds_of = |sums: &[f64]| std::array::from_fn(|kind| sums[kind]);
+    let sample = Sample { items: &rows, units: units.len(), sums: sum::TALLIES + TALLY_SUMS * types.names().len() };
+    let bootstrap = Bootstrap::run(
+        sample,
+        intervals,
+        |_, row| row.0,
+        add,
+        |sums, _| {
+            let (tallies, (mut statistics, gains)) = (tallies_of(sums), from_kinds(kinds_of(sums)));
+            statistics.extend([0, 1, 2].map(|score| average(&tallies, false, |tally| tally.scores()[score])));
+            statistics.extend(gains);
+            statistics.extend(sums[sum::GAPS..sum::TALLIES].iter().map(|&gap| divided(gap, sums[sum::SCORED])));
+            // A resample that lacks a type says nothing about it.
+            let of_type = |tally: &Tally| {
+                let counted = [tally.predicted, tally.support, tally.predicted + tally.support];
+                counted.into_iter().zip(tally.scores()).map(|(count, score)| if count == 0 { f64::NAN } else { score })
+            };
+            statistics.extend(tallies.iter().flat_map(of_type));
+            statistics
+        },
+    );
     let estimates = |first: usize, formulas: [Estimate; 3]| -> [Estimate; 3] {
         std::array::from_fn(|score| {
             let (resampled, formula) = (bootstrap.estimate(first + score), formulas[score]);
@@ -111,7 +117,7 @@ pub fn compute(rows: &[(usize, &[Decision])], types: &Classes, intervals: Interv
         })
     };
 
-    let (tallies, counts) = (tallies_of(&vec![1; units.len()]), kinds_of(&vec![1; units.len()]));
+    let (tallies, counts) = (tallies_of(&bootstrap.sums), kinds_of(&bootstrap.sums));
     let mut metrics = Metrics::default();
     for (group, names) in NAMES.into_iter().enumerate() {
         let formulas = match CREDITS.get(group) {
@@ -131,11 +137,9 @@ pub fn compute(rows: &[(usize, &[Decision])], types: &Classes, intervals: Interv
             .resampled
             .extend(names.into_iter().enumerate().map(|(score, name)| (name, bootstrap.values(3 * group + score))));
     }
-    if !gaps.is_empty() {
-        let right = Rate::of(
-            decisions.iter().filter(|(_, one)| one.confidence.is_some()).map(|(_, one)| one.label == one.prediction),
-        );
-        let mean_gap = gaps.iter().map(|gap| gap.2).sum::<f64>() / gaps.len() as f64;
+    let right = Rate { hits: bootstrap.sums[sum::RIGHT] as u64, rows: bootstrap.sums[sum::SCORED] as u64 };
+    if right.rows > 0 {
+        let mean_gap = bootstrap.observed[GAPS..FIRST_TYPE].iter().sum();
         let error = calibration_error(&bootstrap, GAPS);
         metrics.overall.insert("ece", widened(error, right, mean_gap));
     }

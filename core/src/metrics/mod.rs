@@ -6,12 +6,15 @@ pub(crate) mod classification;
 mod counts;
 pub(crate) mod entities;
 mod estimate;
+mod losses;
 mod paired;
+mod separation;
 mod significance;
 
 pub use calibration::{BINS, bin_of};
 pub use estimate::Estimate;
 use indexmap::IndexMap;
+pub(crate) use losses::Losses;
 pub use paired::{Paired, discoveries};
 pub use significance::{Gap, Rate};
 

@@ -46,10 +46,7 @@ impl<'a> Selection<'a> {
     pub fn parts(&self, by: Dimension) -> Vec<Part<'a>> {
         let (view, classes) = (self.view, self.view.classes());
         let names = || classes.names().iter().map(String::as_str).collect();
-        let having = |value: &'a str, has: &dyn Fn(usize) -> bool| Part {
-            value,
-            selection: Selection { view, rows: self.rows.iter().copied().filter(|&row| has(row)).collect() },
-        };
+        let having = |value: &'a str, selection| Part { value, selection };
         let mut parts = match by {
             Dimension::Label => self.by_decision(names(), |decision| decision.label.map(|class| class as usize)),
             Dimension::Prediction => {
@@ -62,14 +59,12 @@ impl<'a> Selection<'a> {
                 parts.sort_by_key(|part| part.value);
                 parts
             }
-            Dimension::Action => {
-                Action::ALL.map(|action| having(action.name(), &|row| view.marks.action(row) == action)).into()
-            }
+            Dimension::Action => Action::ALL.map(|action| having(action.name(), self.with_action(action))).into(),
             Dimension::Tags(family) if !view.knows(family) => Vec::new(),
             Dimension::Tags(family) => [None]
                 .into_iter()
                 .chain(family.tags().iter().copied().map(Some))
-                .map(|tag| having(tag.map_or(NO_TAG, |tag| tag.name()), &|row| view.is_tagged(row, family, tag)))
+                .map(|tag| having(tag.map_or(NO_TAG, |tag| tag.name()), self.filtered(view.tag_test(family, tag))))
                 .collect(),
             Dimension::Entities(by) => {
                 let has = |row: usize, value| {
@@ -78,11 +73,11 @@ impl<'a> Selection<'a> {
                 by.values()
                     .into_iter()
                     .enumerate()
-                    .map(|(value, (name, _))| having(name, &|row| has(row, value)))
+                    .map(|(value, (name, _))| having(name, self.filtered(|row| has(row, value))))
                     .collect()
             }
             Dimension::Metadata(column) => {
-                let mut groups = IndexMap::<&str, Vec<usize>>::new();
+                let mut groups = IndexMap::<&str, Vec<usize>, foldhash::fast::RandomState>::default();
                 self.rows
                     .iter()
                     .for_each(|&row| groups.entry(view.split.metadata[column].values.get(row)).or_default().push(row));
@@ -112,11 +107,17 @@ impl<'a> Selection<'a> {
         parts
     }
 
+    fn with_action(&self, action: Action) -> Selection<'a> {
+        let marks = &*self.view.marks;
+        self.filtered(|row| marks.action(row) == action)
+    }
+
     fn by_decision(&self, values: Vec<&'a str>, index_of: impl Fn(&Decision) -> Option<usize>) -> Vec<Part<'a>> {
         let empty = |value| Part { value, selection: Selection { view: self.view, rows: Vec::new() } };
         let mut parts: Vec<Part> = values.into_iter().map(empty).collect();
+        let decisions = self.view.decisions();
         for &row in &self.rows {
-            for index in self.view.decisions().of_row(row).iter().filter_map(&index_of) {
+            for index in decisions.of_row(row).iter().filter_map(&index_of) {
                 let rows = &mut parts[index].selection.rows;
                 rows.extend((rows.last() != Some(&row)).then_some(row));
             }

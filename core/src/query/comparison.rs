@@ -49,7 +49,11 @@ impl<'a> View<'a> {
     }
 }
 
-impl Selection<'_> {
+impl<'a> Selection<'a> {
+    /// The rows that have moved in this way from `baseline` to their own view.
+    pub fn shifted(&self, baseline: &View, shift: Shift) -> Selection<'a> {
+        self.filtered(|row| self.view.has_shifted(baseline, shift, row))
+    }
     /// How these rows turn out for `baseline` and for their own view. A row is right when it has no error.
     pub fn paired_with(&self, baseline: &View) -> Paired {
         let is_right = |view: &View, row: usize| !view.decisions().has_error(row);

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashMap;
+
 use super::Selection;
+use crate::decisions::Decision;
 
 /// Two classes are placed together when either is taken for the other at least this often.
 const LINK_SHARE: f64 = 0.1;
@@ -19,16 +22,18 @@ impl Selection<'_> {
     /// The confusion matrix. For NER, the rejection class stands for "no entity with this extent".
     pub fn confusion(&self) -> Confusion {
         let classes = self.view.classes();
-        let mut confusion = Confusion {
-            cells: BTreeMap::new(),
-            label_totals: vec![0; classes.names().len()],
-            rejection: classes.rejection(),
+        type Cells = HashMap<(u32, u32), usize>;
+        let add = |cells: &mut Cells, _, decisions: &[Decision]| {
+            let pairs = decisions.iter().filter_map(|decision| decision.label.zip(decision.prediction));
+            pairs.for_each(|pair| *cells.entry(pair).or_default() += 1);
         };
-        for (label, prediction) in self.decisions().filter_map(|decision| decision.label.zip(decision.prediction)) {
-            *confusion.cells.entry((label, prediction)).or_default() += 1;
-            confusion.label_totals[label as usize] += 1;
-        }
-        confusion
+        let merge = |cells: &mut Cells, later: Cells| {
+            later.into_iter().for_each(|(pair, count)| *cells.entry(pair).or_default() += count)
+        };
+        let cells: BTreeMap<_, _> = self.tally(Cells::default(), add, merge).into_iter().collect();
+        let mut label_totals = vec![0; classes.names().len()];
+        cells.iter().for_each(|(&(label, _), count)| label_totals[label as usize] += count);
+        Confusion { cells, label_totals, rejection: classes.rejection() }
     }
 }
 

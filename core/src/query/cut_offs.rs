@@ -4,9 +4,12 @@
 
 use azimuth_postprocessing::PostProcessingIO;
 
-use super::View;
+use rayon::prelude::*;
+
+use super::{CHUNK_ROWS, Kept, View};
 use crate::{
     engine::Unready,
+    memo::once,
     metrics::{Estimate, Rate},
 };
 
@@ -52,8 +55,8 @@ pub struct Conformal {
 }
 
 #[derive(Clone, Copy)]
-struct Answer {
-    row: usize,
+pub(super) struct Answer {
+    fold: u8,
     confidence: f32,
     is_right: bool,
 }
@@ -65,81 +68,97 @@ fn between(rejected: f32, kept: f32) -> f64 {
 }
 
 /// Each threshold that gives other rows, falling, with the rows that it keeps. `answers` come the surest first.
-fn thresholds(answers: &[Answer]) -> impl Iterator<Item = ((f32, f32), Rate)> {
-    let mut kept = Rate::default();
-    answers.iter().enumerate().filter_map(move |(index, answer)| {
-        kept = Rate { hits: kept.hits + u64::from(answer.is_right), rows: kept.rows + 1 };
-        let next = answers.get(index + 1).map_or(0.0, |next| next.confidence);
-        (next < answer.confidence).then_some(((next, answer.confidence), kept))
+fn thresholds(answers: impl Iterator<Item = Answer>) -> impl Iterator<Item = ((f32, f32), Rate)> {
+    let (mut kept, mut answers) = (Rate::default(), answers.peekable());
+    std::iter::from_fn(move || {
+        loop {
+            let answer = answers.next()?;
+            kept = Rate { hits: kept.hits + u64::from(answer.is_right), rows: kept.rows + 1 };
+            let next = answers.peek().map_or(0.0, |next| next.confidence);
+            if next < answer.confidence {
+                return Some(((next, answer.confidence), kept));
+            }
+        }
     })
 }
 
-fn pick(answers: &[Answer], rows: usize, wanted: Wanted) -> Option<f64> {
+fn pick(answers: impl IntoIterator<Item = Answer>, rows: usize, wanted: Wanted) -> Option<f64> {
+    let mut all = thresholds(answers.into_iter());
     let ((rejected, kept), _) = match wanted {
-        Wanted::Precision(share) => thresholds(answers).filter(|(_, kept)| kept.share() >= share).last(),
-        Wanted::Coverage(share) => thresholds(answers).find(|(_, kept)| kept.rows as f64 >= share * rows as f64),
+        Wanted::Precision(share) => all.filter(|(_, kept)| kept.share() >= share).last(),
+        Wanted::Coverage(share) => all.find(|(_, kept)| kept.rows as f64 >= share * rows as f64),
     }?;
     Some(between(rejected, kept))
 }
 
 /// The probability that at least `level` of new rows give their label, by split conformal prediction.
-fn least_probability(rising: &[f32], level: f64) -> f32 {
-    let may_miss = ((1.0 - level) * (rising.len() + 1) as f64 + 1e-9).floor() as usize;
-    may_miss.checked_sub(1).and_then(|index| rising.get(index).or(rising.last())).copied().unwrap_or(0.0)
+fn least_probability(mut of_labels: Vec<f32>, level: f64) -> f32 {
+    let may_miss = (((1.0 - level) * (of_labels.len() + 1) as f64 + 1e-9).floor() as usize).min(of_labels.len());
+    may_miss.checked_sub(1).map_or(0.0, |index| *of_labels.select_nth_unstable_by(index, f32::total_cmp).1)
 }
 
 impl View<'_> {
-    fn scored_labels(&self) -> Result<(&PostProcessingIO, &[u32]), Unready> {
-        self.scores()
-            .zip(self.split.labels())
-            .ok_or(Unready::Absent("it needs classes as labels, and scores for them".into()))
+    fn scored_labels(&self) -> Result<(&PostProcessingIO, &[u32], &Kept), Unready> {
+        let parts = || Some((self.scores()?, self.split.labels()?, self.evaluation.as_ref()?.kept(self.raw)));
+        parts().ok_or(Unready::Absent("it needs classes as labels, and scores for them".into()))
     }
 
     /// The rows whose class before any threshold is a real answer, the surest first.
-    fn answers(&self) -> Result<Vec<Answer>, Unready> {
-        let (scores, labels) = self.scored_labels()?;
+    fn answers(&self) -> Result<&[Answer], Unready> {
+        let (scores, labels, kept) = self.scored_labels()?;
         let stated =
             self.evaluation.as_ref().and_then(|evaluation| evaluation.scores(true)).filter(|raw| raw.are_stated);
-        let classes = stated.map_or(&scores.top, |raw| &raw.preds);
-        let answer =
-            |row: usize| Answer { row, confidence: scores.confidence(row), is_right: classes[row] == labels[row] };
-        let mut answers: Vec<Answer> =
-            (0..labels.len()).filter(|&row| classes[row] != self.classes().rejection()).map(answer).collect();
-        answers.sort_by(|a, b| b.confidence.total_cmp(&a.confidence));
-        Ok(answers)
+        let (classes, rejection) = (stated.map_or(&scores.top, |raw| &raw.preds), self.classes().rejection());
+        let answer = |row: usize| Answer {
+            fold: fold_of(row) as u8,
+            confidence: scores.confidence(row),
+            is_right: classes[row] == labels[row],
+        };
+        let sorted = || {
+            let mut answers: Vec<Answer> =
+                (0..labels.len()).filter(|&row| classes[row] != rejection).map(answer).collect();
+            // The bits of numbers that are not negative are in their order.
+            answers.sort_unstable_by_key(|answer| !answer.confidence.abs().to_bits());
+            answers
+        };
+        Ok(once(&kept.answers, sorted).as_slice())
     }
 
     /// The risk-coverage curve on these rows, by rising coverage.
     pub fn risk_coverage(&self) -> Result<Vec<OperatingPoint>, Unready> {
-        let (answers, rows) = (self.answers()?, self.split.rows() as u64);
-        let mut steps: Vec<_> = thresholds(&answers).collect();
+        let (rows, mut steps, mut end) = (self.split.rows() as u64, Vec::new(), 0);
         // The last of each stretch stands for it.
-        steps.reverse();
-        steps.dedup_by_key(|(_, kept)| (kept.rows * CURVE_POINTS as u64).div_ceil(rows));
+        for step in thresholds(self.answers()?.iter().copied()) {
+            let place = step.1.rows * CURVE_POINTS as u64;
+            if place <= end {
+                steps.pop();
+            } else {
+                end = place.next_multiple_of(rows);
+            }
+            steps.push(step);
+        }
         let point = |((rejected, kept), rate): ((f32, f32), Rate)| OperatingPoint {
             threshold: between(rejected, kept),
             coverage: Estimate::proportion(rate.rows, rows),
             precision: rate.estimate(),
         };
-        Ok(steps.into_iter().rev().map(point).collect())
+        Ok(steps.into_iter().map(point).collect())
     }
 
     /// The threshold that just achieves what is wanted, if any does.
     pub fn threshold_for(&self, wanted: Wanted) -> Result<Option<OperatingPoint>, Unready> {
         let (answers, rows) = (self.answers()?, self.split.rows());
-        let of_fold = |fold: usize| {
-            let others: Vec<Answer> = answers.iter().copied().filter(|answer| fold_of(answer.row) != fold).collect();
-            let unreachable = if matches!(wanted, Wanted::Precision(_)) { 1.0 } else { 0.0 };
-            pick(&others, (0..rows).filter(|&row| fold_of(row) != fold).count(), wanted).unwrap_or(unreachable) as f32
+        // Leaving out a fold that does not exist gives the threshold of all rows.
+        let without = |fold: usize| {
+            let others = answers.iter().copied().filter(|answer| usize::from(answer.fold) != fold);
+            pick(others, (0..rows).filter(|&row| fold_of(row) != fold).count(), wanted)
         };
-        let by_fold: [f32; FOLDS] = std::array::from_fn(of_fold);
-        let kept = Rate::of(
-            answers
-                .iter()
-                .filter(|answer| answer.confidence > by_fold[fold_of(answer.row)])
-                .map(|answer| answer.is_right),
-        );
-        Ok(pick(&answers, rows, wanted).map(|threshold| OperatingPoint {
+        let picked: Vec<Option<f64>> = (0..=FOLDS).into_par_iter().map(without).collect();
+        let unreachable = if matches!(wanted, Wanted::Precision(_)) { 1.0 } else { 0.0 };
+        let is_kept =
+            |answer: &&Answer| answer.confidence > picked[usize::from(answer.fold)].unwrap_or(unreachable) as f32;
+        let kept = Rate::of(answers.iter().filter(is_kept).map(|answer| answer.is_right));
+        Ok(picked[FOLDS].map(|threshold| OperatingPoint {
             threshold,
             coverage: Estimate::proportion(kept.rows, rows as u64),
             precision: kept.estimate(),
@@ -158,26 +177,30 @@ impl View<'_> {
 
     /// The sets that hold the label of `level` of new rows like these.
     pub fn conformal(&self, level: f64) -> Result<Conformal, Unready> {
-        let (scores, labels) = self.scored_labels()?;
-        let of_label = |row: usize| scores.probs[[row, labels[row] as usize]];
-        let mut rows: Vec<usize> = (0..labels.len()).collect();
-        rows.sort_by(|&a, &b| of_label(a).total_cmp(&of_label(b)));
-        let fitted = |left_out: usize| {
-            let rising: Vec<f32> =
-                rows.iter().filter(|&&row| fold_of(row) != left_out).map(|&row| of_label(row)).collect();
-            least_probability(&rising, level)
-        };
-        let (by_fold, real): ([f32; FOLDS], usize) = (std::array::from_fn(fitted), self.classes().real().len());
-        let size = |&row: &usize| {
-            scores.probs.row(row).iter().take(real).filter(|&&share| share >= by_fold[fold_of(row)]).count()
-        };
-        let sizes: Vec<usize> = rows.iter().map(size).collect();
-        Ok(Conformal {
-            least_probability: fitted(FOLDS),
-            coverage: Rate::of(rows.iter().map(|&row| of_label(row) >= by_fold[fold_of(row)])).estimate(),
-            mean_size: sizes.iter().sum::<usize>() as f64 / sizes.len() as f64,
-            single: Rate::of(sizes.iter().map(|&size| size == 1)).share(),
-        })
+        let (scores, labels, kept) = self.scored_labels()?;
+        Ok(*kept.sets.get(&level, || fit_sets(scores, labels, self.classes().real().len(), level)))
+    }
+}
+
+fn fit_sets(scores: &PostProcessingIO, labels: &[u32], real: usize, level: f64) -> Conformal {
+    let rows = || (0..labels.len()).into_par_iter().with_min_len(CHUNK_ROWS);
+    let of_labels: Vec<f32> = rows().map(|row| scores.probs[[row, labels[row] as usize]]).collect();
+    let without = |fold: usize| {
+        let others = of_labels.iter().enumerate().filter(|(row, _)| fold_of(*row) != fold);
+        least_probability(others.map(|(_, &share)| share).collect(), level)
+    };
+    let (by_fold, probs): (Vec<f32>, _) =
+        ((0..=FOLDS).into_par_iter().map(without).collect(), scores.probs.slice(ndarray::s![.., ..real]));
+    let size = |row: usize| {
+        let least = by_fold[fold_of(row)];
+        probs.row(row).fold(0_u32, |size, &share| size + u32::from(share >= least))
+    };
+    let sizes: Vec<u32> = rows().map(size).collect();
+    Conformal {
+        least_probability: by_fold[FOLDS],
+        coverage: Rate::of(of_labels.iter().enumerate().map(|(row, &share)| share >= by_fold[fold_of(row)])).estimate(),
+        mean_size: sizes.iter().map(|&size| f64::from(size)).sum::<f64>() / sizes.len() as f64,
+        single: Rate::of(sizes.iter().map(|&size| size == 1)).share(),
     }
 }
 
@@ -189,18 +212,18 @@ mod tests {
     fn a_threshold_keeps_as_many_rows_as_the_precision_allows_and_never_splits_a_tie() {
         let answers =
             [(0.95, true), (0.9, false), (0.83, true), (0.812, true), (0.75, true), (0.75, false), (0.5, false)];
-        let answers = answers.map(|(confidence, is_right)| Answer { row: 0, confidence, is_right });
-        assert_eq!(pick(&answers, 7, Wanted::Precision(0.75)), Some(0.8));
-        assert_eq!(pick(&answers, 7, Wanted::Coverage(0.7)), Some(0.5));
-        assert_eq!(pick(&answers[1..2], 7, Wanted::Precision(0.5)), None);
-        assert_eq!(pick(&answers, 10, Wanted::Coverage(0.8)), None);
+        let answers = answers.map(|(confidence, is_right)| Answer { fold: 0, confidence, is_right });
+        assert_eq!(pick(answers, 7, Wanted::Precision(0.75)), Some(0.8));
+        assert_eq!(pick(answers, 7, Wanted::Coverage(0.7)), Some(0.5));
+        assert_eq!(pick([answers[1]], 7, Wanted::Precision(0.5)), None);
+        assert_eq!(pick(answers, 10, Wanted::Coverage(0.8)), None);
     }
 
     #[test]
     fn too_few_rows_give_sets_of_every_class() {
         let rising: Vec<f32> = (1..=19).map(|step| step as f32 / 20.0).collect();
         // A twentieth row is as likely to take each of 20 ranks, and is missed at the lowest two.
-        assert_eq!(least_probability(&rising, 0.9), 0.1);
-        assert_eq!(least_probability(&rising[..8], 0.9), 0.0);
+        assert_eq!(least_probability(rising.clone(), 0.9), 0.1);
+        assert_eq!(least_probability(rising[..8].to_vec(), 0.9), 0.0);
     }
 }

@@ -170,6 +170,7 @@ impl<'a> Selection<'a> {
     pub fn entity_pairs(&self, filter: &Filter) -> Vec<EntityPair<'a>> {
         let (view, mut pairs) = (self.view, Vec::new());
         let filter = view.applicable(filter);
+        let admits = view.admission(&filter);
         for &row in &self.rows {
             let mut decisions = view.decisions().of_row(row).iter();
             while let Some(first) = decisions.next() {
@@ -177,7 +178,7 @@ impl<'a> Selection<'a> {
                 // Sides with different extents are two decisions, the labelled one first.
                 let is_split = matches!(kind, Some(ErrorKind::WrongBoundary | ErrorKind::WrongBoth));
                 let second = if is_split { decisions.next().unwrap_or(first) } else { first };
-                if view.admits(&filter, row, first) || view.admits(&filter, row, second) {
+                if admits(row, first) || admits(row, second) {
                     let (gold, predicted) = (
                         view.is_entity(first.label).then_some(first),
                         view.is_entity(second.prediction).then_some(second),

@@ -1,14 +1,9 @@
 //! How many rows each choice in a filter would give.
 
-use std::collections::{HashMap, HashSet};
-
 use azimuth_postprocessing::Outcome;
 
-use super::{Filter, OutcomeCounts, View};
+use super::{Filter, OutcomeCounts, Selection, View};
 use crate::{decisions::Decision, entities::Trait, metrics::Estimate};
-
-/// A metadata column with more distinct values than this is not offered as a list of choices.
-const MOST_METADATA_VALUES: usize = 50;
 
 /// One choice in a filter.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,29 +29,59 @@ pub struct Group<'a> {
     pub right: Estimate,
 }
 
+/// The rows and decisions so far that have one value.
+#[derive(Clone, Copy, Default)]
+struct Count {
+    rows: usize,
+    outcomes: OutcomeCounts,
+    last_row: Option<usize>,
+}
+
+impl Count {
+    fn add(&mut self, row: usize, outcome: Option<Outcome>) {
+        self.rows += usize::from(self.last_row.replace(row) != Some(row));
+        self.outcomes.add(outcome);
+    }
+}
+
+impl Selection<'_> {
+    /// `add` adds a row to the counts of its values.
+    fn count_by(&self, values: usize, add: impl Fn(&mut [Count], usize, &[Decision]) + Sync) -> Vec<FacetValue<usize>> {
+        let merge = |counts: &mut Vec<Count>, later: Vec<Count>| {
+            for (count, more) in counts.iter_mut().zip(later) {
+                count.rows += more.rows;
+                count.outcomes.merge(more.outcomes);
+            }
+        };
+        let counts =
+            self.tally(vec![Count::default(); values], |counts, row, decisions| add(counts, row, decisions), merge);
+        counts
+            .into_iter()
+            .enumerate()
+            .map(|(value, Count { rows, outcomes, .. })| FacetValue { value, rows, outcomes })
+            .collect()
+    }
+}
+
 impl View<'_> {
     /// Every group of every column of categories, by the top of its interval, lowest first.
     pub fn metadata_groups(&self) -> Vec<Group<'_>> {
-        let errors = Filter {
-            outcomes: Outcome::ALL.into_iter().filter(|outcome| !outcome.is_correct()).collect(),
-            ..Filter::default()
-        };
-        let mut groups = Vec::new();
+        let (mut groups, decisions) = (Vec::new(), self.decisions());
         for (index, column) in self.split.metadata.iter().enumerate() {
-            let Some((all, wrong)) =
-                self.metadata_facet(&Filter::default(), index).zip(self.metadata_facet(&errors, index))
-            else {
-                continue;
-            };
-            for FacetValue { value, rows, .. } in all {
-                let right = rows - wrong.iter().find(|count| count.value == value).map_or(0, |count| count.rows);
-                groups.push(Group {
-                    column: &column.name,
-                    value,
-                    rows,
-                    right: Estimate::proportion(right as u64, rows as u64),
-                });
+            let Some(categories) = self.split.categories(index) else { continue };
+            let mut counts: Vec<_> = categories.values.iter().map(|value| (value, 0, 0)).collect();
+            for (row, &category) in categories.of_rows.iter().enumerate() {
+                let (_, rows, right) = &mut counts[usize::from(category)];
+                *rows += 1;
+                *right += u64::from(!decisions.has_error(row));
             }
+            counts.sort_by_key(|&(value, rows, _)| (std::cmp::Reverse(rows), value));
+            groups.extend(counts.into_iter().map(|(value, rows, right)| Group {
+                column: &column.name,
+                value,
+                rows,
+                right: Estimate::proportion(right, rows as u64),
+            }));
         }
         groups.sort_by(|a, b| a.right.high.total_cmp(&b.right.high));
         groups
@@ -67,23 +92,19 @@ impl View<'_> {
         &self,
         others: &Filter,
         values: usize,
-        part: impl Fn(usize, &Decision) -> Option<usize>,
+        part: impl Fn(usize, &Decision) -> Option<usize> + Sync,
     ) -> Vec<FacetValue<usize>> {
-        let mut counts: Vec<_> =
-            (0..values).map(|value| FacetValue { value, rows: 0, outcomes: OutcomeCounts::default() }).collect();
-        let mut last_row = vec![None; values];
         let others = &self.applicable(others);
-        for row in self.select(others).rows {
-            let admitted = self.decisions().of_row(row).iter().filter(|decision| self.admits(others, row, decision));
-            for (value, decision) in admitted.filter_map(|decision| Some((part(row, decision)?, decision))) {
-                counts[value].rows += usize::from(last_row[value].replace(row) != Some(row));
-                counts[value].outcomes.add(decision.outcome(self.classes()));
+        let (admits, classes) = (self.admission(others), self.classes());
+        self.select(others).count_by(values, |counts, row, decisions| {
+            // A row's only decision is the one that it was selected for.
+            for decision in decisions.iter().filter(|decision| decisions.len() == 1 || admits(row, decision)) {
+                part(row, decision).into_iter().for_each(|value| counts[value].add(row, decision.outcome(classes)));
             }
-        }
-        counts
+        })
     }
 
-    fn count_classes(&self, others: &Filter, part: fn(&Decision) -> Option<u32>) -> Vec<FacetValue<u32>> {
+    fn count_classes(&self, others: &Filter, part: impl Fn(&Decision) -> Option<u32> + Sync) -> Vec<FacetValue<u32>> {
         let counts = self.count_decisions(others, self.classes().names().len(), |_, decision| {
             part(decision).map(|class| class as usize)
         });
@@ -130,34 +151,25 @@ impl View<'_> {
 
     /// A metadata column's values, the most frequent first; `None` if it is not a column of categories.
     pub fn metadata_facet(&self, filter: &Filter, column: usize) -> Option<Vec<FacetValue<&str>>> {
-        let values = &self.split.metadata[column].values;
-        let blank = |value| (value, FacetValue { value, rows: 0, outcomes: OutcomeCounts::default() });
-        let mut counts: HashMap<&str, FacetValue<&str>> = self.categories(column)?.into_iter().map(blank).collect();
-        let mut others = filter.clone();
+        let (categories, classes, mut others) = (self.split.categories(column)?, self.classes(), filter.clone());
         others.metadata.retain(|(filtered, _)| *filtered != column);
-        for row in self.select(&others).rows {
-            let count = counts.get_mut(values.get(row))?;
-            count.rows += 1;
-            self.decisions()
-                .of_row(row)
-                .iter()
-                .for_each(|decision| count.outcomes.add(decision.outcome(self.classes())));
-        }
-        let mut counts: Vec<_> = counts.into_values().collect();
+        let counts = self.select(&others).count_by(categories.values.len(), |counts, row, decisions| {
+            let count = &mut counts[usize::from(categories.of_rows[row])];
+            count.add(row, None);
+            decisions.iter().for_each(|decision| count.outcomes.add(decision.outcome(classes)));
+        });
+        let named = |count: FacetValue<usize>| FacetValue {
+            value: categories.values.get(count.value),
+            rows: count.rows,
+            outcomes: count.outcomes,
+        };
+        let mut counts: Vec<_> = counts.into_iter().map(named).collect();
         counts.sort_by_key(|count| (std::cmp::Reverse(count.rows), count.value));
         Some(counts)
     }
 
-    /// A metadata column's distinct values, if they are several but few.
-    fn categories(&self, column: usize) -> Option<HashSet<&str>> {
-        let (values, mut distinct) = (&self.split.metadata[column].values, HashSet::new());
-        let most = MOST_METADATA_VALUES.min(values.len() / 2);
-        let is_few = values.iter().all(|value| !distinct.insert(value) || distinct.len() <= most);
-        (is_few && distinct.len() > 1).then_some(distinct)
-    }
-
     /// The indices of the metadata columns that hold categories.
     pub fn category_columns(&self) -> impl Iterator<Item = usize> {
-        (0..self.split.metadata.len()).filter(|&column| self.categories(column).is_some())
+        (0..self.split.metadata.len()).filter(|&column| self.split.categories(column).is_some())
     }
 }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use azimuth_postprocessing::Outcome;
+use rayon::prelude::*;
 use regex::{Regex, RegexBuilder};
 
-use super::{Selection, View};
+use super::{CHUNK_ROWS, Selection, View, keep};
 use crate::{
     annotations::Action,
     classes::Classes,
@@ -18,11 +19,13 @@ use crate::{
 
 /// How large a regular expression may be once compiled.
 const MOST_PATTERN_BYTES: usize = 2 << 20;
+/// Ignoring case costs milliseconds for each wide class of characters, before the size is known.
+const MOST_PATTERN_CHARACTERS: usize = 1000;
 
 /// Conditions on rows. Values of one field are alternatives; all fields must hold. An empty field allows anything.
 ///
 /// Label, prediction, outcome, confidence, traits and forms must hold for one and the same decision, which for NER is one entity.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Filter {
     /// The allowed labels.
     pub labels: Vec<u32>,
@@ -37,7 +40,7 @@ pub struct Filter {
     /// A part of the text, in any case, or a row's index or id.
     pub text: Option<String>,
     /// A regular expression that some part of the text must match.
-    pub pattern: Option<Regex>,
+    pub pattern: Option<Pattern>,
     /// For some families, the allowed tags; `None` stands for no tag of that family.
     pub tags: Vec<(Family, Vec<Option<Tag>>)>,
     /// The allowed proposed actions.
@@ -56,8 +59,18 @@ pub struct Filter {
     pub masks: Vec<RowMask>,
 }
 
-/// Some of a split's rows.
+/// A compiled regular expression.
 #[derive(Clone, Debug)]
+pub struct Pattern(Regex);
+
+impl PartialEq for Pattern {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.as_str() == other.0.as_str()
+    }
+}
+
+/// Some of a split's rows.
+#[derive(Clone, Debug, PartialEq)]
 pub struct RowMask {
     /// Whether each row is one of them.
     pub rows: Arc<[bool]>,
@@ -70,6 +83,20 @@ impl View<'_> {
     pub fn mask(&self, holds: impl Fn(usize) -> bool) -> RowMask {
         RowMask { rows: (0..self.split.rows()).map(holds).collect(), is_by_outcome: false }
     }
+
+    /// The same for a list of rows, in any order.
+    pub fn mask_of(&self, listed: &[usize]) -> RowMask {
+        let mut rows = vec![false; self.split.rows()];
+        listed.iter().for_each(|&row| rows[row] = true);
+        RowMask { rows: rows.into(), is_by_outcome: false }
+    }
+}
+
+/// For each class, whether a list allows it.
+fn allowed_classes(listed: &[u32], classes: &Classes) -> Vec<bool> {
+    let mut allowed = vec![false; classes.names().len()];
+    listed.iter().for_each(|&class| allowed[class as usize] = true);
+    allowed
 }
 
 fn allows<T: PartialEq>(allowed: &[T], value: Option<T>) -> bool {
@@ -78,9 +105,14 @@ fn allows<T: PartialEq>(allowed: &[T], value: Option<T>) -> bool {
 
 impl Filter {
     /// Compiles a pattern, which ignores case unless it says otherwise, or says what is wrong with it.
-    pub fn compile(pattern: &str) -> Result<Regex, String> {
+    pub fn compile(pattern: &str) -> Result<Pattern, String> {
+        if pattern.chars().count() > MOST_PATTERN_CHARACTERS {
+            return Err(format!("it may have at most {MOST_PATTERN_CHARACTERS} characters"));
+        }
         let built = RegexBuilder::new(pattern).case_insensitive(true).size_limit(MOST_PATTERN_BYTES).build();
-        built.map_err(|error| error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").into())
+        built
+            .map(Pattern)
+            .map_err(|error| error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").into())
     }
 
     /// Whether rows are chosen by how they turned out, which makes their accuracy a foregone conclusion.
@@ -90,16 +122,6 @@ impl Filter {
             || self.traits.iter().any(|(by, _)| *by == Trait::Error)
             || !self.outcomes.is_empty()
             || (!self.labels.is_empty() && !self.predictions.is_empty())
-    }
-
-    fn admits(&self, decision: &Decision, classes: &Classes) -> bool {
-        let (least, most) = (self.confidence_min.unwrap_or(0.0), self.confidence_max.unwrap_or(1.0));
-        let in_range = (least <= 0.0 && most >= 1.0)
-            || decision.confidence.is_some_and(|confidence| (least..=most).contains(&confidence));
-        in_range
-            && allows(&self.labels, decision.label)
-            && allows(&self.predictions, decision.prediction)
-            && allows(&self.outcomes, decision.outcome(classes))
     }
 
     /// The filter without its conditions on single decisions.
@@ -145,41 +167,87 @@ impl View<'_> {
         if self.evaluation.is_some() { filter.clone() } else { filter.without_predictions() }
     }
 
-    /// Whether one of a row's decisions meets all of a filter's conditions on decisions.
-    pub(super) fn admits(&self, filter: &Filter, row: usize, decision: &Decision) -> bool {
-        filter.admits(decision, self.classes())
-            && filter.traits.iter().all(|(by, allowed)| allows(allowed, self.trait_of(*by, row, decision)))
-            && (filter.forms.is_empty()
-                || (decision.entity.is_some() && filter.forms.iter().any(|form| form == self.form(row, decision))))
+    /// A test of whether one of a row's decisions meets all of a filter's conditions on decisions.
+    pub(super) fn admission(&self, filter: &Filter) -> impl Fn(usize, &Decision) -> bool + Sync {
+        let (classes, least, most) =
+            (self.classes(), filter.confidence_min.unwrap_or(0.0), filter.confidence_max.unwrap_or(1.0));
+        let [labels, predictions] =
+            [&filter.labels, &filter.predictions].map(|listed| allowed_classes(listed, classes));
+        let has = |allowed: &[bool], class: Option<u32>| class.is_some_and(|class| allowed[class as usize]);
+        move |row, decision| {
+            ((least <= 0.0 && most >= 1.0) || decision.confidence.is_some_and(|own| (least..=most).contains(&own)))
+                && (filter.labels.is_empty() || has(&labels, decision.label))
+                && (filter.predictions.is_empty() || has(&predictions, decision.prediction))
+                && (filter.outcomes.is_empty() || allows(&filter.outcomes, decision.outcome(classes)))
+                && filter.traits.iter().all(|(by, allowed)| allows(allowed, self.trait_of(*by, row, decision)))
+                && (filter.forms.is_empty()
+                    || (decision.entity.is_some() && filter.forms.iter().any(|form| form == self.form(row, decision))))
+        }
     }
 
     /// The rows that a filter lets through. Without a pipeline, conditions on predictions do not apply.
     pub fn select(&self, filter: &Filter) -> Selection<'_> {
         let filter = self.applicable(filter);
-        let (split, decisions) = (self.split, self.decisions());
-        let admits_anything = self.admits(&filter, 0, &Decision::default());
-        let search = filter.text.as_deref().map(|text| (text, clean(text), text.parse::<usize>().ok()));
-        let indices: std::collections::HashSet<&usize> = filter.indices.iter().collect();
-        let keeps = |&row: &usize| {
-            (indices.is_empty() || indices.contains(&row))
-                && filter.masks.iter().all(|mask| mask.rows[row])
-                && (admits_anything || decisions.of_row(row).iter().any(|decision| self.admits(&filter, row, decision)))
-                && (!filter.truncated || self.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]))
-                && filter.metadata.iter().all(|(column, allowed)| {
-                    allowed.iter().any(|value| value == split.metadata[*column].values.get(row))
-                })
-                && allows(&filter.actions, Some(self.marks.action(row)))
-                && filter
-                    .tags
-                    .iter()
-                    .all(|(family, allowed)| allowed.iter().any(|&tag| self.is_tagged(row, *family, tag)))
-                && filter.pattern.as_ref().is_none_or(|pattern| pattern.is_match(split.texts.get(row)))
-                && search.as_ref().is_none_or(|(id, part, index)| {
-                    *index == Some(row)
-                        || split.ids.as_ref().is_some_and(|ids| ids.values.get(row) == *id)
-                        || split.cleaned_texts().get(row).contains(part)
-                })
+        // Searches cost the most, and are the same for every facet.
+        let search = Filter { text: filter.text.clone(), pattern: filter.pattern.clone(), ..Filter::default() };
+        let found = || self.selections.get(&search, || self.search(&search));
+        let rows =
+            if filter == search { found() } else { self.selections.get(&filter, || self.narrow(&found(), &filter)) };
+        Selection { view: self, rows: rows.to_vec() }
+    }
+
+    fn search(&self, filter: &Filter) -> Vec<usize> {
+        let (split, mut rows) = (self.split, self.all().rows);
+        if let Some(text) = &filter.text {
+            let (part, index, cleaned) = (clean(text), text.parse::<usize>().ok(), split.cleaned_texts());
+            let finder = memchr::memmem::Finder::new(&part);
+            rows = keep(&rows, |row| {
+                index == Some(row)
+                    || split.ids.as_ref().is_some_and(|ids| ids.values.get(row) == text)
+                    || finder.find(cleaned.get(row).as_bytes()).is_some()
+            });
+        }
+        let Some(Pattern(pattern)) = &filter.pattern else { return rows };
+        // A copy for each thread, as threads that share one take turns at its scratch space.
+        let of_chunk = |pattern: &mut Regex, rows: &[usize]| {
+            Vec::from_iter(rows.iter().copied().filter(|&row| pattern.is_match(split.texts.get(row))))
         };
-        Selection { view: self, rows: (0..split.rows()).filter(keeps).collect() }
+        rows.par_chunks(CHUNK_ROWS).map_with(pattern.clone(), of_chunk).collect::<Vec<_>>().concat()
+    }
+
+    /// The rows that meet a filter's other conditions, one condition at a time.
+    fn narrow(&self, found: &[usize], filter: &Filter) -> Vec<usize> {
+        let mut rows = found.to_vec();
+        let listed = (!filter.indices.is_empty()).then(|| {
+            self.mask_of(&Vec::from_iter(filter.indices.iter().copied().filter(|&row| row < self.split.rows())))
+        });
+        for mask in filter.masks.iter().chain(&listed) {
+            rows = keep(&rows, |row| mask.rows[row]);
+        }
+        if filter.truncated {
+            rows = keep(&rows, |row| self.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]));
+        }
+        for (column, allowed) in &filter.metadata {
+            let is_allowed = |cell: &str| allowed.iter().any(|value| value == cell);
+            rows = match self.split.categories(*column) {
+                Some(categories) => {
+                    let allowed: Vec<bool> = categories.values.iter().map(is_allowed).collect();
+                    keep(&rows, |row| allowed[usize::from(categories.of_rows[row])])
+                }
+                None => keep(&rows, |row| is_allowed(self.split.metadata[*column].values.get(row))),
+            };
+        }
+        if !filter.actions.is_empty() {
+            rows = keep(&rows, |row| filter.actions.contains(&self.marks.action(row)));
+        }
+        for (family, allowed) in &filter.tags {
+            let tests: Vec<_> = allowed.iter().map(|&tag| self.tag_test(*family, tag)).collect();
+            rows = keep(&rows, |row| tests.iter().any(|test| test(row)));
+        }
+        let (admits, decisions) = (self.admission(filter), self.decisions());
+        match admits(0, &Decision::default()) {
+            true => rows,
+            false => keep(&rows, |row| decisions.of_row(row).iter().any(|decision| admits(row, decision))),
+        }
     }
 }

@@ -63,26 +63,34 @@ impl Histogram {
 impl Selection<'_> {
     /// The histogram of every decision that has a confidence.
     pub fn histogram(&self) -> Histogram {
-        self.bin(self.decisions().copied())
+        self.bin(|_, decision| decision)
     }
 
     /// The same with each row's best class in place of its prediction, which is what its confidence is about.
     pub fn reliability(&self) -> Histogram {
         let Some(scores) = self.view.scores() else { return self.histogram() };
-        let best =
-            |&row: &usize| Decision { prediction: Some(scores.top[row]), ..self.view.decisions().of_row(row)[0] };
-        self.bin(self.rows.iter().map(best))
+        self.bin(|row, decision| Decision { prediction: Some(scores.top[row]), ..decision })
     }
 
-    fn bin(&self, decisions: impl Iterator<Item = Decision>) -> Histogram {
-        let mut bins = [Bin::default(); BINS];
-        for (decision, confidence) in decisions.filter_map(|decision| Some((decision, decision.confidence?))) {
-            let bin = &mut bins[bin_of(confidence)];
-            bin.count += 1;
-            bin.confidence_sum += f64::from(confidence);
-            bin.outcomes.add(decision.outcome(self.view.classes()));
-        }
-        Histogram { bins }
+    fn bin(&self, judged: impl Fn(usize, Decision) -> Decision + Sync) -> Histogram {
+        let classes = self.view.classes();
+        let add = |bins: &mut [Bin; BINS], row, decisions: &[Decision]| {
+            for (decision, confidence) in decisions.iter().filter_map(|one| Some((judged(row, *one), one.confidence?)))
+            {
+                let bin = &mut bins[bin_of(confidence)];
+                bin.count += 1;
+                bin.confidence_sum += f64::from(confidence);
+                bin.outcomes.add(decision.outcome(classes));
+            }
+        };
+        let merge = |bins: &mut [Bin; BINS], later: [Bin; BINS]| {
+            for (bin, more) in bins.iter_mut().zip(later) {
+                bin.count += more.count;
+                bin.confidence_sum += more.confidence_sum;
+                bin.outcomes.merge(more.outcomes);
+            }
+        };
+        Histogram { bins: self.tally([Bin::default(); BINS], add, merge) }
     }
 }
 

@@ -27,9 +27,10 @@ pub use cut_offs::{Conformal, OperatingPoint, Wanted};
 pub(crate) use cut_offs::{FOLDS, fold_of};
 pub use entities::{EntityPair, EntitySweepPoint, FormCount, TraitScores};
 pub use facets::{FacetValue, Group};
-pub use filter::{Filter, RowMask};
+pub use filter::{Filter, Pattern, RowMask};
 pub use histogram::{Bin, Histogram};
-pub use rows::SortBy;
+use rayon::prelude::*;
+pub use rows::{SortBy, place_in};
 pub use sweep::SweepPoint;
 pub use top_words::{Importance, TopWords};
 
@@ -45,13 +46,24 @@ use crate::{
     dataset::Split,
     decisions::{Decision, Decisions},
     engine::{Engine, Scope, Unready},
-    metrics::{self, Estimate, Intervals, Metrics, classification::Case},
+    memo::{Recent, once},
+    metrics::{self, Estimate, Intervals, Losses, Metrics, classification::Case},
     pipeline::Pipeline,
     tags::{Family, RowTags},
 };
 
 /// Resampling fewer documents than this gives intervals that are far too narrow.
 const LEAST_DOCUMENTS: u32 = 20;
+/// How many rows one thread goes through at a time. It is fixed, so that sums do not depend on the thread count.
+const CHUNK_ROWS: usize = 32_768;
+
+/// What queries have worked out from one stage's scores.
+#[derive(Default)]
+pub(crate) struct Kept {
+    losses: OnceLock<Losses>,
+    answers: OnceLock<Vec<cut_offs::Answer>>,
+    sets: Recent<f64, Conformal>,
+}
 
 /// A split as one pipeline sees it, or by itself.
 #[derive(Clone)]
@@ -75,6 +87,8 @@ pub struct View<'a> {
     /// Each row's document, if there are enough of them to resample.
     documents: Option<&'a [u32]>,
     seen: OnceLock<Option<HashSet<String>>>,
+    /// A page selects the same rows for each of its parts.
+    selections: Arc<Recent<Filter, Vec<usize>>>,
 }
 
 impl<'a> View<'a> {
@@ -96,13 +110,19 @@ impl<'a> View<'a> {
             tags: OnceLock::new(),
             documents,
             seen: OnceLock::new(),
+            selections: Arc::default(),
         })
     }
 
     /// The same view with the pipeline's averaged answers. Tags stay those of its plain ones.
     pub fn averaged(self) -> Result<Self, Unready> {
         let averaged = self.scope.pipeline.map(|_| self.engine.result::<Averaging>(self.scope)).transpose()?;
-        Ok(Self { evaluation: averaged.map(|averaged| averaged.evaluation.clone()), is_averaged: true, ..self })
+        Ok(Self {
+            evaluation: averaged.map(|averaged| averaged.evaluation.clone()),
+            is_averaged: true,
+            selections: Arc::default(),
+            ..self
+        })
     }
 
     /// The pipeline.
@@ -125,6 +145,11 @@ impl<'a> View<'a> {
         self.evaluation.as_ref()?.scores(self.raw)
     }
 
+    fn losses(&self) -> Option<&Losses> {
+        let (scores, labels) = self.scores().zip(self.split.labels())?;
+        Some(once(&self.evaluation.as_ref()?.kept(self.raw).losses, || Losses::new(scores, labels)))
+    }
+
     /// Whether there are both labels and predictions.
     pub fn has_outcomes(&self) -> bool {
         self.split.is_labelled() && self.evaluation.is_some()
@@ -132,8 +157,9 @@ impl<'a> View<'a> {
 
     /// Whether the predictions come with scores.
     pub fn has_confidences(&self) -> bool {
-        (0..self.split.rows())
-            .any(|row| self.decisions().of_row(row).iter().any(|decision| decision.confidence.is_some()))
+        let has_one = |row| self.decisions().of_row(row).iter().any(|decision| decision.confidence.is_some());
+        // Of classified rows, all have one or none has.
+        (0..if self.engine.project.task == Task::Ner { self.split.rows() } else { 1 }).any(has_one)
     }
 
     /// A row's confidence; for NER, that of its least sure entity.
@@ -188,6 +214,32 @@ impl OutcomeCounts {
     fn add(&mut self, outcome: Option<Outcome>) {
         outcome.into_iter().for_each(|outcome| self.0[outcome as usize] += 1);
     }
+
+    fn merge(&mut self, other: Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(count, more)| *count += more);
+    }
+}
+
+/// The rows for which something holds.
+fn keep(rows: &[usize], holds: impl Fn(usize) -> bool + Sync) -> Vec<usize> {
+    let of_chunk = |rows: &[usize]| {
+        // Without a branch, which rows that are kept at random would often miss.
+        let (mut kept, mut count) = (vec![0; rows.len()], 0);
+        for &row in rows {
+            kept[count] = row;
+            count += usize::from(holds(row));
+        }
+        kept.truncate(count);
+        kept
+    };
+    rows.par_chunks(CHUNK_ROWS).map(of_chunk).collect::<Vec<_>>().concat()
+}
+
+impl<'a> Selection<'a> {
+    /// Those of the rows for which something holds.
+    fn filtered(&self, holds: impl Fn(usize) -> bool + Sync) -> Selection<'a> {
+        Selection { view: self.view, rows: keep(&self.rows, holds) }
+    }
 }
 
 impl Selection<'_> {
@@ -195,11 +247,32 @@ impl Selection<'_> {
         self.rows.iter().flat_map(|&row| self.view.decisions().of_row(row))
     }
 
+    /// Adds each row and its decisions to a tally. Each chunk of rows has a tally of its own, and those are merged.
+    fn tally<T: Clone + Send + Sync>(
+        &self,
+        empty: T,
+        add: impl Fn(&mut T, usize, &[Decision]) + Sync,
+        merge: impl Fn(&mut T, T),
+    ) -> T {
+        let decisions = self.view.decisions();
+        let of_chunk = |rows: &[usize]| {
+            let mut tally = empty.clone();
+            rows.iter().for_each(|&row| add(&mut tally, row, decisions.of_row(row)));
+            tally
+        };
+        let mut chunks = self.rows.par_chunks(CHUNK_ROWS).map(of_chunk).collect::<Vec<_>>().into_iter();
+        let mut whole = chunks.next().unwrap_or(empty);
+        chunks.for_each(|chunk| merge(&mut whole, chunk));
+        whole
+    }
+
     /// How the rows, or for NER their entities, turned out.
     pub fn outcome_counts(&self) -> OutcomeCounts {
-        let mut counts = OutcomeCounts::default();
-        self.decisions().for_each(|decision| counts.add(decision.outcome(self.view.classes())));
-        counts
+        let classes = self.view.classes();
+        let add = |counts: &mut OutcomeCounts, _, decisions: &[Decision]| {
+            decisions.iter().for_each(|decision| counts.add(decision.outcome(classes)));
+        };
+        self.tally(OutcomeCounts::default(), add, OutcomeCounts::merge)
     }
 
     /// The metrics, if there are rows, labels and predictions.
@@ -235,25 +308,29 @@ impl Selection<'_> {
     }
 
     pub(crate) fn compute_metrics(&self, intervals: Intervals) -> Option<Metrics> {
-        self.metrics_with(self.view.scores(), intervals)
+        self.metrics_with(self.view.losses(), intervals)
     }
 
     /// The share of the rows that have no error.
     pub fn share_right(&self) -> Estimate {
-        let right = self.rows.iter().filter(|&&row| !self.view.decisions().has_error(row)).count();
+        let decisions = self.view.decisions();
+        let right = self.rows.iter().filter(|&&row| !decisions.has_error(row)).count();
         Estimate::proportion(right as u64, self.rows.len() as u64)
     }
 
-    fn metrics_with(&self, scores: Option<&PostProcessingIO>, intervals: Intervals) -> Option<Metrics> {
+    fn metrics_with(&self, losses: Option<&Losses>, intervals: Intervals) -> Option<Metrics> {
         let view = Some(self.view).filter(|view| view.has_outcomes() && !self.rows.is_empty())?;
-        let of_row = |row: usize| view.decisions().of_row(row);
+        let decisions = view.decisions();
+        let of_row = |row: usize| decisions.of_row(row);
         Some(match view.engine.project.task {
             Task::Classification => {
+                // With outcomes, every decision has both.
                 let case = |&row: &usize| {
-                    Some(Case { row, label: of_row(row)[0].label?, prediction: of_row(row)[0].prediction? })
+                    let Decision { label, prediction, .. } = of_row(row)[0];
+                    Case { row: row as u32, label: label.unwrap_or(0), prediction: prediction.unwrap_or(0) }
                 };
-                let cases: Vec<Case> = self.rows.iter().filter_map(case).collect();
-                metrics::classification::compute(&cases, scores, view.classes(), intervals)
+                let cases: Vec<Case> = self.rows.par_iter().with_min_len(CHUNK_ROWS).map(case).collect();
+                metrics::classification::compute(&cases, losses, view.classes(), intervals)
             }
             Task::Ner => metrics::entities::compute(
                 &self.rows.iter().map(|&row| (view.unit_of(row), of_row(row))).collect::<Vec<_>>(),

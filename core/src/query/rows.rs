@@ -1,8 +1,8 @@
 //! The order of rows in a table.
 
-use std::cmp::Ordering;
+use rayon::prelude::*;
 
-use super::Selection;
+use super::{CHUNK_ROWS, Selection};
 use crate::findings::LabelDoubts;
 
 /// What a table is sorted by.
@@ -35,27 +35,53 @@ impl SortBy {
     ];
 }
 
+/// Where a row stands in a table.
+pub fn place_in(table: &[usize], row: usize) -> Option<usize> {
+    table.iter().position(|&other| other == row)
+}
+
 impl Selection<'_> {
     /// The rows in order. Ties stay in row order either way.
     pub fn sorted(&self, by: SortBy, descending: bool) -> Vec<usize> {
-        let (split, classes, decisions) = (self.view.split, self.view.classes(), self.view.decisions());
-        let label = |row: usize| Some(classes.name(decisions.of_row(row).first()?.label?));
-        let prediction = |row: usize| Some(classes.name(decisions.of_row(row).first()?.prediction?));
-        let confidence = |row: usize| self.view.confidence(row).unwrap_or(f32::INFINITY);
-        let doubts = self.view.engine.result::<LabelDoubts>(self.view.scope).unwrap_or_default();
-        let doubt = |row: usize| doubts.get(row).map_or(0.0, |doubt| doubt.score);
-        let compare = |a: usize, b: usize| -> Ordering {
-            match by {
-                SortBy::Index => a.cmp(&b),
-                SortBy::Text => split.texts.get(a).cmp(split.texts.get(b)),
-                SortBy::Label => label(a).cmp(&label(b)),
-                SortBy::Prediction => prediction(a).cmp(&prediction(b)),
-                SortBy::Doubt => doubt(a).total_cmp(&doubt(b)),
-                SortBy::Confidence => confidence(a).total_cmp(&confidence(b)),
+        let (view, names, decisions) = (self.view, self.view.classes().names(), self.view.decisions());
+        let mut by_name: Vec<usize> = (0..names.len()).collect();
+        by_name.sort_by_key(|&class| &names[class]);
+        let mut ranks = vec![0; names.len()];
+        (1..).zip(by_name).for_each(|(rank, class)| ranks[class] = rank);
+        let of_class = |class: Option<u32>| class.map_or(0, |class| ranks[class as usize]);
+        match by {
+            SortBy::Index if descending => self.rows.iter().rev().copied().collect(),
+            SortBy::Index => self.rows.clone(),
+            SortBy::Text => {
+                let ranks = view.split.text_ranks();
+                self.sorted_by(descending, |row| ranks[row])
             }
-        };
-        let mut rows = self.rows.clone();
-        rows.sort_by(|&a, &b| if descending { compare(b, a) } else { compare(a, b) });
-        rows
+            SortBy::Label => {
+                self.sorted_by(descending, |row| of_class(decisions.of_row(row).first().and_then(|one| one.label)))
+            }
+            SortBy::Prediction => {
+                self.sorted_by(descending, |row| of_class(decisions.of_row(row).first().and_then(|one| one.prediction)))
+            }
+            // The bits of numbers that are not negative are in their order.
+            SortBy::Confidence => {
+                self.sorted_by(descending, |row| view.confidence(row).unwrap_or(f32::INFINITY).abs().to_bits())
+            }
+            SortBy::Doubt => {
+                let doubts = view.engine.result::<LabelDoubts>(view.scope).unwrap_or_default();
+                self.sorted_by(descending, |row| doubts.get(row).map_or(0, |doubt| doubt.score.to_bits()))
+            }
+        }
+    }
+
+    fn sorted_by(&self, descending: bool, key: impl Fn(usize) -> u32 + Sync) -> Vec<usize> {
+        let with_key = |&row: &usize| u64::from(if descending { !key(row) } else { key(row) }) << 32 | row as u64;
+        let mut keyed: Vec<u64> = self.rows.par_iter().with_min_len(CHUNK_ROWS).map(with_key).collect();
+
+        let middle = keyed.len() / 2;
+        if middle > 0 {
+            let (low, _, high) = keyed.select_nth_unstable(middle);
+            rayon::join(|| low.sort_unstable(), || high.sort_unstable());
+        }
+        keyed.into_iter().map(|keyed| keyed as u32 as usize).collect()
     }
 }

@@ -1,11 +1,12 @@
 //! How the outcomes would change with the threshold.
 
-use azimuth_postprocessing::Outcome;
+use azimuth_postprocessing::{Outcome, PostProcessingIO};
 
 use super::{OutcomeCounts, View};
 use crate::{
     analyses::evaluation::Predicted,
     config::{StepConfig, StepKind},
+    decisions::Decision,
     engine::Unready,
     pipeline::build_steps,
 };
@@ -37,6 +38,9 @@ impl View<'_> {
         // A step of the user's may ask for the threshold, so only leading temperatures are sure not to change.
         let settled = kinds.iter().take_while(|kind| matches!(kind, StepKind::Temperature(_))).count();
         let start = settled.checked_sub(1).map_or(&trace.raw, |last| &trace.steps[last].output);
+        if kinds[settled..].iter().all(|kind| matches!(kind, StepKind::Threshold(_))) {
+            return Ok(self.sweep_last_step(start, labels));
+        }
         let (texts, rejection) = (self.split.texts.iter().collect::<Vec<_>>(), self.classes().rejection());
         let point = |step: u32| {
             let threshold = f64::from(step) / f64::from(STEPS);
@@ -55,5 +59,34 @@ impl View<'_> {
             Ok(SweepPoint { threshold, outcomes })
         };
         (0..=STEPS).map(point).collect()
+    }
+
+    /// The same in one pass, when nothing but the threshold follows these scores.
+    fn sweep_last_step(&self, scores: &PostProcessingIO, labels: &[u32]) -> Vec<SweepPoint> {
+        let thresholds: Vec<f64> = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS)).collect();
+        let (cuts, rejection) = (Vec::from_iter(thresholds.iter().map(|&at| at as f32)), self.classes().rejection());
+        let classes = if scores.are_stated { &scores.preds } else { &scores.top };
+        // By how many thresholds a row is above: its outcome when it is kept, and when it is rejected.
+        type Ranges = Vec<[OutcomeCounts; 2]>;
+        let add = |ranges: &mut Ranges, row: usize, _: &[Decision]| {
+            let confidence = scores.confidence(row);
+            let [kept, rejected] = &mut ranges[cuts.iter().filter(|&&cut| confidence > cut).count()];
+            kept.add(Some(Outcome::of(labels[row], classes[row], rejection)));
+            rejected.add(Some(Outcome::of(labels[row], rejection, rejection)));
+        };
+        let merge = |ranges: &mut Ranges, later: Ranges| {
+            ranges
+                .as_flattened_mut()
+                .iter_mut()
+                .zip(later.as_flattened())
+                .for_each(|(counts, more)| counts.merge(*more));
+        };
+        let ranges = self.all().tally(vec![Default::default(); cuts.len() + 1], add, merge);
+        let point = |(step, threshold): (usize, f64)| {
+            let mut outcomes = OutcomeCounts::default();
+            ranges.iter().enumerate().for_each(|(above, counts)| outcomes.merge(counts[usize::from(above <= step)]));
+            SweepPoint { threshold, outcomes }
+        };
+        thresholds.into_iter().enumerate().map(point).collect()
     }
 }

@@ -1,10 +1,15 @@
 //! A view's smart tags, each family from its own analysis.
 
-use super::View;
+use super::{Selection, View};
 use crate::{
     analyses::{
-        almost_correct::AlmostCorrect, averaging::Averaging, behavioral::BehavioralTests, disagreement::Disagreement,
-        lengths::WordCounts, parts_of_speech::PartsOfSpeech, similarity::NeighbourSearch,
+        almost_correct::AlmostCorrect,
+        averaging::Averaging,
+        behavioral::BehavioralTests,
+        disagreement::Disagreement,
+        lengths::WordCounts,
+        parts_of_speech::PartsOfSpeech,
+        similarity::{NeighbourSearch, approximation_note},
     },
     engine::{Engine, Scope, Unready},
     tags::{Family, RowTags, Tag, TagSet},
@@ -48,6 +53,12 @@ impl View<'_> {
         self.tags.get_or_init(|| Family::ALL.map(|family| self.read_tags(family)))[family as usize].as_ref()
     }
 
+    /// What to say beside a family's tags, if they are approximate.
+    pub fn tag_caveat(&self, family: Family) -> Option<String> {
+        approximation_note(&self.engine.project, None)
+            .filter(|_| family == Family::Dissimilar && self.tags(family).is_ok())
+    }
+
     /// Whether a row without a tag of this family is known not to have it. A family that is off gives no row a tag.
     pub fn knows(&self, family: Family) -> bool {
         matches!(self.tags(family), Ok(_) | Err(Unready::Off(_)))
@@ -60,13 +71,37 @@ impl View<'_> {
 
     /// Whether a row has a tag; for `None`, whether it has no tag of the family and was not left out of a sample.
     pub fn is_tagged(&self, row: usize, family: Family, tag: Option<Tag>) -> bool {
+        self.tag_test(family, tag)(row)
+    }
+
+    /// The same, for many rows.
+    pub(super) fn tag_test(&self, family: Family, tag: Option<Tag>) -> impl Fn(usize) -> bool + Sync {
         let family = tag.filter(|tag| !family.tags().contains(tag)).map_or(family, Tag::family);
-        let tags = self.tags(family).map(|tags| tags[row]).unwrap_or_default();
-        tag.map_or(tags == TagSet::default(), |tag| tags.has(tag))
+        let all = self.tags(family).ok();
+        move |row| {
+            let tags = all.map(|all| all[row]).unwrap_or_default();
+            tag.map_or(tags == TagSet::default(), |tag| tags.has(tag))
+        }
     }
 
     /// A row's tags of one family.
     pub fn tags_of_row(&self, row: usize, family: Family) -> impl Iterator<Item = Tag> {
         family.tags().iter().copied().filter(move |&tag| self.is_tagged(row, family, Some(tag)))
+    }
+}
+
+impl<'a> Selection<'a> {
+    /// The rows that have any tag of a family.
+    pub fn tagged(&self, family: Family) -> Selection<'a> {
+        let all = self.view.tags(family).ok();
+        self.filtered(|row| all.is_some_and(|all| !all[row].is_empty()))
+    }
+
+    /// How many of the rows are known to have, or not to have, a tag of a family.
+    pub fn tested(&self, family: Family) -> usize {
+        match self.view.tags(family) {
+            Ok(all) => self.rows.iter().filter(|&&row| all[row] != TagSet::UNKNOWN).count(),
+            Err(_) => usize::from(self.view.knows(family)) * self.rows.len(),
+        }
     }
 }

@@ -53,19 +53,24 @@ impl Selection<'_> {
         let language = self.view.engine.project.config.language;
         // Among equals, the word that is met first comes first.
         let top = |rows: &[usize]| {
-            let (mut counts, mut met) = (vec![0; lists.distinct()], Vec::new());
-            for &word in rows.iter().flat_map(|&row| lists.of_row(row)) {
-                met.extend((counts[word as usize] == 0).then_some(word));
-                counts[word as usize] += 1;
+            let (mut counts, mut met) = (vec![0_u32; lists.distinct()], Vec::new());
+            for &row in rows {
+                for &word in lists.of_row(row) {
+                    if counts[word as usize] == 0 {
+                        met.push(word);
+                    }
+                    counts[word as usize] += 1;
+                }
             }
             met.sort_by_key(|&word| Reverse(counts[word as usize]));
-            let counted = met.into_iter().map(|word| (lists.spelling(word), counts[word as usize]));
+            let counted = met.into_iter().map(|word| (lists.spelling(word), counts[word as usize] as usize));
             let kept = counted.filter(|(word, _)| importance == Importance::Salient || !is_stop_word(word, language));
             kept.take(LISTED).map(|(word, count)| (word.to_owned(), count)).collect()
         };
         let judged = if self.view.has_outcomes() { &self.rows[..] } else { &[] };
         let (errors, right): (Vec<usize>, Vec<usize>) =
             judged.iter().partition(|&&row| self.view.decisions().has_error(row));
-        TopWords { importance, all: top(&self.rows), right: top(&right), errors: top(&errors) }
+        let (all, (right, errors)) = rayon::join(|| top(&self.rows), || (top(&right), top(&errors)));
+        TopWords { importance, all, right, errors }
     }
 }

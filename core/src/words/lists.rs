@@ -5,7 +5,7 @@ use indexmap::IndexSet;
 /// Each row's words, in order.
 #[derive(Debug, Default)]
 pub struct WordLists {
-    vocabulary: IndexSet<Box<str>>,
+    vocabulary: IndexSet<Box<str>, foldhash::fast::RandomState>,
     words: Vec<u32>,
     ends: Vec<usize>,
 }

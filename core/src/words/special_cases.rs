@@ -1,6 +1,8 @@
 //! Pieces that the general rules would split wrongly: contractions, abbreviations and faces.
 
-use std::{collections::HashMap, sync::LazyLock};
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
 
 use crate::config::Language;
 

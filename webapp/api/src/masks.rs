@@ -1,7 +1,5 @@
 //! The filters that rest on an analysis's result: length, place on the map, failed test, finding, change from a baseline.
 
-use std::collections::HashSet;
-
 use azimuth_core::{
     analyses::{
         behavioral::{BehavioralTests, Test, UserTests},
@@ -59,12 +57,12 @@ impl Location {
             let results = engine.result::<UserTests>(view.scope)?;
             let failing =
                 results.iter().find(|result| result.name == name).map_or(&[][..], |result| &result.failing_rows);
-            masks.push(view.mask(|row| failing.binary_search(&row).is_ok()));
+            masks.push(view.mask_of(failing));
         }
         if let Some(id) = self.get("finding") {
             let finding = view.finding(id)?;
-            let rows: HashSet<usize> = finding.rows.into_iter().collect();
-            masks.push(RowMask { is_by_outcome: finding.is_by_outcome, ..view.mask(|row| rows.contains(&row)) });
+
+            masks.push(RowMask { is_by_outcome: finding.is_by_outcome, ..view.mask_of(&finding.rows) });
         }
         for shift in Shift::ALL {
             let Some(index) = self.count(shift.name())? else { continue };
@@ -74,7 +72,7 @@ impl Location {
                 return Err(Failure::bad_request(format!("query parameter {} needs {needs}", shift.name())));
             }
             let baseline = view.of_pipeline(index)?;
-            masks.push(RowMask { is_by_outcome, ..view.mask(|row| view.has_shifted(&baseline, shift, row)) });
+            masks.push(RowMask { is_by_outcome, ..view.mask_of(&view.all().shifted(&baseline, shift).rows) });
         }
         Ok(masks)
     }

@@ -284,8 +284,7 @@ impl Contest<'_> {
 
     fn examples(&self, shift: Shift, title: &str, hint: &str) -> AnyView {
         let (view, target) = (&self.candidate, self.shifted(shift));
-        let rows: Vec<usize> =
-            (0..view.split.rows()).filter(|&row| view.has_shifted(&self.baseline, shift, row)).collect();
+        let rows: Vec<usize> = view.all().shifted(&self.baseline, shift).rows;
         let card = Card::new(title).hint(hint);
         if rows.is_empty() {
             return card.holding(empty("There are none."));

@@ -79,9 +79,13 @@ pub fn temperature(view: &View, location: &Location) -> AnyView {
     ];
     let temperature = (fitted.temperature * 1e4).round() / 1e4;
     let consequence = view.threshold().map(|_| hint("It moves every confidence, so choose the threshold after it."));
+    let sampling = fitted
+        .sampled_rows
+        .map(|rows| hint(format!("Fitted on a random sample of {} rows, and scored on all.", words::count(rows))));
     card.hint(HELD_OUT).holding(view! {
         <div class="toolbar spread"><p class="verdict" id="fitted"><b>{temperature.to_string()}</b></p>{apply(view, location, "temperature", temperature)}</div>
         {table("compact", headers, lines)}
+        {sampling}
         {consequence}
     })
 }

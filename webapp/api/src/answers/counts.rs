@@ -84,7 +84,11 @@ pub fn rows(ask: &Ask) -> Answer<Counts> {
 pub fn metrics(ask: &Ask) -> Answer<ScoresPerFilter> {
     let view = ask.scored_view()?;
     let rows = ask.select(&view)?;
-    let scores = |value: &str, rows: &Selection| ValueScores { filter_value: value.into(), scores: Scores::of(rows) };
+    let overall = Scores::of(&rows);
+    let scores = |value: &str, part: &Selection| ValueScores {
+        filter_value: value.into(),
+        scores: if part.rows.len() == rows.rows.len() { overall.clone() } else { Scores::of(part) },
+    };
     Ok(ScoresPerFilter {
         metrics_per_filter: divide(
             &rows,

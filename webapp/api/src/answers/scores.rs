@@ -14,6 +14,7 @@ use crate::{
 const MOST_MATRIX_CLASSES: usize = 4096;
 
 answers! {
+    #[derive(Clone)]
     pub struct Scores {
         outcome_count: IndexMap<String, usize>,
         utterance_count: usize,

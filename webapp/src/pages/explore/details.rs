@@ -1,10 +1,10 @@
 //! Everything about one row, beside the table.
 
-use azimuth_api::{Failure, Location};
+use azimuth_api::{Failure, Location, QueuePlace};
 use azimuth_core::{
     analyses::{averaging::Averaging, evaluation::Predicted},
     engine::Unready,
-    query::View,
+    query::{View, place_in},
     tags::Family,
 };
 use leptos::prelude::*;
@@ -39,7 +39,7 @@ pub fn section(title: &'static str, body: impl IntoAny) -> AnyView {
 /// `rows` are the filter's, in the table's order.
 pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
     let Shown { view, location, .. } = shown;
-    let place = rows.iter().position(|&other| other == row);
+    let place = place_in(rows, row);
     let previous = place.and_then(|place| Some(rows[place.checked_sub(1)?]));
     let next = rows.get(place.map_or(0, |place| place + 1)).copied();
     let step = |to: Option<usize>, sign: &'static str, name: &'static str, keys: &'static str| {
@@ -52,7 +52,11 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
     let takes_text = view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text);
     let text = match words::is_ner(view) || view.split.texts.get(row).trim().is_empty() {
         true => row_text(view, row),
-        false => shaded_text(view.split.texts.get(row), view.explain(row).map_err(quiet_without_model(takes_text))),
+        false => {
+            let place = QueuePlace::take().map_err(|full| Unready::Absent(full.detail));
+            let explanation = place.and_then(|_place| view.explain(row));
+            shaded_text(view.split.texts.get(row), explanation.map_err(quiet_without_model(takes_text)))
+        }
     };
     let inside = view
         .scope
@@ -143,7 +147,8 @@ fn tags(view: &View, row: usize, location: &Location) -> Option<AnyView> {
         view! { <a class="chip" href=location.page(EXPLORE).with(family.name(), tag.name()).to_string() data-tip=tag.meaning()>{tag.title()}</a> }
     };
     let chips: Vec<_> = Family::ALL.into_iter().flat_map(of_family).map(chip).collect();
-    (!chips.is_empty()).then(|| section("Tags", view! { <div class="chips">{chips}</div> }))
+    let caveat = of_family(Family::Dissimilar).next().and(view.tag_caveat(Family::Dissimilar)).map(hint);
+    (!chips.is_empty()).then(|| section("Tags", view! { <div class="chips">{chips}</div>{caveat} }))
 }
 
 fn steps(view: &View, row: usize) -> Option<AnyView> {

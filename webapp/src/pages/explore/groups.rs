@@ -51,7 +51,8 @@ pub fn groups(Shown { view, filter, selection, location, .. }: &Shown) -> Conten
             || (grouping.dimension == Dimension::Label && !filter.predictions.is_empty())
             || (grouping.dimension == Dimension::Prediction && !filter.labels.is_empty());
         let class = per_class.iter().find(|class| view.classes().name(class.class) == value);
-        let overall = |key: &str| Some(part.count_metrics().filter(|_| sees_all_classes)?.overall.get(key)?.value);
+        let metrics = (sees_all_classes && !is_by_class).then(|| part.count_metrics()).flatten();
+        let overall = |key: &str| Some(metrics.as_ref()?.overall.get(key)?.value);
         let [first, second] = match grouping.dimension {
             Dimension::Label => [
                 class.filter(|class| class.predicted > 0).map(|class| class.precision.value),

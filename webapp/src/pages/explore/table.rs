@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use azimuth_api::Location;
-use azimuth_core::query::Selection;
+use azimuth_core::query::{Selection, place_in};
 use leptos::prelude::*;
 
 use super::{Shown, review};
@@ -48,7 +48,7 @@ pub fn table(shown: &Shown, rows: &[usize]) -> AnyView {
         return super::no_rows();
     }
     let (location, open) = (&shown.location, shown.open);
-    let paging = Paging::new(rows.len(), rows.iter().position(|&row| Some(row) == open), shown.page);
+    let paging = Paging::new(rows.len(), open.and_then(|row| place_in(rows, row)), shown.page);
     let places = paging.places.clone();
     let start = open.is_none().then(|| {
         view! { <a class="hint" href=location.with("row", rows[places.start]).to_string() data-key="j"><kbd>"j"</kbd>" to review"</a> }

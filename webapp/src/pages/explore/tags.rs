@@ -33,7 +33,7 @@ fn by_tag(Shown { view, filter, selection, location, .. }: &Shown, known: &[Fami
     let line = |part: Part| {
         let tag = Tag::parse(part.value).filter(|_| !part.selection.rows.is_empty())?;
         let (rows, count) = (as_rows(location).with(tag.family().name(), tag.name()), part.selection.rows.len());
-        let tested = selection.rows.iter().filter(|&&row| view.knows_row(row, tag.family())).count();
+        let tested = selection.tested(tag.family());
         let mut cells = vec![
             cell("name", view! { <a href=rows.to_string() data-tip=tag.meaning()>{tag.title()}</a> }),
             number_cell(words::count(count), &rows),
@@ -50,8 +50,9 @@ fn by_tag(Shown { view, filter, selection, location, .. }: &Shown, known: &[Fami
     let mut headers = vec![header("", "Tag"), header("number", "Rows"), header("", "Share of these rows")];
     headers.extend([header("number", words::right_title(view)), interval_header()].into_iter().filter(|_| is_scored));
     let missing = |family: Family| {
-        let unready = view.tags(family).err().filter(|unready| !matches!(unready, Unready::Off(_)))?;
-        Some(view! { <p class="hint"><b>{format!("{}. ", family.title())}</b>{why_not(unready)}</p> })
+        let unready = view.tags(family).err().filter(|unready| !matches!(unready, Unready::Off(_)));
+        let remark = unready.map(why_not).or_else(|| view.tag_caveat(family))?;
+        Some(view! { <p class="hint"><b>{format!("{}. ", family.title())}</b>{remark}</p> })
     };
     let overall =
         is_scored.then(|| format!("Over all these rows, {} are right.", words::percent(selection.share_right().value)));
@@ -65,16 +66,12 @@ fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -
     let choices: Vec<Grouping> =
         Grouping::all(view).into_iter().filter(|choice| !matches!(choice.dimension, Dimension::Tags(_))).collect();
     let (grouping, switch) = Grouping::chosen(&choices, location)?;
-    let tagged = |part: &Part, family| -> Vec<usize> {
-        part.selection.rows.iter().copied().filter(|&row| view.tags_of_row(row, family).next().is_some()).collect()
-    };
     let parts = selection.parts(grouping.dimension).into_iter().filter(|part| !part.selection.rows.is_empty());
-    let with_tagged = |part| {
-        let rows: Vec<Selection> =
-            known.iter().map(|&family| Selection { view, rows: tagged(&part, family) }).collect();
-        (part, rows)
-    };
-    let mut groups: Vec<(Part, Vec<Selection>)> = parts.map(with_tagged).collect();
+    let mut groups: Vec<(Part, Vec<Selection>)> = Vec::new();
+    for part in parts {
+        let tagged = known.iter().map(|&family| part.selection.tagged(family)).collect();
+        groups.push((part, tagged));
+    }
     let sorting = Sorting::new(location, "-rows");
     sorting.sort(&mut groups, |group| group.0.value, &|(part, tagged), key| {
         let column = known.iter().position(|family| family.name() == key);
@@ -93,7 +90,7 @@ fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -
             let right = view
                 .has_outcomes()
                 .then(|| format!("{} of them are right", words::percent(tagged.share_right().value)));
-            let tested = part.selection.rows.iter().filter(|&&row| view.knows_row(row, *family)).count();
+            let tested = part.selection.tested(*family);
             let bar = small_bar(tagged.outcome_counts(), tagged.rows.len() as f64 / tested as f64);
             cell(
                 "",

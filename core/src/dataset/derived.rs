@@ -1,0 +1,65 @@
+//! What is worked out from a split's columns when first needed.
+
+use std::sync::OnceLock;
+
+use azimuth_formats::Texts;
+use foldhash::fast::RandomState;
+use indexmap::IndexSet;
+use rayon::prelude::*;
+
+use super::Split;
+use crate::memo::once;
+
+/// A metadata column with more distinct values than this is not offered as a list of choices.
+const MOST_CATEGORIES: usize = 50;
+
+#[derive(Default)]
+pub struct Derived {
+    cleaned_texts: OnceLock<Texts>,
+    text_ranks: OnceLock<Vec<u32>>,
+    categories: OnceLock<Vec<Option<Categories>>>,
+}
+
+/// A metadata column whose distinct values are several but few.
+pub(crate) struct Categories {
+    /// The values, in order of appearance.
+    pub values: Texts,
+    /// The index of each row's value.
+    pub of_rows: Vec<u8>,
+}
+
+impl Categories {
+    fn of(cells: &Texts) -> Option<Self> {
+        let (most, mut distinct) = (MOST_CATEGORIES.min(cells.len() / 2), IndexSet::<&str, RandomState>::default());
+        let number = |cell| Some(distinct.insert_full(cell).0).filter(|&index| index < most).map(|index| index as u8);
+        let of_rows = cells.iter().map(number).collect::<Option<_>>()?;
+        (distinct.len() > 1).then(|| Self { values: distinct.into_iter().collect(), of_rows })
+    }
+}
+
+impl Split {
+    /// The texts as searches and word counts see them.
+    pub fn cleaned_texts(&self) -> &Texts {
+        self.derived.cleaned_texts.get_or_init(|| self.texts.iter().map(crate::words::clean).collect())
+    }
+
+    /// Each row's place in the order of the texts. Equal texts have the same.
+    pub(crate) fn text_ranks(&self) -> &[u32] {
+        once(&self.derived.text_ranks, || {
+            let mut sorted: Vec<(&str, usize)> = self.texts.iter().zip(0..).collect();
+            sorted.par_sort_unstable_by_key(|(text, _)| *text);
+            let mut ranks = vec![0; sorted.len()];
+            for (rank, same) in (0..).zip(sorted.chunk_by(|a, b| a.0 == b.0)) {
+                same.iter().for_each(|&(_, row)| ranks[row] = rank);
+            }
+            ranks
+        })
+        .as_slice()
+    }
+
+    /// A metadata column as categories, if it holds any.
+    pub(crate) fn categories(&self, column: usize) -> Option<&Categories> {
+        let all = || self.metadata.iter().map(|column| Categories::of(&column.values)).collect();
+        self.derived.categories.get_or_init(all)[column].as_ref()
+    }
+}
