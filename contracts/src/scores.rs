@@ -23,6 +23,7 @@ pub struct BadRow {
 }
 
 /// Whether a number can be a probability.
+#[inline]
 pub fn is_probability(value: f32) -> bool {
     (-RANGE_SLACK..=1.0 + RANGE_SLACK).contains(&value)
 }

@@ -52,9 +52,19 @@ impl Entity {
 
 impl Decision {
     /// How it turned out, when both sides are known.
+    #[inline]
     pub fn outcome(&self, classes: &Classes) -> Option<Outcome> {
         Some(Outcome::of(self.label?, self.prediction?, classes.rejection()))
     }
+}
+
+/// A classifier's decision on a labelled row, in a quarter of the space.
+#[derive(Clone, Copy, Debug)]
+struct Brief {
+    label: u32,
+    prediction: u32,
+    /// NaN if there is none.
+    confidence: f32,
 }
 
 /// The decisions of every row of a split.
@@ -64,6 +74,8 @@ pub struct Decisions {
     ends: Vec<u32>,
     /// Kept beside the decisions, as it is asked for most often.
     has_error: Vec<bool>,
+    /// The same decisions, if they have that form. A pass over them is bound by how much memory it reads.
+    briefs: Vec<Brief>,
 }
 
 impl Decisions {
@@ -71,6 +83,16 @@ impl Decisions {
     #[inline]
     pub fn of_row(&self, row: usize) -> &[Decision] {
         &self.all[row.checked_sub(1).map_or(0, |previous| self.ends[previous] as usize)..self.ends[row] as usize]
+    }
+
+    /// Reads one row's decisions. In a pass over many rows, it is several times quicker than [`Self::of_row`].
+    #[inline(always)]
+    pub(crate) fn read<T>(&self, row: usize, read: impl FnOnce(&[Decision]) -> T) -> T {
+        let Some(&Brief { label, prediction, confidence }) = self.briefs.get(row) else {
+            return read(self.of_row(row));
+        };
+        let confidence = Some(confidence).filter(|confidence| !confidence.is_nan());
+        read(&[Decision { label: Some(label), prediction: Some(prediction), confidence, entity: None }])
     }
 
     /// Whether any of a row's predictions differs from its label.
@@ -110,7 +132,15 @@ impl Decisions {
         let decision = |(row, &prediction)| {
             [Decision { label: label(row), prediction: Some(prediction), confidence: confidence(row), entity: None }]
         };
-        Self::collect(predictions.iter().enumerate().map(decision))
+        let brief = |one: &Decision| {
+            Some(Brief {
+                label: one.label?,
+                prediction: one.prediction?,
+                confidence: one.confidence.unwrap_or(f32::NAN),
+            })
+        };
+        let decisions = Self::collect(predictions.iter().enumerate().map(decision));
+        Self { briefs: decisions.all.iter().map_while(brief).collect(), ..decisions }
     }
 
     /// One decision per pair of entities with the same extent, and one per other entity. Of a pair with two extents,

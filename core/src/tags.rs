@@ -126,6 +126,7 @@ impl TagSet {
     }
 
     /// Whether it holds a tag.
+    #[inline]
     pub fn has(self, tag: Tag) -> bool {
         self.0 >> tag as u32 & 1 == 1
     }

@@ -33,6 +33,7 @@ pub enum Cells {
 
 impl Cells {
     /// A cell that is no score turns the column into text, so that it can be reported as written.
+    #[inline]
     pub fn push(&mut self, cell: &str) {
         if let Self::Scores(scores) = self
             && let Some(number) = Cell::Text(cell).number().filter(|number| number.abs() < LARGEST_SCORE)

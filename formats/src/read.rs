@@ -1,6 +1,12 @@
 //! Opens a file and picks its reader by what it holds, so that a wrong extension does no harm.
 
-use std::{fs, path::Path};
+use std::{
+    fs,
+    io::{self, Read, Seek, SeekFrom},
+    path::Path,
+};
+
+use rayon::prelude::*;
 
 use crate::{
     Error, Result, Table,
@@ -58,8 +64,26 @@ pub fn decode_text(bytes: Vec<u8>, source: &str) -> Result<String> {
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let bytes = fs::read(path).map_err(|error| Error::reading(path, &error))?;
+    let bytes = read_in_parts(path).map_err(|error| Error::reading(path, &error))?;
     if bytes.starts_with(gzip::MAGIC) { gzip::inflate(&bytes, &path.display().to_string()) } else { Ok(bytes) }
+}
+
+/// A file's bytes, read by every thread. Most of the time goes into filling new memory.
+fn read_in_parts(path: &Path) -> io::Result<Vec<u8>> {
+    const PART_BYTES: usize = 16 << 20;
+    let size = fs::metadata(path)?.len() as usize;
+    if size <= PART_BYTES {
+        return fs::read(path);
+    }
+    // Unlike the zeroed buffer below, this reports a lack of memory.
+    Vec::<u8>::new().try_reserve_exact(size)?;
+    let mut bytes = vec![0; size];
+    bytes.par_chunks_mut(PART_BYTES).enumerate().try_for_each(|(index, part)| {
+        let mut file = fs::File::open(path)?;
+        file.seek(SeekFrom::Start((index * PART_BYTES) as u64))?;
+        file.read_exact(part)
+    })?;
+    Ok(bytes)
 }
 
 fn read_text_table(bytes: Vec<u8>, source: &str, options: ReadOptions) -> Result<Table> {

@@ -15,6 +15,7 @@ pub struct Texts {
 
 impl Texts {
     /// Appends a string.
+    #[inline]
     pub fn push(&mut self, text: &str) {
         self.buffer.push_str(text);
         self.ends.push(self.buffer.len());
@@ -98,6 +99,7 @@ impl Column {
     }
 
     /// The cell of a row.
+    #[inline]
     pub fn cell(&self, row: usize) -> Cell<'_> {
         match &self.values {
             Values::Text(texts) => Cell::Text(texts.get(row)),
@@ -152,6 +154,7 @@ impl<'a> From<&'a Value> for Cell<'a> {
 
 impl<'a> Cell<'a> {
     /// The cell as text. Strings stay as written, null is empty, and a whole number has no decimals.
+    #[inline]
     pub fn text(self) -> Cow<'a, str> {
         match self {
             Self::Text(text) => text.into(),
@@ -175,6 +178,7 @@ impl<'a> Cell<'a> {
     }
 
     /// The cell as a number. Text may have a decimal comma, a typographic minus or a percent sign.
+    #[inline]
     pub fn number(self) -> Option<f64> {
         match self {
             Self::Float(number) => Some(number.into()),

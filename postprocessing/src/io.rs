@@ -116,6 +116,7 @@ impl PostProcessingIO {
     }
 
     /// The probability of the row's best class.
+    #[inline]
     pub fn confidence(&self, row: usize) -> f32 {
         self.probs[[row, self.top[row] as usize]]
     }

@@ -19,13 +19,14 @@ impl Outcome {
         [Self::CorrectAndPredicted, Self::CorrectAndRejected, Self::IncorrectAndRejected, Self::IncorrectAndPredicted];
 
     /// The outcome of one decision.
+    #[inline]
     pub fn of(label: u32, prediction: u32, rejection_class: u32) -> Self {
-        match (prediction == label, prediction == rejection_class) {
-            (true, false) => Self::CorrectAndPredicted,
-            (true, true) => Self::CorrectAndRejected,
-            (false, true) => Self::IncorrectAndRejected,
-            (false, false) => Self::IncorrectAndPredicted,
-        }
+        // A table, as a branch on whether a row is right is often mispredicted.
+        const BY_RIGHT_AND_REJECTED: [[Outcome; 2]; 2] = [
+            [Outcome::IncorrectAndPredicted, Outcome::IncorrectAndRejected],
+            [Outcome::CorrectAndPredicted, Outcome::CorrectAndRejected],
+        ];
+        BY_RIGHT_AND_REJECTED[usize::from(prediction == label)][usize::from(prediction == rejection_class)]
     }
 
     /// Whether the prediction equals the label.

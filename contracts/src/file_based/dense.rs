@@ -278,9 +278,11 @@ fn settle(
         notes.push(format!("{name}: each row sums to 100, so the scores were read as percentages"));
         values /= 100.0;
     }
-    let in_range = values.nrows() - rows_with(&values, |value| !is_probability(value)).len();
+    let checked = if claim == Claim::Logits { Ok(Activation::Softmax) } else { activation_of(&values) };
     // A few rows out of range are faults in probabilities; with logits nearly every row is.
-    let looks_like_logits = in_range * 2 < values.nrows() && values.iter().any(|value| *value < 0.0);
+    let looks_like_logits = checked.is_err()
+        && rows_with(&values, |value| !is_probability(value)).len() * 2 > values.nrows()
+        && values.iter().any(|value| *value < 0.0);
     let scale = if claim == Claim::Logits || (claim == Claim::Nothing && looks_like_logits) {
         if claim == Claim::Nothing {
             notes.push(format!("{name}: the scores are not between 0 and 1, so they were read as logits"));
@@ -288,8 +290,7 @@ fn settle(
         Scale::Logits(Activation::Softmax)
     } else {
         let fix = "write probabilities from 0 to 1 that sum to 1; for logits, name the columns logit_<class> or logits";
-        activation_of(&values)
-            .map_err(|BadRow { row, cause }| Error::new(source.table.place(source.rows[row]), cause, fix))?;
+        checked.map_err(|BadRow { row, cause }| Error::new(source.table.place(source.rows[row]), cause, fix))?;
         Scale::Probabilities
     };
     Ok(Predictions {

@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use azimuth_formats::{Cell, Column, Error, Result, Table, list_names, unguard_formula};
 
 use foldhash::{HashMap, HashMapExt, HashSet};
+use rayon::prelude::*;
 use unicode_normalization::UnicodeNormalization;
 
 use super::{Target, dense::is_numeric};
@@ -85,13 +86,15 @@ fn shared_id<'a>(table: &'a Table, target: Target<'a>) -> Result<Option<(&'a Col
         if is_class(theirs, target) || Some(name) == target.label_column {
             continue;
         }
-        let distinct: HashSet<Cow<str>> = target.kept.iter().map(|&row| id(ours, row)).collect();
+        let distinct = || target.kept.iter().map(|&row| id(ours, row)).collect::<HashSet<_>>();
+        // Ids that count up are distinct, which is much quicker to see.
+        let counts_up = target.kept.iter().map(|&row| id(ours, row)).is_sorted_by(|a, b| (a.len(), a) < (b.len(), b));
         // Under any other name, a column is an id if it holds the same values in both files.
         let has_same_values = || {
-            table.rows() == distinct.len()
-                && (0..table.rows()).map(|row| id(theirs, row)).collect::<HashSet<_>>() == distinct
+            table.rows() == target.kept.len()
+                && (0..table.rows()).map(|row| id(theirs, row)).collect::<HashSet<_>>() == distinct()
         };
-        if distinct.len() == target.kept.len() && (is_named_as_id || has_same_values()) {
+        if (counts_up || distinct().len() == target.kept.len()) && (is_named_as_id || has_same_values()) {
             return Ok(Some((ours, theirs)));
         }
     }
@@ -137,9 +140,10 @@ fn by_id<'a>(
     table: &Table,
     column: &'a Column,
     target: Target,
-    our_id: impl Fn(usize) -> Cow<'a, str>,
+    our_id: impl Fn(usize) -> Cow<'a, str> + Sync,
 ) -> Result<Vec<usize>> {
-    if (0..table.rows()).map(|row| id(column, row)).eq(target.kept.iter().map(|&row| our_id(row))) {
+    let is_in_place = |(row, &ours): (usize, &usize)| id(column, row) == our_id(ours);
+    if table.rows() == target.kept.len() && target.kept.par_iter().enumerate().all(is_in_place) {
         return Ok((0..table.rows()).collect());
     }
     let fix = "give exactly one prediction for each row of the data";

@@ -81,6 +81,7 @@ pub struct Marks {
 
 impl Marks {
     /// A row's proposed action.
+    #[inline]
     pub fn action(&self, row: usize) -> Action {
         self.actions.get(row).copied().unwrap_or(Action::None)
     }

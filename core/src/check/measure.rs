@@ -79,12 +79,12 @@ impl Requirement {
         let conditions: Vec<_> = self.pairs().filter(|pair| !OWN_KEYS.contains(&pair.0.as_str())).collect();
         engine.run_one::<Predictions>(scope);
         engine.run_one::<Scoring>(scope);
-        engine.run_one::<WordCounts>(Scope::of_data(split));
         for (key, _) in &conditions {
             match (key.as_str(), Family::parse(key)) {
                 (_, Some(family)) => engine.run_tags(family, scope),
                 ("failed_test", _) => engine.run_one::<BehavioralTests>(scope),
                 ("failed_edit", _) => engine.run_one::<UserTests>(scope),
+                ("words_min" | "words_max", _) => engine.run_one::<WordCounts>(Scope::of_data(split)),
                 ("map_area", _) => engine.run_one::<Layout>(Scope::of_data(split)),
                 _ if Shift::parse(key).is_some() => engine.run_everywhere::<Predictions>(),
                 _ => {}

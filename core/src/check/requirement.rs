@@ -53,7 +53,7 @@ impl Requirement {
             .iter()
             .find_map(|&(suffix, end)| Some((name.strip_suffix(suffix)?, Some(end))))
             .unwrap_or((&name, None));
-        if measure.is_empty() || measure.contains(['<', '>', '=', ']']) {
+        if measure.is_empty() || measure.contains(['<', '>', '=', '[', ']']) {
             return Err(fail("it does not start with one measure"));
         }
         let (is_floor, is_strict) = (text[sign..].starts_with('>'), !right.starts_with('='));
@@ -136,6 +136,11 @@ mod tests {
         {
             assert!(Requirement::parse(text, "").is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn a_bracket_left_open_after_the_slice_is_not_part_of_the_measure() {
+        assert!(Requirement::parse("f1[x].low[class>=0.9", "").is_err());
     }
 
     #[test]

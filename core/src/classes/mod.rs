@@ -57,6 +57,7 @@ impl Classes {
     }
 
     /// The rejection class.
+    #[inline]
     pub fn rejection(&self) -> u32 {
         self.rejection
     }

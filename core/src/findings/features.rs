@@ -47,10 +47,15 @@ pub fn rows_by<Key: Copy + Ord + Hash, Keys: IntoIterator<Item = Key>>(
     least: usize,
     keys: impl Fn(usize) -> Keys,
 ) -> Vec<(Key, Vec<usize>)> {
-    let mut all = HashMap::<Key, Vec<usize>>::new();
-    for (row, key) in (0..rows).flat_map(|row| keys(row).into_iter().map(move |key| (row, key))) {
-        let rows = all.entry(key).or_default();
-        rows.extend((rows.last() != Some(&row)).then_some(row));
+    let uses = || (0..rows).flat_map(|row| keys(row).into_iter().map(move |key| (row, key)));
+    // Counted first, as most keys are rare and a list for each would take much memory.
+    let mut counts = HashMap::<Key, u32>::new();
+    uses().for_each(|(_, key)| *counts.entry(key).or_default() += 1);
+    let often = counts.into_iter().filter(|&(_, count)| count as usize >= least);
+    let mut all: HashMap<Key, Vec<usize>> =
+        often.map(|(key, count)| (key, Vec::with_capacity(count as usize))).collect();
+    for (row, key) in uses() {
+        all.get_mut(&key).into_iter().for_each(|rows| rows.extend((rows.last() != Some(&row)).then_some(row)));
     }
     let mut frequent: Vec<_> = all.into_iter().filter(|(_, rows)| rows.len() >= least).collect();
     frequent.sort_unstable_by_key(|(key, rows)| (Reverse(rows.len()), *key));

@@ -77,8 +77,11 @@ fn tensors_of(pass: &Pass) -> Vec<Checked<'_>> {
     outputs.chain(weights).chain(gradients).collect()
 }
 
-/// The assertion about an activation's units, and whether an output shows a unit at work.
-fn idleness(call: &Call) -> Option<(Assertion, fn(f32) -> bool)> {
+/// Whether an output shows a unit at work.
+type IsWorking = fn(f32) -> bool;
+
+/// The assertion about an activation's units, and its test.
+fn idleness(call: &Call) -> Option<(Assertion, IsWorking)> {
     let kind = call.kind.to_lowercase();
     match kind.as_str() {
         "tanh" => Some((Assertion::Saturated, |value| 1.0 - value.abs() > NEAR_LIMIT || value.is_nan())),
@@ -144,7 +147,8 @@ impl<'a> Assertions<'a> {
         tensors.extend(of_parameters.map(|(own, found)| {
             (parent_of(&own.name), format!("the gradient of {}", own.name), Bounded::Weights, found)
         }));
-        let counters: [(_, fn(&Statistics) -> usize, _); 2] =
+        type Counter = fn(&Statistics) -> usize;
+        let counters: [(_, Counter, _); 2] =
             [(Assertion::Nan, |own| own.nan, "NaN"), (Assertion::Inf, |own| own.inf, "infinite")];
         for (assertion, counter, word) in counters {
             let mut found = tensors.iter().filter(|own| counter(&own.3) > 0);

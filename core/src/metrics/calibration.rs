@@ -9,6 +9,7 @@ const CLEAR_GAP: f64 = 2.0;
 const HANDFUL: u64 = 5;
 
 /// The bin of a confidence.
+#[inline]
 pub fn bin_of(confidence: f32) -> usize {
     ((confidence * BINS as f32) as usize).min(BINS - 1)
 }

@@ -59,7 +59,7 @@ impl<'a> Selection<'a> {
                 parts.sort_by_key(|part| part.value);
                 parts
             }
-            Dimension::Action => Action::ALL.map(|action| having(action.name(), self.with_action(action))).into(),
+            Dimension::Action => self.by_action(),
             Dimension::Tags(family) if !view.knows(family) => Vec::new(),
             Dimension::Tags(family) => [None]
                 .into_iter()
@@ -107,9 +107,13 @@ impl<'a> Selection<'a> {
         parts
     }
 
-    fn with_action(&self, action: Action) -> Selection<'a> {
-        let marks = &*self.view.marks;
-        self.filtered(|row| marks.action(row) == action)
+    fn by_action(&self) -> Vec<Part<'a>> {
+        let empty =
+            |action: Action| Part { value: action.name(), selection: Selection { view: self.view, rows: Vec::new() } };
+        let (mut parts, marks) = (Action::ALL.map(empty), &*self.view.marks);
+        parts[Action::None as usize].selection.rows.reserve(self.rows.len());
+        self.rows.iter().for_each(|&row| parts[marks.action(row) as usize].selection.rows.push(row));
+        parts.into()
     }
 
     fn by_decision(&self, values: Vec<&'a str>, index_of: impl Fn(&Decision) -> Option<usize>) -> Vec<Part<'a>> {
@@ -117,10 +121,14 @@ impl<'a> Selection<'a> {
         let mut parts: Vec<Part> = values.into_iter().map(empty).collect();
         let decisions = self.view.decisions();
         for &row in &self.rows {
-            for index in decisions.of_row(row).iter().filter_map(&index_of) {
-                let rows = &mut parts[index].selection.rows;
-                rows.extend((rows.last() != Some(&row)).then_some(row));
-            }
+            decisions.read(row, |own| {
+                for index in own.iter().filter_map(&index_of) {
+                    let rows = &mut parts[index].selection.rows;
+                    if own.len() == 1 || rows.last() != Some(&row) {
+                        rows.push(row);
+                    }
+                }
+            });
         }
         parts
     }

@@ -17,6 +17,7 @@ pub(crate) const FOLDS: usize = 5;
 const CURVE_POINTS: usize = 50;
 
 /// A row's fold. The product scatters rows that repeat in a fixed rhythm.
+#[inline]
 pub(crate) fn fold_of(row: usize) -> usize {
     ((row as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % FOLDS
 }
@@ -111,7 +112,7 @@ impl View<'_> {
         let (classes, rejection) = (stated.map_or(&scores.top, |raw| &raw.preds), self.classes().rejection());
         let answer = |row: usize| Answer {
             fold: fold_of(row) as u8,
-            confidence: scores.confidence(row),
+            confidence: self.confidence(row).unwrap_or(0.0),
             is_right: classes[row] == labels[row],
         };
         let sorted = || {

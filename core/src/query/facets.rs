@@ -38,6 +38,7 @@ struct Count {
 }
 
 impl Count {
+    #[inline]
     fn add(&mut self, row: usize, outcome: Option<Outcome>) {
         self.rows += usize::from(self.last_row.replace(row) != Some(row));
         self.outcomes.add(outcome);

@@ -247,7 +247,7 @@ impl View<'_> {
         let (admits, decisions) = (self.admission(filter), self.decisions());
         match admits(0, &Decision::default()) {
             true => rows,
-            false => keep(&rows, |row| decisions.of_row(row).iter().any(|decision| admits(row, decision))),
+            false => keep(&rows, |row| decisions.read(row, |own| own.iter().any(|decision| admits(row, decision)))),
         }
     }
 }

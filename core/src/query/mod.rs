@@ -136,6 +136,7 @@ impl<'a> View<'a> {
     }
 
     /// Every row's labels and predictions.
+    #[inline]
     pub fn decisions(&self) -> &Decisions {
         self.evaluation.as_ref().map_or(&self.split.decisions, |evaluation| evaluation.decisions(self.raw))
     }
@@ -164,7 +165,7 @@ impl<'a> View<'a> {
 
     /// A row's confidence; for NER, that of its least sure entity.
     pub fn confidence(&self, row: usize) -> Option<f32> {
-        self.decisions().of_row(row).iter().filter_map(|decision| decision.confidence).min_by(f32::total_cmp)
+        self.decisions().read(row, |own| own.iter().filter_map(|decision| decision.confidence).min_by(f32::total_cmp))
     }
 
     /// The pipeline's threshold, if it has one.
@@ -211,6 +212,7 @@ impl OutcomeCounts {
         self.of(Outcome::CorrectAndPredicted) + self.of(Outcome::CorrectAndRejected)
     }
 
+    #[inline]
     fn add(&mut self, outcome: Option<Outcome>) {
         outcome.into_iter().for_each(|outcome| self.0[outcome as usize] += 1);
     }
@@ -257,7 +259,13 @@ impl Selection<'_> {
         let decisions = self.view.decisions();
         let of_chunk = |rows: &[usize]| {
             let mut tally = empty.clone();
-            rows.iter().for_each(|&row| add(&mut tally, row, decisions.of_row(row)));
+            for &row in rows {
+                decisions.read(
+                    row,
+                    #[inline(always)]
+                    |own| add(&mut tally, row, own),
+                );
+            }
             tally
         };
         let mut chunks = self.rows.par_chunks(CHUNK_ROWS).map(of_chunk).collect::<Vec<_>>().into_iter();
@@ -326,7 +334,7 @@ impl Selection<'_> {
             Task::Classification => {
                 // With outcomes, every decision has both.
                 let case = |&row: &usize| {
-                    let Decision { label, prediction, .. } = of_row(row)[0];
+                    let Decision { label, prediction, .. } = decisions.read(row, |own| own[0]);
                     Case { row: row as u32, label: label.unwrap_or(0), prediction: prediction.unwrap_or(0) }
                 };
                 let cases: Vec<Case> = self.rows.par_iter().with_min_len(CHUNK_ROWS).map(case).collect();

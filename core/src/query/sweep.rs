@@ -6,7 +6,7 @@ use super::{OutcomeCounts, View};
 use crate::{
     analyses::evaluation::Predicted,
     config::{StepConfig, StepKind},
-    decisions::Decision,
+    decisions::{Decision, Decisions},
     engine::Unready,
     pipeline::build_steps,
 };
@@ -39,7 +39,7 @@ impl View<'_> {
         let settled = kinds.iter().take_while(|kind| matches!(kind, StepKind::Temperature(_))).count();
         let start = settled.checked_sub(1).map_or(&trace.raw, |last| &trace.steps[last].output);
         if kinds[settled..].iter().all(|kind| matches!(kind, StepKind::Threshold(_))) {
-            return Ok(self.sweep_last_step(start, labels));
+            return Ok(self.sweep_last_step(start, labels, evaluation.decisions(false)));
         }
         let (texts, rejection) = (self.split.texts.iter().collect::<Vec<_>>(), self.classes().rejection());
         let point = |step: u32| {
@@ -62,14 +62,15 @@ impl View<'_> {
     }
 
     /// The same in one pass, when nothing but the threshold follows these scores.
-    fn sweep_last_step(&self, scores: &PostProcessingIO, labels: &[u32]) -> Vec<SweepPoint> {
+    fn sweep_last_step(&self, scores: &PostProcessingIO, labels: &[u32], last: &Decisions) -> Vec<SweepPoint> {
         let thresholds: Vec<f64> = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS)).collect();
         let (cuts, rejection) = (Vec::from_iter(thresholds.iter().map(|&at| at as f32)), self.classes().rejection());
         let classes = if scores.are_stated { &scores.preds } else { &scores.top };
         // By how many thresholds a row is above: its outcome when it is kept, and when it is rejected.
         type Ranges = Vec<[OutcomeCounts; 2]>;
         let add = |ranges: &mut Ranges, row: usize, _: &[Decision]| {
-            let confidence = scores.confidence(row);
+            // A threshold leaves the confidence as it is.
+            let confidence = last.read(row, |own| own[0].confidence.unwrap_or(0.0));
             let [kept, rejected] = &mut ranges[cuts.iter().filter(|&&cut| confidence > cut).count()];
             kept.add(Some(Outcome::of(labels[row], classes[row], rejection)));
             rejected.add(Some(Outcome::of(labels[row], rejection, rejection)));

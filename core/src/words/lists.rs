@@ -21,6 +21,7 @@ impl WordLists {
     }
 
     /// One row's words.
+    #[inline]
     pub fn of_row(&self, row: usize) -> &[u32] {
         &self.words[row.checked_sub(1).map_or(0, |previous| self.ends[previous])..self.ends[row]]
     }

@@ -79,7 +79,7 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
                 <h2>{format!("Row {row}")}</h2>
                 {hint(place.map_or("outside this filter".into(), |place| format!("{} of {}", words::count(place + 1), words::count(rows.len()))))}
                 <div class="corner">
-                    {inside.map(|target| view! { <a class="more" href=target.to_string() data-key="i" data-tip="Look inside the model (i)">"Inspect"</a> })}
+                    {inside.map(|target| view! { <a class="more" href=target.to_string() data-tip="Look inside the model">"Inspect"</a> })}
                     {takes_text.then(|| view! { <a class="more" href=location.page(PLAYGROUND).with("row", row).to_string()>"Edit in playground"</a> })}
                     {step(previous, "↑", "Previous row", "k ArrowUp ArrowLeft")}
                     {step(next, "↓", "Next row", "j ArrowDown ArrowRight")}

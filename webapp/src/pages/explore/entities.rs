@@ -1,9 +1,10 @@
 //! The Entities tab, and the entities in a row's details.
 
-use azimuth_api::Location;
+use azimuth_api::{Location, QueuePlace};
 use azimuth_core::{
     CodePoints, Span,
     decisions::Decision,
+    engine::Unready,
     entities::{EntityStep, align},
     query::{EntityPair, View},
 };
@@ -110,7 +111,8 @@ pub fn of_row(view: &View, row: usize, location: &Location, entity: Option<usize
     let headers = columns.into_iter().filter(|column| column.0).map(|(_, style, title)| header(style, title)).collect();
     let saliency = entity.and_then(|index| pairs.get(index)?.predicted).zip(pipeline).map(|(span, pipeline)| {
         let title = hint(format!("What “{}” rests on:", words::shortened(points.slice(span.start, span.end), 60)));
-        (title, shaded_text(text, view.engine.project.explain_entity(pipeline, text, span)))
+        let place = QueuePlace::take().map_err(|full| Unready::Absent(full.detail));
+        (title, shaded_text(text, place.and_then(|_place| view.engine.project.explain_entity(pipeline, text, span))))
     });
     (!pairs.is_empty())
         .then(|| section("Entities", (saliency, table("compact", headers, pairs.iter().enumerate().map(line)))))
