@@ -71,7 +71,8 @@ pub fn in_data(sources: &Sources) -> Vec<Finding> {
             "They are far longer than the rest, or far from their nearest neighbour in meaning: over 4 robust standard deviations from the median.",
             "Check that they belong in the data. If real traffic has such texts, the model needs a way to reject them.",
         ],
-    );
+    )
+    .map(|finding| finding.because(sources.neighbour_caveat()));
 
     let unseen = sources.training().and_then(|train| {
         let is_unseen: Vec<bool> =

@@ -122,5 +122,6 @@ fn blame(sources: &Sources, confused: &[usize]) -> (Option<&'static str>, Option
         rows(confused.len()),
         if among.name == SplitName::Train { "training" } else { "other" }
     );
-    (fault, Some(evidence), advice)
+    let caveat = sources.neighbour_caveat().map(|caveat| format!(" {caveat}")).unwrap_or_default();
+    (fault, Some(evidence + &caveat), advice)
 }

@@ -95,9 +95,11 @@ impl Searcher<'_> {
                 ),
                 after_search(found.p, found.tested, "slices"),
             ];
+            let caveats = self.sources.slice_caveats(self.features.as_ref(), &found.parts);
             let weight = PRIORITY * self.sources.share(finding.rows.len()) * (corrected.value - outside.share());
             finding
                 .because(evidence)
+                .because(caveats)
                 .advising("Read the errors. If their labels hold, add training rows like them, and guard the slice with azimuth check.")
                 .weighing(weight, Basis::Searched(corrected))
                 .with("error_rate", json!(corrected))
@@ -158,7 +160,9 @@ impl Searcher<'_> {
                 ),
                 after_search(p, tested, "slices"),
             ];
-            let finding = self.finding(Kind::Regression, &found, predicate, &is_broken).because(evidence);
+            let finding = self.finding(Kind::Regression, &found, predicate, &is_broken);
+            let caveats = self.sources.slice_caveats(self.features.as_ref(), &found.parts);
+            let finding = finding.because(evidence).because(caveats);
             let weight = PRIORITY * self.sources.share(finding.rows.len()) * -distinct.difference().high;
             findings.push(
                 finding

@@ -119,6 +119,7 @@ fn facet(view: &View, filter: &Filter, dimension: Dimension, location: &Location
         }
     };
     let unready = if let Dimension::Tags(family) = dimension { view.tags(family).err() } else { None };
+    let caveat = if let Dimension::Tags(family) = dimension { view.tag_caveat(family) } else { None };
     let is_main = !matches!(dimension, Dimension::Tags(_) | Dimension::Action);
     let title = words::shortened(&grouping.title, 60);
     view! {
@@ -129,7 +130,7 @@ fn facet(view: &View, filter: &Filter, dimension: Dimension, location: &Location
                 {choices.iter().take(MOST_CHOICES).map(line).collect_view()}
                 {(left_out > 0).then(|| hint(format!("and {} rarer ones", words::count(left_out))))}
             </div>
-            {unready.map(|unready| hint(why_not(unready)))}
+            {unready.map(why_not).or(caveat).map(hint)}
         </details>
     }
     .into_any()
