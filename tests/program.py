@@ -130,7 +130,7 @@ class Azimuth:
 
     def start(self, *arguments: str | Path, **options: Any) -> subprocess.Popen[str]:
         """A run that the caller must end."""
-        return subprocess.Popen(**self._launch(arguments), **options)
+        return subprocess.Popen(**self._launch(arguments) | options)
 
     def report(self, *arguments: str | Path) -> dict[str, Any]:
         return json.loads(self.run("report", *arguments).stdout)

@@ -113,10 +113,12 @@ def test_a_run_killed_at_any_moment_resumes_to_the_same_results(project, undistu
 
 def test_a_file_that_a_kill_left_half_written_is_removed(project, undisturbed):
     """A random moment seldom falls within a write, so this has the system kill the program in one."""
-    with project.start("report", RUN, **QUIET) as process:
-        resource.prlimit(process.pid, resource.RLIMIT_CORE, (0, 0))
-        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))
-    assert process.returncode == -signal.SIGXFSZ
+
+    def cap_file_size():
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    assert project.start("report", RUN, preexec_fn=cap_file_size, **QUIET).wait() == -signal.SIGXFSZ
     assert len(strays(project.folder)) == 1
 
     assert results(project) == undisturbed
@@ -177,7 +179,8 @@ class FileSizeCap:
         self.folder = folder
 
     def fill(self, azimuth, leaving=0):
-        return replace(azimuth, caps={resource.RLIMIT_FSIZE: leaving})
+        # The cap is on each file, and the room is meant for several.
+        return replace(azimuth, caps={resource.RLIMIT_FSIZE: leaving // 5})
 
     def free(self, server=None):
         if server:
@@ -200,9 +203,8 @@ def disk(tmp_path):
 
 def test_a_run_on_a_full_disk_says_so_and_resumes(project, undisturbed, disk):
     flags = f"--artifact-path {disk.folder / 'cache'}"
-    earlier = project.write("report.json", "an earlier report")
 
-    failed = disk.fill(project, leaving=20_000).run("report", RUN, flags, "--output", earlier, exit_code=2)
+    failed = disk.fill(project, leaving=20_000).run("report", RUN, flags, exit_code=2)
 
     assert "cannot be written" in failed.stderr and "free space" in failed.stderr
     assert stored_files(disk.folder) and not strays(disk.folder)
