@@ -28,7 +28,9 @@ def with_real_models(tmp_path_factory: pytest.TempPathFactory) -> Azimuth:
 
     AZIMUTH_TEST_STORE names a store to keep between runs. Answers in it hide any later change to inference.
     """
-    store = Path(os.environ.get("AZIMUTH_TEST_STORE") or tmp_path_factory.mktemp("store")).resolve()
+    base = tmp_path_factory.getbasetemp()
+    of_run = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    store = Path(os.environ.get("AZIMUTH_TEST_STORE") or of_run / "store").resolve()
     return Azimuth(tmp_path_factory.mktemp("real_models"), {"ARTIFACT_PATH": str(store)}, uses_real_hub=True)
 
 

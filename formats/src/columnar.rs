@@ -1,11 +1,14 @@
 //! Parquet and Arrow files, through polars.
 
-use std::io::Cursor;
+use std::{fs::File, io::Cursor, panic::UnwindSafe};
 
 use polars_core::prelude::{
     AnyValue, DataFrame, DataType, Float64Chunked, IntoColumn, NamedFrom, PolarsResult, Series,
 };
-use polars_io::prelude::{IpcReader, IpcStreamReader, ParquetReader, ParquetWriter, SerReader};
+use polars_io::{
+    mmap::MmapBytesReader,
+    prelude::{IpcReader, IpcStreamReader, ParquetReader, ParquetWriter, SerReader},
+};
 use rayon::prelude::*;
 use serde_json::Value;
 
@@ -28,8 +31,21 @@ pub enum Container {
 /// Reads a whole file.
 pub fn read(bytes: Vec<u8>, container: Container, source: &str) -> Result<Table> {
     columnar_size::check_stated(&bytes, container, source)?;
+    to_table(move || read_frame(bytes, container), container, source)
+}
+
+/// Reads a Parquet file where it lies, which spares two copies of it.
+pub fn read_parquet_file(file: File, source: &str) -> Result<Table> {
+    columnar_size::check_parquet(&file, source)?;
+    to_table(move || read_parquet(file), Container::Parquet, source)
+}
+
+/// A frame, and the types that Hugging Face's `datasets` saved with it.
+type Described = PolarsResult<(DataFrame, Option<String>)>;
+
+fn to_table(read: impl FnOnce() -> Described + UnwindSafe, container: Container, source: &str) -> Result<Table> {
     let convert = move || {
-        let (frame, features) = read_frame(bytes, container)?;
+        let (frame, features) = read()?;
         if let Err(too_large) = columnar_size::check_expanded(&frame, source) {
             return Ok(Err(too_large));
         }
@@ -58,15 +74,17 @@ pub fn read(bytes: Vec<u8>, container: Container, source: &str) -> Result<Table>
     Ok(Table { source: source.into(), columns, ..Table::default() })
 }
 
-fn read_frame(bytes: Vec<u8>, container: Container) -> PolarsResult<(DataFrame, Option<String>)> {
+fn read_parquet(file: impl MmapBytesReader) -> Described {
+    let mut reader = ParquetReader::new(file);
+    let entries = reader.get_metadata()?.key_value_metadata().iter().flatten();
+    let features = entries.filter(|entry| entry.key == FEATURES_KEY).find_map(|entry| entry.value.clone());
+    Ok((reader.finish()?, features))
+}
+
+fn read_frame(bytes: Vec<u8>, container: Container) -> Described {
     let cursor = Cursor::new(bytes);
     match container {
-        Container::Parquet => {
-            let mut reader = ParquetReader::new(cursor);
-            let entries = reader.get_metadata()?.key_value_metadata().iter().flatten();
-            let features = entries.filter(|entry| entry.key == FEATURES_KEY).find_map(|entry| entry.value.clone());
-            Ok((reader.finish()?, features))
-        }
+        Container::Parquet => read_parquet(cursor),
         Container::ArrowFile => {
             let mut reader = IpcReader::new(cursor);
             let features = reader.custom_metadata()?.and_then(|all| all.get(FEATURES_KEY).map(ToString::to_string));

@@ -1,10 +1,17 @@
 //! What a Parquet or Arrow file would unpack to, against the limits.
 
-use std::io::Cursor;
+use std::{
+    fs::File,
+    io::{BufReader, Cursor},
+    panic::{AssertUnwindSafe, catch_unwind},
+};
 
 use arrow_ipc::{Message, root_as_footer, root_as_message};
 use polars_core::prelude::{DataFrame, DataType, Series};
-use polars_io::prelude::{ParquetReader, SerReader};
+use polars_io::{
+    mmap::MmapBytesReader,
+    prelude::{ParquetReader, SerReader},
+};
 
 use crate::{
     Error, Result,
@@ -31,10 +38,19 @@ fn add(total: &mut u64, stated: i64) {
 /// Checks the sizes that the file states, which are those that its reader sets memory aside for.
 pub fn check_stated(bytes: &[u8], container: Container, source: &str) -> Result<()> {
     let size = match container {
-        Container::Parquet => of_parquet(bytes),
+        Container::Parquet => of_parquet(Cursor::new(bytes)),
         Container::ArrowFile => of_arrow_file(bytes),
         Container::ArrowStream => of_arrow_stream(bytes),
     };
+    check(size, container, source)
+}
+
+/// The same for a Parquet file that is not in memory.
+pub fn check_parquet(file: &File, source: &str) -> Result<()> {
+    check(of_parquet(BufReader::new(file)), Container::Parquet, source)
+}
+
+fn check(size: Option<Size>, container: Container, source: &str) -> Result<()> {
     let size = size.ok_or_else(|| {
         let cause = format!("cannot be read as {container:?}: it is damaged, or its columns are nested too deeply");
         Error::new(source, cause, "write the file again, with only text, number and list columns")
@@ -61,8 +77,8 @@ fn expanded_bytes(series: &Series) -> u64 {
     inner.map_or(series.estimated_size() as u64, |inner| inner.iter().map(expanded_bytes).sum())
 }
 
-fn of_parquet(bytes: &[u8]) -> Option<Size> {
-    let metadata = std::panic::catch_unwind(|| ParquetReader::new(Cursor::new(bytes)).get_metadata().ok().cloned());
+fn of_parquet(file: impl MmapBytesReader) -> Option<Size> {
+    let metadata = catch_unwind(AssertUnwindSafe(|| ParquetReader::new(file).get_metadata().ok().cloned()));
     let (metadata, mut size) = (metadata.ok()??, Size::default());
     for group in &metadata.row_groups {
         size.rows = size.rows.saturating_add(group.num_rows() as u64);

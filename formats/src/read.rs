@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use crate::{
     Error, Result, Table,
     columnar::{self, Container},
+    compact::LARGE_BYTES,
     conll, delimited, encoding, excel, gzip, json, limits, npy,
 };
 
@@ -25,7 +26,19 @@ pub struct ReadOptions<'a> {
 
 /// Reads a table in any supported format, gzipped or not.
 pub fn read_table(path: &Path, options: ReadOptions) -> Result<Table> {
-    parse_table(read_bytes(path)?, path.display().to_string(), options)
+    let source = path.display().to_string();
+    match open_large_parquet(path) {
+        Some(file) => checked(columnar::read_parquet_file(file, &source)?),
+        None => parse_table(read_bytes(path)?, source, options),
+    }
+}
+
+fn open_large_parquet(path: &Path) -> Option<fs::File> {
+    // A pipe has no length, and must not be read twice.
+    fs::metadata(path).ok().filter(|found| found.len() >= LARGE_BYTES as u64)?;
+    let (mut file, mut start) = (fs::File::open(path).ok()?, [0; 4]);
+    file.read_exact(&mut start).and_then(|()| file.rewind()).ok()?;
+    (&start == b"PAR1").then_some(file)
 }
 
 /// The table in some bytes, which messages call `source`.
@@ -43,11 +56,15 @@ pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Resu
         _ if bytes.starts_with(npy::MAGIC) => npy::read(&bytes, &source),
         _ => read_text_table(bytes, &source, options),
     }?;
+    checked(table)
+}
+
+fn checked(table: Table) -> Result<Table> {
     let (rows, columns) = (table.rows() as u64, table.columns.len() as u64);
-    limits::check_shape(&source, rows, columns, rows * columns)?;
+    limits::check_shape(&table.source, rows, columns, rows * columns)?;
     match table.rows() {
         0 if table.header_line.is_none() => {
-            Err(Error::new(source, "the file has no rows", "give a file with at least one row"))
+            Err(Error::new(table.source, "the file has no rows", "give a file with at least one row"))
         }
         _ => Ok(table),
     }

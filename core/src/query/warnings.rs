@@ -70,6 +70,13 @@ impl Lengths {
         shares
     }
 
+    /// They all, rising.
+    pub fn sorted(&self) -> Vec<u32> {
+        let mut sorted = self.0.clone();
+        sorted.sort_unstable();
+        sorted
+    }
+
     /// The largest.
     pub fn longest(&self) -> u32 {
         self.0.iter().copied().max().unwrap_or(0)

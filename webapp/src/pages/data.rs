@@ -151,8 +151,7 @@ fn mean_length(lengths: &Lengths) -> String {
 fn length_card(profiles: &[SplitProfile], class: Option<(usize, &str)>, location: &Location) -> AnyView {
     let of_profile = |profile: &SplitProfile| {
         let lengths = class.map_or(Some(&profile.lengths), |(class, _)| profile.classes.get(class))?;
-        let mut sorted = lengths.0.clone();
-        sorted.sort_unstable();
+        let sorted = lengths.sorted();
         (!sorted.is_empty()).then_some((profile.split, sorted))
     };
     let series: Vec<(SplitName, Vec<u32>)> = profiles.iter().filter_map(of_profile).collect();

@@ -1,0 +1,54 @@
+//! Says which settings have no effect on this project, so that none is silently ignored.
+
+use crate::{
+    config::{EntitySettings, Loaded, TagDecoding, Task},
+    notice::Notices,
+    pipeline::Pipeline,
+};
+
+pub fn report_idle_entity_settings(
+    settings: &EntitySettings,
+    task: Task,
+    pipelines: &[Pipeline],
+    notices: &mut Notices,
+) {
+    if task == Task::Classification && *settings != EntitySettings::default() {
+        return notices.unavailable("the setting \"entities\" has no effect: it applies to entities, not classes");
+    }
+    let for_files = [
+        ("tag_decoding", settings.tag_decoding == Some(TagDecoding::Strict)),
+        ("prediction_offsets", settings.prediction_offsets.is_some()),
+    ];
+    for (setting, _) in for_files.into_iter().filter(|(_, is_set)| *is_set) {
+        for name in pipelines.iter().filter(|one| one.abilities().new_text).map(|one| &one.config.name) {
+            notices.unavailable(format!(
+                "the setting \"entities.{setting}\" has no effect on {name:?}: it applies to files"
+            ));
+        }
+    }
+}
+
+pub fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) {
+    if loaded.config.large_dask_cluster {
+        notices.unavailable("the setting \"large_dask_cluster\" has no effect: --dask names a cluster");
+    }
+    let names_tests = loaded.config.robustness.as_ref().is_some_and(|robustness| !robustness.tests.is_empty());
+    if names_tests && loaded.config.behavioral_testing.is_none() {
+        notices.unavailable("the setting \"robustness.tests\" has no effect: behavioral_testing is null");
+    }
+    if task == Task::Ner && loaded.config.robustness.as_ref().is_some_and(|robustness| robustness.has_user_tests()) {
+        notices.unavailable(
+            "robustness.templates and robustness.edits have no effect: they apply to classes, not entities",
+        );
+    }
+    if !loaded.unused.is_empty() {
+        notices.unavailable(format!("these fields of the RIME config have no effect: {}", loaded.unused.join(", ")));
+    }
+    for setting in loaded
+        .stated
+        .iter()
+        .filter(|stated| task == Task::Ner && ["metrics", "rejection_class"].contains(&stated.as_str()))
+    {
+        notices.unavailable(format!("the setting {setting:?} has no effect: it applies to classes, not entities"));
+    }
+}

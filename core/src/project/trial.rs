@@ -1,0 +1,171 @@
+//! Tries each model on the data, to learn the task and its classes before any long run.
+
+use std::{collections::HashMap, sync::Arc};
+
+use azimuth_contracts::{Output, Scale, file_based, python::PythonObjects};
+use azimuth_formats::{Error, Result};
+
+use super::OpenOptions;
+use crate::{
+    SplitName,
+    analyses::evaluation::Predicted,
+    classes::{Alignment, Classes, sorted},
+    config::{Loaded, PipelineConfig, SplitFiles, Task},
+    dataset::RawSplit,
+    engine::{FEWER_ROWS, Forecast, Watch},
+    notice::Notices,
+    pipeline::{Opener, Pipeline, Runner, build_chain, build_entity_steps},
+};
+
+/// How many rows a model must answer before anything else starts.
+const TRIAL_ROWS: usize = 2;
+
+/// A pipeline whose model has answered, for each split that it covers.
+pub struct Tried {
+    pub config: PipelineConfig,
+    runner: Arc<Runner>,
+    pub samples: Vec<(SplitName, Output)>,
+}
+
+pub fn try_pipelines(
+    opener: Opener,
+    options: &OpenOptions,
+    declared: Option<Vec<String>>,
+    splits: &mut [RawSplit],
+    notices: &mut Notices,
+) -> Result<Vec<Tried>> {
+    let loaded = opener.loaded;
+    let in_data = || splits.iter().find_map(|split| split.declared_classes.clone());
+    let labels = || {
+        splits
+            .iter()
+            .flat_map(RawSplit::labels)
+            .collect::<indexmap::IndexSet<_>>()
+            .into_iter()
+            .map(str::to_owned)
+            .collect()
+    };
+    let stated = declared.or_else(in_data);
+    let classes_in_order = stated.clone().unwrap_or_else(|| sorted(splits.iter().flat_map(RawSplit::labels)));
+    let known_classes: Vec<String> = stated.unwrap_or_else(labels);
+    let mut inline = HashMap::new();
+    for split in splits.iter_mut() {
+        // A fault in these columns matters only if a pipeline uses them.
+        if let Some(found) = file_based::read_inline(split.target(&known_classes)).transpose() {
+            split.used_columns.extend(found.iter().flat_map(|found| found.columns.clone()));
+            inline.insert(split.name, found);
+        }
+    }
+    let mut configs = loaded.config.pipelines.clone().unwrap_or_default();
+    if let Some(split) = splits.iter().find(|split| configs.is_empty() && inline.contains_key(&split.name)) {
+        notices.note(format!("{} has predictions of its own, so those are analysed", split.table.source));
+        let file_of = |name| (split.name == name).then(|| split.table.source.clone());
+        let files = SplitFiles { eval: file_of(SplitName::Eval), train: file_of(SplitName::Train) };
+        configs.push(PipelineConfig {
+            name: "predictions".into(),
+            predictions: Some(files),
+            ..PipelineConfig::default()
+        });
+    }
+
+    let wants_entities = loaded.config.task.or(splits[0].task()) == Some(Task::Ner);
+    let mut opener = Opener { wants_entities, known_classes, classes_in_order, inline, ..opener };
+    let mut tried = Vec::new();
+    for (index, config) in configs.into_iter().enumerate() {
+        let runner = opener.open(index, &config, splits, notices)?;
+        let mut samples = Vec::new();
+        for split in splits.iter().filter(|split| runner.model.covers(split.name)) {
+            let on_progress = |done: usize, total: usize| {
+                (options.on_rows)(&config.name, done as u64, total as u64);
+                Ok(())
+            };
+            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, Watch::TRIAL)?;
+            if !shows_every_class(&sample, opener.known_classes.len()) {
+                let title = format!("Predictions ({}, {})", split.name.name(), config.name);
+                let forecast = Forecast::new(title, FEWER_ROWS, options.on_forecast.clone());
+                let rows = options.most_rows.unwrap_or(usize::MAX);
+                match runner.answers(split.name, &split.texts, rows, forecast.watch(&on_progress)) {
+                    Ok(all) => sample = all,
+                    Err(error) if matches!(sample, Output::Scores(_)) => return Err(error),
+                    // The engine meets the same fault and reports it, while the other pipelines go on.
+                    Err(_) => {}
+                }
+            }
+            samples.push((split.name, sample));
+        }
+        tried.push(Tried { config, runner, samples });
+    }
+    Ok(tried)
+}
+
+/// Whether a few answers are enough to learn a model's classes from.
+fn shows_every_class(sample: &Output, known_classes: usize) -> bool {
+    match sample {
+        Output::Scores(scores) => {
+            // Named probabilities that are too few, or fall short of 1, may be only the best few.
+            let is_short =
+                scores.values.ncols() < known_classes || scores.values.sum() < 0.999 * scores.values.nrows() as f32;
+            let may_be_partial = scores.classes.is_some() && scores.scale == Scale::Probabilities && is_short;
+            scores.decisions.is_none() && !may_be_partial
+        }
+        Output::Entities(found) => found.types.is_some(),
+        Output::Ranked(_) | Output::Labels(_) => false,
+    }
+}
+
+pub fn settle_task(loaded: &Loaded, splits: &[RawSplit], tried: &[Tried]) -> Result<Task> {
+    let of_splits = splits.iter().filter_map(|split| Some((split.table.source.clone(), split.task()?)));
+    let of_sample =
+        |sample: &Output| if matches!(sample, Output::Entities(_)) { Task::Ner } else { Task::Classification };
+    let of_models = tried.iter().flat_map(|tried| {
+        tried.samples.iter().map(|(_, sample)| (tried.runner.model.description(), of_sample(sample)))
+    });
+    let mut claims =
+        loaded.config.task.map(|task| (loaded.place("task"), task)).into_iter().chain(of_splits).chain(of_models);
+    let Some((first_place, task)) = claims.next() else { return Ok(Task::Classification) };
+    let what = |task| if task == Task::Ner { "entities" } else { "classes" };
+    match claims.find(|(_, other)| *other != task) {
+        Some((place, other)) => Err(Error::new(
+            place,
+            format!("this gives {}, but {first_place} has {}", what(other), what(task)),
+            "use data and a model made for the same task",
+        )),
+        None => Ok(task),
+    }
+}
+
+pub fn assemble_pipeline(
+    tried: Tried,
+    loaded: &Loaded,
+    objects: &PythonObjects,
+    classes: &Classes,
+    order_is_declared: bool,
+    notices: &mut Notices,
+) -> Result<Pipeline> {
+    let Tried { mut config, runner, samples } = tried;
+    let (description, first) = (runner.model.description(), &samples[0].1);
+    let has_own_steps = matches!(first, Output::Scores(scores) if scores.own.is_some());
+    let has_scores = matches!(first, Output::Scores(_) | Output::Ranked(_));
+    loaded.settle_chain(&mut config, runner.model.abilities().new_text && has_scores && !has_own_steps);
+    let chain = build_chain(&config, first, classes, (&loaded.paths, objects), notices);
+    let entity_steps = build_entity_steps(&config, first, notices);
+    if has_own_steps && !chain.is_empty() {
+        notices.warn(format!("{description} does its own postprocessing, but the steps of {:?} replace it; set postprocessors to null to keep it", config.name));
+    }
+    let mut pipeline = Pipeline {
+        config,
+        runner,
+        alignments: [None, None],
+        entity_steps,
+        uses_own_steps: has_own_steps && chain.is_empty(),
+        chain,
+    };
+    for (split, sample) in samples {
+        let entities = loaded.config.entities.clone().unwrap_or_default();
+        pipeline.alignments[split as usize] =
+            Some(Alignment::new(&description, &sample, classes, order_is_declared, entities, notices)?);
+        // The answers seen so far must already be sound.
+        Predicted::align(&pipeline, split, &sample, classes)?;
+    }
+    Ok(pipeline)
+}
