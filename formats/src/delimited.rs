@@ -62,8 +62,12 @@ pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
         });
         result.map(|()| grid)
     };
+    let parts = parts(text, &long_cells.unwrap_or_default());
+    let lines = parts.last().map_or(0, |(before, last)| before + line_breaks(last.as_bytes()));
+    // A row of scores has a digit and a separator for each column, which blank lines do not.
+    grid.reserve(lines.min(text.len() / (2 * header_row.1.len())));
     // A few parts at a time, so that the table is never held twice.
-    for some in parts(text, &long_cells.unwrap_or_default()).chunks(4 * rayon::current_num_threads()) {
+    for some in parts.chunks(4 * rayon::current_num_threads()) {
         for part in some.par_iter().map(read_part).collect::<Vec<_>>() {
             grid.append(part?);
         }

@@ -74,6 +74,15 @@ impl GridBuilder {
         }
     }
 
+    /// Makes room for about this many rows of scores, which would otherwise be copied as they grow.
+    pub fn reserve(&mut self, rows: usize) {
+        for cells in &mut self.columns {
+            if let Cells::Scores(scores) = cells {
+                scores.reserve(rows);
+            }
+        }
+    }
+
     /// Adds the rows of a copy that went on to read a later part of the file.
     pub fn append(&mut self, later: Self) {
         self.columns.iter_mut().zip(later.columns).for_each(|(cells, more)| cells.append(more));

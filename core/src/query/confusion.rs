@@ -30,7 +30,7 @@ impl Selection<'_> {
         let merge = |cells: &mut Cells, later: Cells| {
             later.into_iter().for_each(|(pair, count)| *cells.entry(pair).or_default() += count)
         };
-        let cells: BTreeMap<_, _> = self.tally(Cells::default(), add, merge).into_iter().collect();
+        let cells: BTreeMap<_, _> = self.view.tally(&self.rows, Cells::default(), add, merge).into_iter().collect();
         let mut label_totals = vec![0; classes.names().len()];
         cells.iter().for_each(|(&(label, _), count)| label_totals[label as usize] += count);
         Confusion { cells, label_totals, rejection: classes.rejection() }

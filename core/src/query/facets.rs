@@ -2,7 +2,7 @@
 
 use azimuth_postprocessing::Outcome;
 
-use super::{Filter, OutcomeCounts, Selection, View};
+use super::{Filter, OutcomeCounts, View};
 use crate::{decisions::Decision, entities::Trait, metrics::Estimate};
 
 /// One choice in a filter.
@@ -45,26 +45,32 @@ impl Count {
     }
 }
 
-impl Selection<'_> {
+impl View<'_> {
     /// `add` adds a row to the counts of its values.
-    fn count_by(&self, values: usize, add: impl Fn(&mut [Count], usize, &[Decision]) + Sync) -> Vec<FacetValue<usize>> {
+    fn count_by(
+        &self,
+        filter: &Filter,
+        values: usize,
+        add: impl Fn(&mut [Count], usize, &[Decision]) + Sync,
+    ) -> Vec<FacetValue<usize>> {
         let merge = |counts: &mut Vec<Count>, later: Vec<Count>| {
             for (count, more) in counts.iter_mut().zip(later) {
                 count.rows += more.rows;
                 count.outcomes.merge(more.outcomes);
             }
         };
-        let counts =
-            self.tally(vec![Count::default(); values], |counts, row, decisions| add(counts, row, decisions), merge);
+        let counts = self.tally(
+            &self.selected_rows(filter),
+            vec![Count::default(); values],
+            |counts, row, decisions| add(counts, row, decisions),
+            merge,
+        );
         counts
             .into_iter()
             .enumerate()
             .map(|(value, Count { rows, outcomes, .. })| FacetValue { value, rows, outcomes })
             .collect()
     }
-}
-
-impl View<'_> {
     /// Every group of every column of categories, by the top of its interval, lowest first.
     pub fn metadata_groups(&self) -> Vec<Group<'_>> {
         let (mut groups, decisions) = (Vec::new(), self.decisions());
@@ -97,7 +103,7 @@ impl View<'_> {
     ) -> Vec<FacetValue<usize>> {
         let others = &self.applicable(others);
         let (admits, classes) = (self.admission(others), self.classes());
-        self.select(others).count_by(values, |counts, row, decisions| {
+        self.count_by(others, values, |counts, row, decisions| {
             // A row's only decision is the one that it was selected for.
             for decision in decisions.iter().filter(|decision| decisions.len() == 1 || admits(row, decision)) {
                 part(row, decision).into_iter().for_each(|value| counts[value].add(row, decision.outcome(classes)));
@@ -154,7 +160,7 @@ impl View<'_> {
     pub fn metadata_facet(&self, filter: &Filter, column: usize) -> Option<Vec<FacetValue<&str>>> {
         let (categories, classes, mut others) = (self.split.categories(column)?, self.classes(), filter.clone());
         others.metadata.retain(|(filtered, _)| *filtered != column);
-        let counts = self.select(&others).count_by(categories.values.len(), |counts, row, decisions| {
+        let counts = self.count_by(&others, categories.values.len(), |counts, row, decisions| {
             let count = &mut counts[usize::from(categories.of_rows[row])];
             count.add(row, None);
             decisions.iter().for_each(|decision| count.outcomes.add(decision.outcome(classes)));

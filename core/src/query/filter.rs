@@ -187,13 +187,16 @@ impl View<'_> {
 
     /// The rows that a filter lets through. Without a pipeline, conditions on predictions do not apply.
     pub fn select(&self, filter: &Filter) -> Selection<'_> {
+        Selection { view: self, rows: self.selected_rows(filter).to_vec() }
+    }
+
+    /// The same rows, without a copy.
+    pub(super) fn selected_rows(&self, filter: &Filter) -> Arc<Vec<usize>> {
         let filter = self.applicable(filter);
         // Searches cost the most, and are the same for every facet.
         let search = Filter { text: filter.text.clone(), pattern: filter.pattern.clone(), ..Filter::default() };
         let found = || self.selections.get(&search, || self.search(&search));
-        let rows =
-            if filter == search { found() } else { self.selections.get(&filter, || self.narrow(&found(), &filter)) };
-        Selection { view: self, rows: rows.to_vec() }
+        if filter == search { found() } else { self.selections.get(&filter, || self.narrow(&found(), &filter)) }
     }
 
     fn search(&self, filter: &Filter) -> Vec<usize> {

@@ -53,6 +53,13 @@ impl Histogram {
         (least_of(bin), if bin + 1 == BINS { 1.0 } else { least_of(bin + 1).next_down() })
     }
 
+    /// The outcomes in all bins.
+    pub fn outcome_counts(&self) -> OutcomeCounts {
+        let mut counts = OutcomeCounts::default();
+        self.bins.iter().for_each(|bin| counts.merge(bin.outcomes));
+        counts
+    }
+
     /// Azimuth's calibration error, which scores the final outcome and so moves with the threshold.
     pub fn outcome_calibration_error(&self) -> f64 {
         let gaps: f64 = self.bins.iter().map(|bin| (bin.outcomes.correct() as f64 - bin.confidence_sum).abs()).sum();
@@ -90,7 +97,7 @@ impl Selection<'_> {
                 bin.outcomes.merge(more.outcomes);
             }
         };
-        Histogram { bins: self.tally([Bin::default(); BINS], add, merge) }
+        Histogram { bins: self.view.tally(&self.rows, [Bin::default(); BINS], add, merge) }
     }
 }
 

@@ -69,6 +69,34 @@ pub(super) fn keep(rows: &[usize], holds: impl Fn(usize) -> bool + Sync) -> Vec<
     rows.par_chunks(CHUNK_ROWS).map(of_chunk).collect::<Vec<_>>().concat()
 }
 
+impl View<'_> {
+    /// Adds each row and its decisions to a tally. Each chunk of rows has a tally of its own, and those are merged.
+    pub(super) fn tally<T: Clone + Send + Sync>(
+        &self,
+        rows: &[usize],
+        empty: T,
+        add: impl Fn(&mut T, usize, &[Decision]) + Sync,
+        merge: impl Fn(&mut T, T),
+    ) -> T {
+        let decisions = self.decisions();
+        let of_chunk = |rows: &[usize]| {
+            let mut tally = empty.clone();
+            for &row in rows {
+                decisions.read(
+                    row,
+                    #[inline(always)]
+                    |own| add(&mut tally, row, own),
+                );
+            }
+            tally
+        };
+        let mut chunks = rows.par_chunks(CHUNK_ROWS).map(of_chunk).collect::<Vec<_>>().into_iter();
+        let mut whole = chunks.next().unwrap_or(empty);
+        chunks.for_each(|chunk| merge(&mut whole, chunk));
+        whole
+    }
+}
+
 impl<'a> Selection<'a> {
     /// Those of the rows for which something holds.
     pub(super) fn filtered(&self, holds: impl Fn(usize) -> bool + Sync) -> Selection<'a> {
@@ -81,38 +109,13 @@ impl Selection<'_> {
         self.rows.iter().flat_map(|&row| self.view.decisions().of_row(row))
     }
 
-    /// Adds each row and its decisions to a tally. Each chunk of rows has a tally of its own, and those are merged.
-    pub(super) fn tally<T: Clone + Send + Sync>(
-        &self,
-        empty: T,
-        add: impl Fn(&mut T, usize, &[Decision]) + Sync,
-        merge: impl Fn(&mut T, T),
-    ) -> T {
-        let decisions = self.view.decisions();
-        let of_chunk = |rows: &[usize]| {
-            let mut tally = empty.clone();
-            for &row in rows {
-                decisions.read(
-                    row,
-                    #[inline(always)]
-                    |own| add(&mut tally, row, own),
-                );
-            }
-            tally
-        };
-        let mut chunks = self.rows.par_chunks(CHUNK_ROWS).map(of_chunk).collect::<Vec<_>>().into_iter();
-        let mut whole = chunks.next().unwrap_or(empty);
-        chunks.for_each(|chunk| merge(&mut whole, chunk));
-        whole
-    }
-
     /// How the rows, or for NER their entities, turned out.
     pub fn outcome_counts(&self) -> OutcomeCounts {
         let classes = self.view.classes();
         let add = |counts: &mut OutcomeCounts, _, decisions: &[Decision]| {
             decisions.iter().for_each(|decision| counts.add(decision.outcome(classes)));
         };
-        self.tally(OutcomeCounts::default(), add, OutcomeCounts::merge)
+        self.view.tally(&self.rows, OutcomeCounts::default(), add, OutcomeCounts::merge)
     }
 
     /// The metrics, if there are rows, labels and predictions.

@@ -82,7 +82,7 @@ impl View<'_> {
                 .zip(later.as_flattened())
                 .for_each(|(counts, more)| counts.merge(*more));
         };
-        let ranges = self.all().tally(vec![Default::default(); cuts.len() + 1], add, merge);
+        let ranges = self.tally(&self.all().rows, vec![Default::default(); cuts.len() + 1], add, merge);
         let point = |(step, threshold): (usize, f64)| {
             let mut outcomes = OutcomeCounts::default();
             ranges.iter().enumerate().for_each(|(above, counts)| outcomes.merge(counts[usize::from(above <= step)]));

@@ -100,8 +100,11 @@ impl<'a> Selection<'a> {
     /// How many of the rows are known to have, or not to have, a tag of a family.
     pub fn tested(&self, family: Family) -> usize {
         match self.view.tags(family) {
-            Ok(all) => self.rows.iter().filter(|&&row| all[row] != TagSet::UNKNOWN).count(),
-            Err(_) => usize::from(self.view.knows(family)) * self.rows.len(),
+            // Only behavioural tests take a sample.
+            Ok(all) if family == Family::Behavioral => {
+                self.rows.iter().filter(|&&row| all[row] != TagSet::UNKNOWN).count()
+            }
+            _ => usize::from(self.view.knows(family)) * self.rows.len(),
         }
     }
 }

@@ -1,7 +1,5 @@
 //! Dataset warnings: classes that are small, uneven, or unlike themselves in the other split.
 
-use statrs::statistics::Statistics;
-
 use crate::{
     SplitName,
     analyses::lengths::WordCounts,
@@ -55,12 +53,15 @@ pub struct Lengths(pub Vec<u32>);
 impl Lengths {
     /// Their mean.
     pub fn mean(&self) -> Option<f64> {
-        Some(self.0.iter().map(|&words| f64::from(words)).mean()).filter(|mean| mean.is_finite())
+        let total: u64 = self.0.iter().copied().map(u64::from).sum();
+        (!self.0.is_empty()).then(|| total as f64 / self.0.len() as f64)
     }
 
     /// Their sample standard deviation.
     pub fn deviation(&self) -> Option<f64> {
-        Some(self.0.iter().map(|&words| f64::from(words)).std_dev()).filter(|deviation| deviation.is_finite())
+        let mean = self.mean().filter(|_| self.0.len() > 1)?;
+        let squares: f64 = self.0.iter().map(|&words| (f64::from(words) - mean).powi(2)).sum();
+        Some((squares / (self.0.len() - 1) as f64).sqrt())
     }
 
     /// For each number of words up to `most`, the share of rows that have it.
@@ -75,6 +76,11 @@ impl Lengths {
         let mut sorted = self.0.clone();
         sorted.sort_unstable();
         sorted
+    }
+
+    /// How many are 0.
+    pub fn empty(&self) -> usize {
+        self.0.iter().filter(|&&words| words == 0).count()
     }
 
     /// The largest.

@@ -57,6 +57,8 @@ enum Cells {
 
 /// Reads a table, from the store if a large text file with the same bytes was read before.
 pub fn read_table(artifact_path: &Path, path: &Path, options: ReadOptions) -> Result<Table> {
+    let stamp = || path.metadata().ok().map(|found| (found.len(), found.modified().ok()));
+    let before = stamp();
     let Some(content) = content_hash(path) else { return azimuth_formats::read_table(path, options) };
     let settings = blake3::hash(format!("{VERSION} {content} {} {options:?}", path.display()).as_bytes());
     // One shelf for each file, so that its new content replaces the old.
@@ -65,10 +67,9 @@ pub fn read_table(artifact_path: &Path, path: &Path, options: ReadOptions) -> Re
     if let Some(table) = restore(shelf.read(), path) {
         return Ok(table);
     }
-    let stamp = || path.metadata().ok().map(|found| (found.len(), found.modified().ok()));
-    let (before, table) = (stamp(), azimuth_formats::read_table(path, options)?);
+    let table = azimuth_formats::read_table(path, options)?;
     // A file that was being rewritten may not be the one that was hashed.
-    if before == stamp() && content_hash(path) == Some(content) {
+    if before == stamp() {
         shelf.discard_all_of_its_source();
         if let Err(error) = keep(&table, &shelf) {
             tracing::warn!("the next start will parse {} again: {}", path.display(), error.cause);

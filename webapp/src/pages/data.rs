@@ -216,9 +216,7 @@ fn split_card(engine: &Engine, profiles: &[SplitProfile], location: &Location) -
         line("Most words", &|profile, rows| {
             (words::count(profile.lengths.longest() as usize), rows.and("words_min", profile.lengths.longest()))
         }),
-        line("Texts with no word", &|profile, rows| {
-            (words::count(profile.lengths.0.iter().filter(|&&words| words == 0).count()), rows.and("words_max", 0))
-        }),
+        line("Texts with no word", &|profile, rows| (words::count(profile.lengths.empty()), rows.and("words_max", 0))),
     ];
     let headers = [header("", "Measure")]
         .into_iter()

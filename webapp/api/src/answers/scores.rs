@@ -71,11 +71,14 @@ fn calibration(rows: &Selection) -> Option<Histogram> {
 
 impl Scores {
     pub fn of(rows: &Selection) -> Self {
+        let histogram = calibration(rows);
         Self {
-            outcome_count: outcome_count(rows.outcome_counts()),
+            outcome_count: outcome_count(
+                histogram.as_ref().map_or_else(|| rows.outcome_counts(), Histogram::outcome_counts),
+            ),
             utterance_count: rows.rows.len(),
             custom_metrics: rows.configured_metrics().into_iter().collect(),
-            ece: calibration(rows).map(|histogram| histogram.outcome_calibration_error()),
+            ece: histogram.map(|histogram| histogram.outcome_calibration_error()),
         }
     }
 }
