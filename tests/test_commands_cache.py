@@ -41,7 +41,7 @@ def test_clearing_a_real_run_leaves_the_history_and_the_annotations_inside_it(az
 def test_only_our_own_files_are_counted_and_removed(azimuth):
     ours = {
         f"store-v1/{HASH}/answers/{HASH}.arrow": 100,
-        f"store-v1/{HASH}/answers/.tmpAb12Cd": 20,
+        f"store-v1/{HASH}/answers/.azimuth-partial-Ab12Cd": 20,
         f"store-v1/{HASH}/dropout-0/{HASH}.arrow": 1,
         f"store-v1/{HASH}/dropout-1/{HASH}.arrow": 2,
         f"packages/unpacked/{HASH}/model/weights": 300,

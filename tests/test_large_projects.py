@@ -1,5 +1,6 @@
 """Projects past the sizes at which files are read in parts, tables are stored and rows are resampled in groups."""
 
+import io
 import json
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from pytest import approx
 from scipy.stats import binomtest, rankdata
 
-from tests.program import METRICS_ONLY, SKIP_SLOW, values
+from tests.program import METRICS_ONLY, SKIP_SLOW, json_lines, values
 from tests.samples import Sample, classification_metrics
 
 ROWS = 70_000
@@ -86,6 +87,30 @@ def test_a_bad_score_far_down_is_named_by_its_line(azimuth, large, cell, cause):
     assert 'scores.csv, line 60002 (row 60000), column "intent 00"' in message and cause in message
 
 
+@pytest.mark.parametrize("name", ["data.csv", "data.parquet", "data.jsonl"])
+def test_what_only_looks_like_a_score_stays_as_written(azimuth, name):
+    sample = Sample.draw(45_000, ["1.1", "1.10", *(f"2.{index}" for index in range(1, 10))])
+    rows = np.arange(len(sample.texts))
+    moments = np.where(rows < 300, 0.5, 1_700_000_000.25 + rows)
+    others = {f"measure {index}": (rows % 97 + index) / 128 + 1e-9 for index in range(8)}
+    others |= {"version": np.where(rows % 2, "3.10", "3.1"), "moment": moments}
+    if name != "data.csv":
+        others["history"] = np.repeat(moments[:, None], 12, axis=1).tolist()
+    table = pd.concat([sample.data().assign(**others), sample.predictions().add_prefix("prob_")], axis=1)
+    if name == "data.jsonl":
+        azimuth.write(name, json_lines(table.to_dict("records")))
+    else:
+        (table.to_csv if name == "data.csv" else table.to_parquet)(azimuth.folder / name, index=False)
+
+    assert values(azimuth.scores("--data", name, METRICS_ONLY)) == approx(sample.metrics(), abs=1e-5)
+    with azimuth.serve("--data", name, f"{SKIP_SLOW},findings") as server:
+        exported = server.request(f"/export{SPLIT}/corrected")[1]
+    last = pd.read_csv(io.BytesIO(exported), dtype=str).iloc[-1]
+    assert (last["version"], float(last["moment"])) == ("3.10", moments[-1])
+    assert float(last["measure 0"]) == table["measure 0"].iloc[-1]
+    assert name == "data.csv" or json.loads(last["history"]) == [moments[-1]] * 12
+
+
 def test_lines_are_counted_through_cells_that_span_them(azimuth, large):
     text = (large[2] / "data.csv").read_text(encoding="utf-8")
     azimuth.write("data.csv", text + "the last one,,web\n")
@@ -98,8 +123,13 @@ def test_filters_orders_and_counts_match_pandas(azimuth, large):
     sample, data, folder = large
     probabilities = sample.probabilities.astype(np.float32)
     table = data.assign(prediction=sample.names(probabilities.argmax(axis=1)), confidence=probabilities.max(axis=1))
-    query = {"pipeline_index": 0, "regex": "order|late", "meta.channel": ["web", "phone"], "confidence_min": 0.125}
-    kept = table[table.text.str.contains("order|late") & (table.channel != "app") & (table.confidence >= 0.125)]
+    query = {
+        "pipeline_index": 0,
+        "regex": "order|late|why|my",
+        "meta.channel": ["web", "phone"],
+        "confidence_min": 0.125,
+    }
+    kept = table[table.text.str.contains("order|late|why|my") & (table.channel != "app") & (table.confidence >= 0.125)]
     assert len(kept) > 32_768
 
     with azimuth.serve("--data", folder / "data.csv", "--predictions", folder / "predictions.csv", SKIP_SLOW) as server:

@@ -107,7 +107,7 @@ AS_CLASSES, AS_MODEL = "--data data.csv --classes {}", "--data data.csv --model 
 FILES = {
     "long_text.csv": (AS_DATA, lambda: csv([("a", "x"), ("é" * 1_000_001, "y")]), "line 3 (row 1): the text has over"),
     "many_labels.csv": (AS_DATA, lambda: csv((n, f"c{n}") for n in range(20_001)), "at most 20000 classes"),
-    "long_label.csv": (AS_DATA, lambda: csv([("a", "x" * 1001)]), "over 1000 characters"),
+    "long_label.csv": (AS_DATA, lambda: csv([("a", "x" * 10_001)]), "over 10000 characters"),
     "many_classes.txt": (AS_CLASSES, lambda: "\n".join(map(str, range(20_001))), "at most 20000 classes"),
     "many_types.conll": (AS_DATA, lambda: "".join(f"a B-T{n}\n\n" for n in range(20_001)), "20001 different entity"),
     "long_header.csv": (

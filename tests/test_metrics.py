@@ -98,3 +98,15 @@ def test_a_confidence_equal_to_the_threshold_is_rejected(azimuth):
 
     assert decisions("--threshold 0.7") == ["REJECTION_CLASS", "yes", "REJECTION_CLASS"]
     assert decisions("") == ["no", "yes", "no"]
+
+
+def test_one_positive_row_proves_little_about_auroc(azimuth):
+    scores = np.linspace(0.001, 0.999, 400)
+    labels = ["yes" if row == 360 else "no" for row in range(400)]
+    azimuth.write("data.csv", "text,label\n" + "".join(f"text {row},{label}\n" for row, label in enumerate(labels)))
+    azimuth.write("predictions.csv", "no,yes\n" + "".join(f"{1 - score},{score}\n" for score in scores))
+
+    area = azimuth.scores(FILES)["metrics"]["auroc"]
+
+    # A model that knows nothing ranks one row this high one time in ten.
+    assert area["value"] == approx(360 / 399) and area["low"] < 0.5

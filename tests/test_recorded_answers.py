@@ -143,7 +143,7 @@ def metrics_do_not_outlive_the_actions(pair):
 def the_history_is_this_stores(pair):
     """Other tests share the store, and the time and the hash of the config differ with its paths."""
     ours, theirs = pair.bodies
-    del ours[:-1]
+    ours[:] = [entry for entry in ours if entry["config"]["name"] == "sst2"][-1:]
     assert re.fullmatch(r"[0-9a-f]{32}", ours[0]["hash"])
     assert datetime.strptime(ours[0]["created_on"], "%Y-%m-%d %H:%M:%S.%f+00:00")
     theirs[0] |= {field: ours[0][field] for field in ["created_on", "hash"]}

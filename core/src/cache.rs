@@ -8,12 +8,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_formats::{Error, PARTIAL_PREFIX, Result};
 
-use crate::store;
-
-/// The annotations' database and its journals, which stay wherever they were put.
-const ANNOTATIONS: &str = "annotations.sqlite";
+use crate::{annotations::FILE as ANNOTATIONS, store};
 
 /// The files in an artifact folder that can be computed, unpacked or downloaded again.
 #[derive(Default)]
@@ -94,7 +91,9 @@ impl Cache {
 fn claim_of(names: &[&str], path: &Path, metadata: &fs::Metadata) -> Claim {
     let is_hash = |name: &str, digits| name.len() == digits && name.bytes().all(|byte| byte.is_ascii_hexdigit());
     // What a run that was killed leaves half written.
-    let is_partial = |name: &str| name.strip_prefix(".tmp").is_some_and(|random| random.len() == 6);
+    let is_partial = |name: &str| {
+        name.starts_with(PARTIAL_PREFIX) || name.strip_prefix(".tmp").is_some_and(|random| random.len() == 6)
+    };
     let is_file = |name: &str, ending| {
         metadata.is_file() && (is_partial(name) || name.strip_suffix(ending).is_some_and(|stem| is_hash(stem, 32)))
     };

@@ -2,9 +2,7 @@
 
 use std::{fs::File, io::Cursor, panic::UnwindSafe};
 
-use polars_core::prelude::{
-    AnyValue, DataFrame, DataType, Float64Chunked, IntoColumn, NamedFrom, PolarsResult, Series,
-};
+use polars_core::prelude::{AnyValue, DataFrame, DataType, IntoColumn, NamedFrom, PolarsResult, Series};
 use polars_io::{
     mmap::MmapBytesReader,
     prelude::{IpcReader, IpcStreamReader, ParquetReader, ParquetWriter, SerReader},
@@ -13,7 +11,7 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use crate::{
-    Column, Error, Result, Table, Values, columnar_size,
+    Column, Error, ReadOptions, Result, Table, Values, columnar_size,
     compact::{self, LARGE_CELLS},
 };
 
@@ -29,21 +27,26 @@ pub enum Container {
 }
 
 /// Reads a whole file.
-pub fn read(bytes: Vec<u8>, container: Container, source: &str) -> Result<Table> {
+pub fn read(bytes: Vec<u8>, container: Container, source: &str, options: ReadOptions) -> Result<Table> {
     columnar_size::check_stated(&bytes, container, source)?;
-    to_table(move || read_frame(bytes, container), container, source)
+    to_table(move || read_frame(bytes, container), container, source, options)
 }
 
 /// Reads a Parquet file where it lies, which spares two copies of it.
-pub fn read_parquet_file(file: File, source: &str) -> Result<Table> {
+pub fn read_parquet_file(file: File, source: &str, options: ReadOptions) -> Result<Table> {
     columnar_size::check_parquet(&file, source)?;
-    to_table(move || read_parquet(file), Container::Parquet, source)
+    to_table(move || read_parquet(file), Container::Parquet, source, options)
 }
 
 /// A frame, and the types that Hugging Face's `datasets` saved with it.
 type Described = PolarsResult<(DataFrame, Option<String>)>;
 
-fn to_table(read: impl FnOnce() -> Described + UnwindSafe, container: Container, source: &str) -> Result<Table> {
+fn to_table(
+    read: impl FnOnce() -> Described + UnwindSafe,
+    container: Container,
+    source: &str,
+    options: ReadOptions,
+) -> Result<Table> {
     let convert = move || {
         let (frame, features) = read()?;
         if let Err(too_large) = columnar_size::check_expanded(&frame, source) {
@@ -54,7 +57,9 @@ fn to_table(read: impl FnOnce() -> Described + UnwindSafe, container: Container,
         // Each series is freed as soon as it is converted.
         drop(frame);
         let is_large = all.iter().map(|series| series.len()).sum::<usize>() >= LARGE_CELLS;
-        let are_scores = compact::if_many(all.iter().map(|series| is_large && holds_scores(series)).collect());
+        let samples: Vec<_> =
+            all.iter().map(|series| (series.name().as_str(), first_doubles(series).filter(|_| is_large))).collect();
+        let are_scores = compact::score_columns(&samples, options);
         let column = |(series, is_scores): (Series, bool)| {
             let feature = &features["info"]["features"][series.name().as_str()];
             let names = [&feature["names"], &feature["feature"]["names"]].into_iter().find(|names| names.is_array());
@@ -98,19 +103,24 @@ fn read_frame(bytes: Vec<u8>, container: Container) -> Described {
     }
 }
 
-fn holds_scores(series: &Series) -> bool {
-    const SAMPLE: usize = 200;
-    let sample = |numbers: &Float64Chunked| numbers.iter().take(SAMPLE).collect::<Vec<_>>();
-    !series.has_nulls() && series.f64().is_ok_and(|numbers| compact::are_scores(sample(numbers).into_iter()))
+fn first_doubles(series: &Series) -> Option<Vec<f64>> {
+    series.f64().ok()?.iter().take(compact::SAMPLE_ROWS).collect()
 }
 
-/// The numbers of a series of floats without nulls.
+/// The numbers of a series of floats without nulls. Doubles are narrowed only if each could be a score.
 fn floats(series: &Series) -> Option<Vec<f32>> {
     let mut all = Vec::with_capacity(series.len());
     match series.dtype() {
         _ if series.has_nulls() => return None,
         DataType::Float32 => series.f32().ok()?.data_views().for_each(|part| all.extend(part)),
-        _ => series.f64().ok()?.data_views().for_each(|part| all.extend(part.iter().map(|&number| number as f32))),
+        _ => {
+            for part in series.f64().ok()?.data_views() {
+                part.iter()
+                    .copied()
+                    .all(compact::is_score)
+                    .then(|| all.extend(part.iter().map(|&number| number as f32)))?;
+            }
+        }
     }
     Some(all)
 }
@@ -135,7 +145,7 @@ fn score_lists(series: &Series) -> Option<Values> {
 fn values(series: &Series, is_scores: bool) -> PolarsResult<Values> {
     let compact = match series.dtype() {
         DataType::String => Some(Values::Text(series.str()?.iter().map(Option::unwrap_or_default).collect())),
-        DataType::List(_) | DataType::Array(..) => score_lists(series),
+        DataType::List(_) | DataType::Array(..) if compact::names_scores(series.name()) => score_lists(series),
         kind if is_scores || *kind == DataType::Float32 => floats(series).map(Values::Float),
         _ => None,
     };

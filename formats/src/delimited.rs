@@ -6,7 +6,7 @@ use memchr::{memchr, memchr_iter};
 use rayon::prelude::*;
 
 use crate::{
-    Error, Result, Table,
+    Error, ReadOptions, Result, Table,
     compact::LARGE_BYTES,
     header::{GridBuilder, GridRow, HEADER_SEARCH_ROWS, expected_names, find_header},
 };
@@ -24,8 +24,9 @@ struct Dialect {
     quoting: bool,
 }
 
-/// Reads delimited text, every cell as written. `expected` holds names that the header is likely to have.
-pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
+/// Reads delimited text, every cell as written. The exception is a large file's scores.
+pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
+    let expected = options.expected_columns;
     // Excel names the separator on a first line of its own.
     let (stated, text) = match text.as_bytes() {
         [b's', b'e', b'p', b'=', separator, b'\r' | b'\n', ..] => (Some(*separator), &text[5..]),
@@ -45,7 +46,7 @@ pub fn read(text: &str, source: &str, expected: &[&str]) -> Result<Table> {
     // In "a, b" the space belongs to the separator; the header shows whether the file is written so.
     let spaced = header_row.1.len() > 1 && header_row.1[1..].iter().all(|name| name.starts_with(' '));
     if text.len() >= LARGE_BYTES {
-        grid.compact(&top[header + 1..]);
+        grid.compact(&top[header + 1..], options);
     }
     let empty = grid.clone();
     let read_part = |&(lines_before, part): &(usize, &str)| {

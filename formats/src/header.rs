@@ -1,7 +1,7 @@
 //! Finds the header in a grid of cells, and turns the rows below it into columns.
 
 use crate::{
-    Cell, Column, Error, Result, Table, Texts,
+    Cell, Column, Error, ReadOptions, Result, Table, Texts,
     compact::{self, Cells},
     limits::check_filling,
     table::same_name,
@@ -64,11 +64,12 @@ impl GridBuilder {
     }
 
     /// Holds as numbers the columns in which these first rows have scores.
-    pub fn compact(&mut self, sample: &[GridRow]) {
+    pub fn compact(&mut self, sample: &[GridRow], options: ReadOptions) {
         let numbers =
-            |column: usize| sample.iter().map(move |(_, cells)| Cell::Text(cells.get(column)?.trim()).number());
-        let chosen =
-            compact::if_many((0..self.header.len()).map(|column| compact::are_scores(numbers(column))).collect());
+            |column: usize| sample.iter().map(|(_, cells)| Cell::Text(cells.get(column)?.trim()).number()).collect();
+        let columns: Vec<_> =
+            self.header.iter().enumerate().map(|(column, name)| (name.as_str(), numbers(column))).collect();
+        let chosen = compact::score_columns(&columns, options);
         for (cells, _) in self.columns.iter_mut().zip(chosen).filter(|(_, is_chosen)| *is_chosen) {
             *cells = Cells::Scores(Vec::new());
         }

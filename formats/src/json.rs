@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::{
     Column, Error, Result, Table, Values,
-    compact::{LARGE_BYTES, are_scores},
+    compact::{LARGE_BYTES, is_score, names_scores},
     limits::check_filling,
     table::list_of,
 };
@@ -52,8 +52,8 @@ impl Records {
         };
         self.written_cells += fields.len();
         for (name, value) in fields {
-            let column = self.columns.entry(name).or_insert_with(|| match value.as_array() {
-                Some(items) if self.is_large && are_scores(items.iter().map(Value::as_f64)) => {
+            let column = self.columns.entry(name).or_insert_with_key(|name| match value.as_array() {
+                Some(items) if self.is_large && names_scores(name) && !items.is_empty() => {
                     Values::Lists(Vec::new(), items.len())
                 }
                 _ => Values::Json(Vec::new()),
@@ -62,7 +62,7 @@ impl Records {
                 (Values::Lists(numbers, width), Some(items))
                     if numbers.len() == self.rows * *width
                         && items.len() == *width
-                        && items.iter().all(Value::is_number) =>
+                        && items.iter().all(|item| item.as_f64().is_some_and(is_score)) =>
                 {
                     numbers.extend(items.iter().filter_map(Value::as_f64).map(|number| number as f32));
                 }

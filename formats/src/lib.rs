@@ -25,6 +25,7 @@ pub use archive::{enclosed, unpack};
 pub use error::{Error, Result, list_names, nearest};
 pub use json::parse_json;
 pub use limits::check_filling;
+pub use partial::PREFIX as PARTIAL_PREFIX;
 pub use read::{ReadOptions, decode_text, parse_table, read_table, read_text};
 pub use table::{Cell, Column, Table, Texts, Values, short_number};
 pub use write::{TableFormat, unguard_formula, write_atomically, write_table};

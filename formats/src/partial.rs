@@ -10,7 +10,8 @@ use std::{
 
 use tempfile::{Builder, NamedTempFile, TempDir};
 
-const PREFIX: &str = ".azimuth-partial-";
+/// How the name of each starts.
+pub const PREFIX: &str = ".azimuth-partial-";
 
 /// A new file in `parent`, which is removed when dropped.
 pub fn file_in(parent: &Path) -> io::Result<NamedTempFile> {

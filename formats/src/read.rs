@@ -22,13 +22,15 @@ pub struct ReadOptions<'a> {
     pub encoding: Option<&'a str>,
     /// Column names that the header is likely to have. They tell it from a title above it.
     pub expected_columns: &'a [&'a str],
+    /// In a file of predictions, the classes. A column that is named after one holds its scores.
+    pub class_names: &'a [String],
 }
 
 /// Reads a table in any supported format, gzipped or not.
 pub fn read_table(path: &Path, options: ReadOptions) -> Result<Table> {
     let source = path.display().to_string();
     match open_large_parquet(path) {
-        Some(file) => checked(columnar::read_parquet_file(file, &source)?),
+        Some(file) => checked(columnar::read_parquet_file(file, &source, options)?),
         None => parse_table(read_bytes(path)?, source, options),
     }
 }
@@ -44,9 +46,9 @@ fn open_large_parquet(path: &Path) -> Option<fs::File> {
 /// The table in some bytes, which messages call `source`.
 pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Result<Table> {
     let table = match &bytes[..] {
-        [b'P', b'A', b'R', b'1', ..] => columnar::read(bytes, Container::Parquet, &source),
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(bytes, Container::ArrowFile, &source),
-        [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(bytes, Container::ArrowStream, &source),
+        [b'P', b'A', b'R', b'1', ..] => columnar::read(bytes, Container::Parquet, &source, options),
+        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(bytes, Container::ArrowFile, &source, options),
+        [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(bytes, Container::ArrowStream, &source, options),
         [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::read(&bytes, &source, options.expected_columns),
         [0x78, 0x9c, ..] if source.ends_with(".spacy") => Err(Error::new(
             &source,
@@ -119,7 +121,7 @@ fn read_text_table(bytes: Vec<u8>, source: &str, options: ReadOptions) -> Result
     } else if has_extension(&[".conll", ".iob", ".bio", ".iob2"]) || conll::recognises(&text) {
         conll::read(&text, source)
     } else {
-        delimited::read(&text, source, options.expected_columns)
+        delimited::read(&text, source, options)
     }?;
     table.notes.splice(..0, notes);
     Ok(table)

@@ -16,7 +16,10 @@ const PIECES: [&str; 18] =
 fn read(name: &str, bytes: &[u8]) -> Result<Table> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join(name), bytes).unwrap();
-    read_table(&folder.path().join(name), ReadOptions { encoding: None, expected_columns: &["text", "label"] })
+    read_table(
+        &folder.path().join(name),
+        ReadOptions { expected_columns: &["text", "label"], ..ReadOptions::default() },
+    )
 }
 
 fn awkward_texts(rng: &mut ChaCha8Rng) -> Vec<String> {
@@ -102,7 +105,7 @@ fn what_is_written_reads_back() {
 
 /// Any bytes give an even table whose cells can be read, or an error that names the file. True for a table.
 fn is_read(name: &str, bytes: &[u8]) -> bool {
-    let options = ReadOptions { encoding: None, expected_columns: &["text", "label"] };
+    let options = ReadOptions { expected_columns: &["text", "label"], ..ReadOptions::default() };
     let table = match parse_table(bytes.into(), name.into(), options) {
         Ok(table) => table,
         Err(error) => {

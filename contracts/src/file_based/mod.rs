@@ -150,7 +150,8 @@ pub fn read_file(
 ) -> Result<Predictions> {
     let mut expected = column_names::all();
     expected.push(target.text_column);
-    let mut table = read_table(path, ReadOptions { encoding, expected_columns: &expected })?;
+    let mut table =
+        read_table(path, ReadOptions { encoding, expected_columns: &expected, class_names: target.classes })?;
     if join::lacks_header(&table, target) {
         table = table.without_header().unwrap_or(table);
     }

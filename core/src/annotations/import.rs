@@ -20,8 +20,11 @@ pub struct Imported {
 /// Reads a file with an id and an action on each line. An empty action clears the row's.
 pub fn read_actions(project: &Project, split: &Split, bytes: Vec<u8>) -> Result<Imported> {
     let header = [project.config.columns.persistent_id.as_str(), ACTION_COLUMN];
-    let table =
-        parse_table(bytes, "the imported file".into(), ReadOptions { encoding: None, expected_columns: &header })?;
+    let table = parse_table(
+        bytes,
+        "the imported file".into(),
+        ReadOptions { expected_columns: &header, ..ReadOptions::default() },
+    )?;
     let names: Vec<&str> = table.names().map(unguard_formula).filter(|name| !name.is_empty()).collect();
     let find = |name: &str| {
         table.columns.iter().find(|column| unguard_formula(&column.name).trim().eq_ignore_ascii_case(name))

@@ -12,6 +12,7 @@ use std::{
 
 use azimuth_formats::{Result, list_names};
 use database::Database;
+pub(crate) use database::FILE;
 pub use import::{ACTION_COLUMN, Imported, read_actions};
 use matching::RowKeys;
 
@@ -118,7 +119,7 @@ pub(crate) fn folder_for(artifact_path: &Path) -> PathBuf {
     let Some((parent, name)) = artifact_path.parent().zip(artifact_path.file_name()) else { return inside };
     let beside = parent.join(format!("{}-annotations", name.display()));
     let is_unwritable = || parent.exists() && tempfile::tempfile_in(parent).is_err();
-    let keeps_inside = inside.join(database::FILE).exists() || is_mount(artifact_path, parent) || is_unwritable();
+    let keeps_inside = inside.join(FILE).exists() || is_mount(artifact_path, parent) || is_unwritable();
     if keeps_inside && !beside.exists() { inside } else { beside }
 }
 

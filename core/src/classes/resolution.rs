@@ -18,7 +18,7 @@ use crate::{
 
 /// More distinct labels than this means that the wrong column was taken.
 const MOST_CLASSES: usize = 20_000;
-const MOST_NAME_CHARACTERS: usize = 1000;
+const MOST_NAME_CHARACTERS: usize = 10_000;
 
 /// Refuses distinct names that are too many or too long to be classes. `what` is their plural.
 pub(crate) fn check_class_limits(names: &[String], what: &str, place: &str, fix: &str) -> Result<()> {

@@ -36,8 +36,9 @@ pub fn answer_chunks(interpreter: &Path) -> Result<()> {
     let mut opened = None;
     while let Ok(frame) = Frame::read(&mut io::stdin().lock()) {
         let result = read_request(frame.header).and_then(|request| {
-            let opened = opened.get_or_insert_with(|| open(&request.job, interpreter, scratch.path()));
-            compute(opened.as_ref().map_err(Error::clone)?, &request)
+            // A failure to open is not kept, as its cause may pass.
+            let model = opened.take().map_or_else(|| open(&request.job, interpreter, scratch.path()), Ok)?;
+            compute(opened.insert(model), &request)
         });
         if write_reply(result).write(&mut io::stdout().lock()).is_err() {
             break;

@@ -64,7 +64,8 @@ pub fn load_tables(loaded: &Loaded, hub: &Hub, objects: &PythonObjects) -> Resul
 fn read_files(loaded: &Loaded, files: &SplitFiles, drops_empty_texts: bool) -> Result<Vec<LoadedTable>> {
     let columns = &loaded.config.columns;
     let expected = [column_names::all(), vec![&columns.text_input, &columns.label]].concat();
-    let options = ReadOptions { encoding: loaded.config.encoding.as_deref(), expected_columns: &expected };
+    let options =
+        ReadOptions { encoding: loaded.config.encoding.as_deref(), expected_columns: &expected, class_names: &[] };
     let read = |(split, file): (SplitName, &str)| {
         let table = crate::store::read_table(&loaded.config.artifact_path, &loaded.paths.resolve(file), options)?;
         Ok(LoadedTable { split, table, drops_empty_texts, most_rows: usize::MAX })

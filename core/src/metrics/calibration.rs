@@ -6,7 +6,7 @@ use super::{Estimate, Rate, bootstrap::Bootstrap};
 pub const BINS: usize = 20;
 /// A bin's gap is taken to have a known sign when it is this many standard errors from zero.
 const CLEAR_GAP: f64 = 2.0;
-const HANDFUL: u64 = 5;
+pub const HANDFUL: u64 = 5;
 
 /// The bin of a confidence.
 #[inline]

@@ -111,10 +111,8 @@ pub fn compute(cases: &[Case], losses: Option<&Losses>, classes: &Classes, inter
             ("brier", bootstrap.estimate(BRIER)),
             ("nll", bootstrap.estimate(NLL)),
         ]);
-        if let area @ 0.0.. = bootstrap.observed[AUROC] {
-            metrics
-                .overall
-                .insert("auroc", bootstrap.estimate(AUROC).or_if_collapsed(separation::bounds(area, &tallies)));
+        if !bootstrap.observed[AUROC].is_nan() {
+            metrics.overall.insert("auroc", separation::widened(bootstrap.estimate(AUROC), &tallies));
         }
         if let count @ 1.. = bootstrap.sums[sum::IMPOSSIBLE] as u64 {
             metrics.caveats.push(format!("{count} row(s) give their label a probability of exactly 0; the log loss counts each as 36.04, so it says little"));

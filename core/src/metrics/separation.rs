@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{classification::Case, counts::Tally, estimate::TAIL};
+use super::{Estimate, calibration::HANDFUL, classification::Case, counts::Tally, estimate::TAIL};
 
 /// Cases of two classes, by rising score of the second.
 pub struct Ranking<'a> {
@@ -59,8 +59,14 @@ impl<'a> Ranking<'a> {
     }
 }
 
-/// Bounds for an area that no resample moves, from as many independent pairs as the rarer class has rows.
-pub fn bounds(area: f64, tallies: &[Tally]) -> (f64, f64) {
-    let reach = 1.0 - TAIL.powf(1.0 / tallies[0].support.min(tallies[1].support) as f64);
-    ((area - reach).max(0.0), (area + reach).min(1.0))
+/// Resampling cannot show the noise of a class with a handful of rows, or of an area that no resample moves. The
+/// interval then comes from as many independent pairs as the rarer class has rows.
+pub fn widened(area: Estimate, tallies: &[Tally]) -> Estimate {
+    let rarer = tallies[0].support.min(tallies[1].support);
+    let reach = 1.0 - TAIL.powf(1.0 / rarer as f64);
+    let (low, high) = ((area.value - reach).max(0.0), (area.value + reach).min(1.0));
+    match rarer {
+        ..HANDFUL => Estimate { low: area.low.min(low), high: area.high.max(high), ..area },
+        _ => area.or_if_collapsed((low, high)),
+    }
 }

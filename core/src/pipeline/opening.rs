@@ -1,6 +1,6 @@
 //! From a pipeline's settings to its model and its chain.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{collections::HashMap, path::Path, sync::Arc};
 
 use azimuth_contracts::{
     Model, Output,
@@ -94,7 +94,7 @@ impl<'a> Opener<'a> {
             (None, files) => self.files(&files.clone().unwrap_or_default(), splits, notices)?,
         };
         if self.cluster.is_some() && dispatch.remote.is_none() {
-            let reason = "only checkpoints, and Python code in files, run on the workers";
+            let reason = "only checkpoints, and Python code in files that asks pip for nothing, run on the workers";
             notices.unavailable(format!("--dask has no effect on {}: {reason}", model.description()));
         }
         // Two names can lead to one checkpoint.
@@ -142,13 +142,12 @@ impl<'a> Opener<'a> {
             _ => {
                 let config = &self.loaded.config;
                 let source = json!({"kind": "object", "object": self.loaded.paths.locate(object), "contract": config.model_contract});
+                let needs_pip = source["object"]["remote"].as_str().is_some_and(asks_for_packages);
                 // The parts of `azimuth_config` that a model is likely to read.
-                self.python_model(
-                    &object.class_name,
-                    source,
-                    json!([config.columns, config.dataset, config.rejection_class, config.language]),
-                    notices,
-                )
+                let inputs = json!([config.columns, config.dataset, config.rejection_class, config.language]);
+                let (model, dispatch) = self.python_model(&object.class_name, source, inputs, notices)?;
+                // Each worker would install them afresh, perhaps in other releases.
+                Ok((model, if needs_pip { Dispatch::default() } else { dispatch }))
             }
         }
     }
@@ -263,11 +262,12 @@ impl<'a> Opener<'a> {
         let checkpoint = match Checkpoint::open(&name, self.hub) {
             Err(reason @ azimuth_inference::Error::Unsupported(_)) => {
                 notices.note(format!("{name}: {reason}, so transformers runs it in Python"));
-                let source = json!({"kind": "transformers", "checkpoint": name, "aggregation": recipe.aggregation, "use_cuda": config.use_cuda});
+                let settings = self.hub.model(&name).cached("config.json").filter(|_| !Path::new(&name).is_dir());
+                // Left to itself, transformers would load the hub's newest commit, and not the one that answers are stored under.
+                let commit = settings.as_deref().and_then(|file| file.parent()?.file_name()?.to_str());
+                let source = json!({"kind": "transformers", "checkpoint": name, "revision": commit, "aggregation": recipe.aggregation, "use_cuda": config.use_cuda});
                 let why = |error: Error| Error { place: format!("{} ({reason})", error.place), ..error };
-                return self
-                    .python_model(&name, source, json!(self.hub.model(&name).cached("config.json")), notices)
-                    .map_err(why);
+                return self.python_model(&name, source, Value::Null, notices).map_err(why);
             }
             checkpoint => checkpoint.map_err(explain)?,
         };
@@ -326,6 +326,13 @@ impl<'a> Opener<'a> {
         self.report_unused_precision(&description, notices);
         Ok((Box::new(FileBasedModel::new(description, outputs)), Dispatch::default()))
     }
+}
+
+/// Whether a custom object's `remote` names a package, or is a folder with requirements.
+fn asks_for_packages(remote: &str) -> bool {
+    let folder = Path::new(remote);
+    ["setup.py", "requirements.txt"].iter().any(|file| folder.join(file).is_file())
+        || !(folder.is_dir() || folder.is_absolute())
 }
 
 /// The steps that can run on answers like `sample`.

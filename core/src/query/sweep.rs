@@ -8,6 +8,7 @@ use crate::{
     config::{StepConfig, StepKind},
     decisions::{Decision, Decisions},
     engine::Unready,
+    metrics::Estimate,
     pipeline::build_steps,
 };
 
@@ -20,6 +21,28 @@ pub struct SweepPoint {
     pub threshold: f64,
     /// How the split's rows turn out.
     pub outcomes: OutcomeCounts,
+}
+
+impl SweepPoint {
+    fn answered(&self) -> usize {
+        self.outcomes.of(Outcome::CorrectAndPredicted) + self.outcomes.of(Outcome::IncorrectAndPredicted)
+    }
+
+    /// The share of the rows that are right, rejected or not.
+    pub fn accuracy(&self) -> f64 {
+        self.outcomes.correct() as f64 / self.outcomes.total() as f64
+    }
+
+    /// The share of the rows that are not rejected.
+    pub fn coverage(&self) -> f64 {
+        self.answered() as f64 / self.outcomes.total() as f64
+    }
+
+    /// The share of those that are right, if there are any.
+    pub fn precision(&self) -> Option<Estimate> {
+        let right = self.outcomes.of(Outcome::CorrectAndPredicted);
+        (self.answered() > 0).then(|| Estimate::proportion(right as u64, self.answered() as u64))
+    }
 }
 
 impl View<'_> {

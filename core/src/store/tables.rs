@@ -62,7 +62,7 @@ pub fn read_table(artifact_path: &Path, path: &Path, options: ReadOptions) -> Re
     let Some(content) = content_hash(path) else { return azimuth_formats::read_table(path, options) };
     let settings = blake3::hash(format!("{VERSION} {content} {} {options:?}", path.display()).as_bytes());
     // One shelf for each file, so that its new content replaces the old.
-    let file = blake3::hash(format!("table {:?}", path.canonicalize().ok()).as_bytes());
+    let file = blake3::hash(format!("table {:?} {:?}", path.canonicalize().ok(), options.expected_columns).as_bytes());
     let shelf = Shelf::new(artifact_path, file, &format!("table-{}", &settings.to_hex()[..32]));
     if let Some(table) = restore(shelf.read(), path) {
         return Ok(table);

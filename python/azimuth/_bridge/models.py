@@ -54,7 +54,9 @@ def load_model(source: Mapping[str, Any], config: AzimuthConfig, batch_size: int
     if source["kind"] == "file":
         return load_model_file(source["path"], config.columns.text_input, lambda found: adapt(found, batch_size))
     if source["kind"] == "transformers":
-        pipeline = open_checkpoint(source["checkpoint"], source["aggregation"], source["use_cuda"])
+        pipeline = open_checkpoint(
+            source["checkpoint"], source.get("revision"), source["aggregation"], source["use_cuda"]
+        )
         return adapt(pipeline, batch_size)
     loaded = load_custom_object(source["object"], azimuth_config=config)
     if source["contract"] == "file_based_text_classification" and callable(loaded):

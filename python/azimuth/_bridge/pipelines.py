@@ -110,17 +110,18 @@ def should_use_cuda(setting: str | bool) -> bool:
     return available and setting is not False
 
 
-def open_checkpoint(checkpoint: str, aggregation: str, use_cuda: str | bool) -> Any:
+def open_checkpoint(checkpoint: str, revision: str | None, aggregation: str, use_cuda: str | bool) -> Any:
     """The pipeline for a checkpoint's own task. Code that comes with the checkpoint is never run."""
     import transformers
 
     try:
-        config = transformers.AutoConfig.from_pretrained(checkpoint, trust_remote_code=False)
+        config = transformers.AutoConfig.from_pretrained(checkpoint, revision=revision, trust_remote_code=False)
     except (OSError, ValueError) as error:
         fix = "check the folder or hub id; a checkpoint that brings its own code needs a loader that you write"
         raise Fault(f"transformers cannot read {checkpoint}: {error}", fix) from None
     heads = config.architectures or []
-    options = {"model": checkpoint, "device": 0 if should_use_cuda(use_cuda) else -1, "trust_remote_code": False}
+    device = 0 if should_use_cuda(use_cuda) else -1
+    options = {"model": checkpoint, "revision": revision, "device": device, "trust_remote_code": False}
     if any(head.endswith("ForTokenClassification") for head in heads):
         return transformers.pipeline("token-classification", aggregation_strategy=aggregation, **options)
     if heads and not any(head.endswith("ForSequenceClassification") for head in heads):

@@ -122,9 +122,7 @@ fn sweep_chart(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
 
 fn sweep_table(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
     let line = |point: &SweepPoint| {
-        let (counts, rejected) = (point.outcomes, at_most(rows, point.threshold));
-        let right = counts.of(Outcome::CorrectAndPredicted) as u64;
-        let answered = right + counts.of(Outcome::IncorrectAndPredicted) as u64;
+        let rejected = at_most(rows, point.threshold);
         let kept =
             rows.without("without_postprocessing").with("confidence_min", (point.threshold as f32).next_up().min(1.0));
         let is_current = view.threshold() == Some(point.threshold);
@@ -133,11 +131,11 @@ fn sweep_table(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
                 "",
                 view! { {format!("{:.2}", point.threshold)}{is_current.then(|| view! { " "<span class="badge neutral">"now"</span> })} },
             ),
-            number_cell(words::percent(counts.correct() as f64 / counts.total() as f64), &rejected),
-            number_cell(words::percent(answered as f64 / counts.total() as f64), &kept),
-            match answered {
-                0 => view! { <td class="number muted">"–"</td><td colspan="2"></td> }.into_any(),
-                _ => share_cells(Estimate::proportion(right, answered), &kept),
+            number_cell(words::percent(point.accuracy()), &rejected),
+            number_cell(words::percent(point.coverage()), &kept),
+            match point.precision() {
+                None => view! { <td class="number muted">"–"</td><td colspan="2"></td> }.into_any(),
+                Some(precision) => share_cells(precision, &kept),
             },
         ]
     };
