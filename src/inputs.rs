@@ -62,7 +62,10 @@ pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) 
         on_rows: terminal::rows_bar(),
         on_forecast: Arc::new(terminal::say_forecast),
     };
-    Ok((request.load()?, options))
+    let loaded = request.load()?;
+    // Before the project opens, as reading the wrong file may be what stops it.
+    loaded.paths.rivals(&loaded.config).into_iter().for_each(|warning| terminal::say("warning", warning));
+    Ok((loaded, options))
 }
 
 /// The artifact path that a run with the same config, flag and variables would use.

@@ -146,9 +146,11 @@ def test_relative_path_is_tried_from_the_working_directory_then_the_configs_fold
     config = azimuth.write("project/config.json", PLAIN)
     nearby = Sample.draw(20, seed=1).save(Azimuth(config.parent))
     assert values(azimuth.scores(config)) == approx(SAMPLE.metrics(), abs=1e-5)
+    assert "warning: predictions.csv is read from the working directory" in azimuth.run("predict", config).stderr
 
     (azimuth.folder / "data.csv").unlink()
     (azimuth.folder / "predictions.csv").unlink()
+    assert "working directory" not in azimuth.run("predict", config).stderr
     assert values(azimuth.scores(config)) == approx(nearby.metrics(), abs=1e-5)
 
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::CustomObject;
+use super::{ClassList, Config, CustomObject, Source, SplitFiles};
 
 /// The folders that Azimuth's container mounts, and that its configs name.
 const MOUNTS: [&str; 2] = ["azimuth_shr", "config"];
@@ -58,6 +58,36 @@ impl Paths {
             Value::Object(fields) => fields.values_mut().for_each(|field| self.resolve_within(field)),
             _ => {}
         }
+    }
+
+    /// A warning for each file or folder in the working directory that hides another of its name beside the config.
+    pub fn rivals(&self, config: &Config) -> Vec<String> {
+        let of_splits = |files: &SplitFiles| [files.eval.clone(), files.train.clone()];
+        let mut named = Vec::new();
+        if let Some(Source::Plain(files)) = &config.dataset {
+            named.extend(of_splits(files).into_iter().flatten());
+        }
+        if let Some(ClassList::File(file)) = &config.classes {
+            named.push(file.clone());
+        }
+        for pipeline in config.pipelines.iter().flatten() {
+            named.extend(pipeline.predictions.iter().flat_map(of_splits).flatten());
+            if let Some(Source::Plain(model)) = &pipeline.model {
+                named.push(model.clone());
+            }
+        }
+        named.sort();
+        named.dedup();
+        let warning = |name: String| {
+            let beside = self.config_folder.as_ref()?.join(&name);
+            (beside.canonicalize().ok()? != Path::new(&name).canonicalize().ok()?).then(|| {
+                format!(
+                    "{name} is read from the working directory, not from {}; run from that folder to use its own",
+                    beside.display()
+                )
+            })
+        };
+        named.into_iter().filter_map(warning).collect()
     }
 
     /// A relative path is tried from the working directory, then from the config's folder. One that leads nowhere
