@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("tests.program")
+pytest.register_assert_rewrite("tests.program", "tests.small_projects")
 
 from tests.program import BINARY, REPOSITORY, Azimuth, lacking  # noqa: E402
 

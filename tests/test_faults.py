@@ -25,7 +25,7 @@ import pytest
 from tests.checkpoints import CLASSES, TEXTS, Checkpoint
 from tests.program import SKIP_SLOW, Azimuth
 from tests.python_projects import MODEL, eventually, with_python, write_code, write_rows
-from tests.test_analyses import checkpoint_pipeline, write_project
+from tests.small_projects import checkpoint_pipeline, write_project
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and sets other processes' limits")
 
