@@ -2,7 +2,7 @@
 
 use std::env;
 
-use azimuth_core::{Error, Result};
+use azimuth_domain::{Error, Result};
 use azimuth_formats::write_atomically;
 use serde_json::json;
 use tempfile::TempDir;

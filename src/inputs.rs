@@ -7,11 +7,13 @@ use std::{
     sync::Arc,
 };
 
-use azimuth_core::{
-    OpenOptions, Project, PythonOptions, Result,
+use azimuth_contracts::python::PythonOptions;
+use azimuth_domain::Result;
+use azimuth_inference::Precision;
+use azimuth_project::{
+    OpenOptions, Project,
     config::{ConfigRequest, Loaded, Paths},
 };
-use azimuth_inference::Precision;
 use serde_json::{Map, Value, json};
 
 use crate::{

@@ -1,5 +1,6 @@
 //! The `azimuth` program.
 
+mod analyses;
 mod arguments;
 mod commands;
 mod demo;
@@ -9,7 +10,8 @@ mod terminal;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command, PipelineOrder};
-use azimuth_core::{Result, check::Verdict};
+use azimuth_domain::Result;
+use azimuth_report::check::Verdict;
 
 /// It reuses what any thread frees, and asks for huge pages. On large projects, page faults otherwise take half the time.
 #[global_allocator]
@@ -56,6 +58,6 @@ fn run(mut arguments: Arguments, order: PipelineOrder) -> Result<Verdict> {
         Some(Command::Check { inputs, gate }) => commands::check(&inputs, &order, &gate),
         Some(Command::Cache { folder, clear }) => commands::cache(&folder, clear).map(done),
         Some(Command::Completions { shell }) => commands::completions(shell).map(done),
-        Some(Command::AnswerChunks { python }) => azimuth_core::answer_chunks(&python).map(done),
+        Some(Command::AnswerChunks { python }) => azimuth_project::answer_chunks(&python).map(done),
     }
 }

@@ -8,11 +8,9 @@ use std::{
     time::Duration,
 };
 
-use azimuth_core::{
-    OnProgress, Project,
-    engine::{Engine, Scope, State},
-    query::View,
-};
+use azimuth_analysis::view::View;
+use azimuth_engine::{Engine, State};
+use azimuth_project::{OnProgress, Project, Scope};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tracing_subscriber::{filter::Targets, prelude::*};
 

@@ -1,17 +1,21 @@
-//! What a model is to the workbench, and a module for each way of providing one.
+//! What a model is to the workbench, and a contract for each way of providing one.
 
-pub mod column_names;
-pub mod entities;
-pub mod exports;
-pub mod file_based;
 pub mod huggingface;
+mod identity;
 mod model;
-mod output;
 pub mod packages;
 pub mod python;
+mod recipe;
 mod recording_file;
-pub mod scores;
+pub mod registry;
+mod request;
+mod saved_predictions;
+pub mod sentence_encoder;
+mod settings;
 
-pub use model::{Abilities, Batch, Facts, Inspect, Model, Pace, Saliency, SplitName};
-pub use output::{Entities, Output, OwnStep, OwnSteps, Scale, Scores};
+pub use identity::Identity;
+pub use model::{Abilities, Batch, Facts, Inspect, Model, Pace, Saliency};
+pub use recipe::{Recipe, Worker};
 pub use recording_file::RecordingFile;
+pub use request::{Form, KnownData, Locator, OpenContext, Opened, Request};
+pub use settings::{AggregationSetting, CustomObject, SplitFiles, UseCuda};

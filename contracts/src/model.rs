@@ -2,39 +2,16 @@
 
 use std::time::Duration;
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Input, Result, SplitName};
 pub use azimuth_inference::Saliency;
-use azimuth_inference::inspection::{Recording, Timing, Values};
+use azimuth_inference::{
+    Hub,
+    inspection::{Recording, Timing, Values},
+};
+use azimuth_reading::Output;
+use ndarray::Array2;
 
-use crate::Output;
-
-/// The two parts of a dataset.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum SplitName {
-    /// The rows that the model is judged on.
-    #[default]
-    Eval,
-    /// The rows that it learned from.
-    Train,
-}
-
-impl SplitName {
-    /// Both splits, the more important first.
-    pub const ALL: [Self; 2] = [Self::Eval, Self::Train];
-
-    /// The name used in URLs and files.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Eval => "eval",
-            Self::Train => "train",
-        }
-    }
-
-    /// The split with this name.
-    pub fn parse(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|split| split.name() == name)
-    }
-}
+use crate::Identity;
 
 /// Rows to predict.
 #[derive(Clone, Copy, Debug)]
@@ -43,14 +20,19 @@ pub struct Batch<'a> {
     pub split: SplitName,
     /// Their indices in that split; for texts that were made from rows, those rows'. Empty for any other text.
     pub rows: &'a [u32],
-    /// Their texts.
-    pub texts: &'a [&'a str],
+    /// What the model reads for each.
+    pub inputs: &'a [Input<'a>],
 }
 
 impl<'a> Batch<'a> {
-    /// Texts that are not from the dataset.
-    pub fn of_texts(texts: &'a [&'a str]) -> Self {
-        Self { split: SplitName::Eval, rows: &[], texts }
+    /// Inputs that are not from the dataset.
+    pub fn of_inputs(inputs: &'a [Input<'a>]) -> Self {
+        Self { split: SplitName::Eval, rows: &[], inputs }
+    }
+
+    /// Each input's text.
+    pub fn texts(&self) -> Vec<&'a str> {
+        self.inputs.iter().map(|input| input.text).collect()
     }
 
     /// Names the batch's `index`th text in a message about a model.
@@ -108,6 +90,11 @@ pub trait Model: Send + Sync {
     /// A hash of everything that shapes its answers; `None` when asking again is as cheap as a cache.
     fn fingerprint(&self) -> Option<blake3::Hash>;
 
+    /// What a copy of it on another machine must match.
+    fn identity(&self, _hub: &Hub) -> Identity {
+        Identity::of_content(self.fingerprint().unwrap_or(blake3::Hash::from_bytes([0; 32])))
+    }
+
     /// Whether it has answers for a split.
     fn covers(&self, _split: SplitName) -> bool {
         true
@@ -130,13 +117,18 @@ pub trait Model: Send + Sync {
         Err(Error::new(self.description(), "this model gives no gradients", "use a BERT-family or PyTorch classifier"))
     }
 
+    /// A vector of unit length for each text, if it is a sentence encoder.
+    fn embed(&self, _batch: Batch) -> Result<Array2<f32>> {
+        Err(Error::new(self.description(), "this model gives no embeddings", "use a sentence encoder"))
+    }
+
     /// The way to look inside it, if there is one. Asking may load it.
     fn inspector(&self) -> Option<&dyn Inspect> {
         None
     }
 
     /// The share of each text's tokens that it does not know, if it can tell.
-    fn unknown_shares(&self, _texts: &[&str]) -> Option<Vec<f32>> {
+    fn unknown_shares(&self, _inputs: &[Input]) -> Option<Vec<f32>> {
         None
     }
 
@@ -154,11 +146,11 @@ pub trait Model: Send + Sync {
 /// The inside of a model, on one text at a time.
 pub trait Inspect: Send + Sync {
     /// Each module's output, and the gradient there.
-    fn record(&self, text: &str) -> Result<Recording>;
+    fn record(&self, input: Input) -> Result<Recording>;
 
     /// A parameter's values, or its gradient for a text if it has one.
-    fn parameter(&self, name: &str, gradient_for: Option<&str>) -> Result<Option<Values>>;
+    fn parameter(&self, name: &str, gradient_for: Option<Input>) -> Result<Option<Values>>;
 
     /// A timed pass, if passes can be made.
-    fn time(&self, text: &str) -> Result<Option<Timing>>;
+    fn time(&self, input: Input) -> Result<Option<Timing>>;
 }

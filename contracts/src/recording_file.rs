@@ -9,7 +9,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Input, Result};
 use azimuth_inference::inspection::{Breach, Call, Parameter, Recording, Timing, Values};
 use serde::Deserialize;
 
@@ -97,7 +97,7 @@ impl RecordingFile {
 }
 
 impl Inspect for RecordingFile {
-    fn record(&self, _text: &str) -> Result<Recording> {
+    fn record(&self, _input: Input) -> Result<Recording> {
         let call = |StoredCall { name, kind, axes, output, gradient }: &StoredCall| {
             let (output, gradient) = (self.values(output)?, gradient.as_ref().map(|own| self.values(own)).transpose()?);
             if axes.len() != output.shape.len() || gradient.as_ref().is_some_and(|own| own.shape != output.shape) {
@@ -118,14 +118,14 @@ impl Inspect for RecordingFile {
         })
     }
 
-    fn parameter(&self, name: &str, gradient_for: Option<&str>) -> Result<Option<Values>> {
+    fn parameter(&self, name: &str, gradient_for: Option<Input>) -> Result<Option<Values>> {
         let stored = self.index.tensors.get(name);
         let stored =
             stored.and_then(|(values, gradient)| if gradient_for.is_some() { gradient.as_ref() } else { Some(values) });
         stored.map(|stored| self.values(stored)).transpose()
     }
 
-    fn time(&self, _text: &str) -> Result<Option<Timing>> {
+    fn time(&self, _input: Input) -> Result<Option<Timing>> {
         Ok(None)
     }
 }

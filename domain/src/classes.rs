@@ -1,15 +1,12 @@
-//! The project's classes, and how labels and model columns map onto them.
+//! A project's classes, and the ways in which a name or a number can stand for one.
 
-mod alignment;
-mod entity_types;
-mod resolution;
-
-pub(crate) use alignment::Alignment;
-use azimuth_formats::{Error, list_names, nearest};
-pub(crate) use entity_types::resolve_entity_types;
 use foldhash::{HashMap, HashMapExt};
-pub(crate) use resolution::{Evidence, check_class_limits, declared_classes, resolve_classes, sorted};
 use unicode_normalization::UnicodeNormalization;
+
+use crate::{Error, list_names, nearest};
+
+/// The name of the class that rejected rows get when the data has none of its own.
+pub const VIRTUAL_REJECTION_CLASS: &str = "REJECTION_CLASS";
 
 /// The classes, or entity types, in order. One is the rejection class, which for NER stands for "no entity".
 #[derive(Clone, Debug)]
@@ -20,9 +17,10 @@ pub struct Classes {
     exact: HashMap<String, u32>,
     /// Folded names; `None` where two classes fold alike.
     folded: HashMap<String, Option<u32>>,
-    labels_are_indices: bool,
+    /// The labels in the data are positions in the list of classes, and not names.
+    pub labels_are_indices: bool,
     /// The data alone would not give these classes in this order.
-    pub(crate) need_stating: bool,
+    pub need_stating: bool,
 }
 
 impl Classes {
@@ -67,12 +65,13 @@ impl Classes {
         self.exact.get(name).copied().or_else(|| *self.folded.get(&fold(name))?)
     }
 
-    fn at_index(&self, text: &str) -> Option<u32> {
+    /// The class whose position is written in `text`.
+    pub fn at_index(&self, text: &str) -> Option<u32> {
         as_index(text).filter(|&index| index < self.real).map(|index| index as u32)
     }
 
     /// The class that a label in the data stands for.
-    pub(crate) fn of_label(&self, label: &str) -> Option<u32> {
+    pub fn of_label(&self, label: &str) -> Option<u32> {
         let by_name = || self.find(label).filter(|&class| (class as usize) < self.real);
         if self.labels_are_indices {
             self.at_index(label)
@@ -82,7 +81,7 @@ impl Classes {
     }
 
     /// The error for a `what`, such as a label, that is not a class.
-    pub(crate) fn unknown(&self, place: impl std::fmt::Display, what: &str, name: &str) -> Error {
+    pub fn unknown(&self, place: impl std::fmt::Display, what: &str, name: &str) -> Error {
         let fix = match nearest(name, self.real().iter().map(String::as_str)) {
             Some(close) => format!("did you mean {close:?}?"),
             None => "correct it, or list every class in order with --classes; name an out-of-scope label with --rejection-class".into(),
@@ -101,16 +100,17 @@ impl Classes {
 }
 
 /// A name without its case, and without the choice of how Unicode spells its letters.
-fn fold(name: &str) -> String {
+pub fn fold(name: &str) -> String {
     name.nfkc().flat_map(char::to_lowercase).collect()
 }
 
 /// A label as a whole number: `-1` or `2.0`, but not `007`, which is a name.
-fn as_integer(text: &str) -> Option<i64> {
+pub fn as_integer(text: &str) -> Option<i64> {
     let digits = text.strip_suffix(".0").or(text.strip_suffix(",0")).unwrap_or(text);
     digits.parse().ok().filter(|number: &i64| number.to_string() == digits)
 }
 
-fn as_index(text: &str) -> Option<usize> {
+/// A label as a position in a list.
+pub fn as_index(text: &str) -> Option<usize> {
     as_integer(text)?.try_into().ok()
 }

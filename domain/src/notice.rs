@@ -1,9 +1,9 @@
 //! Things the user should know that are not errors.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// How much attention a notice needs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum NoticeKind {
     /// The numbers rest on an assumption that could be wrong.
@@ -26,7 +26,7 @@ impl NoticeKind {
 }
 
 /// A message for the terminal, the dashboard and the report.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Notice {
     /// How much attention it needs.
     pub kind: NoticeKind,

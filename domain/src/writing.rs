@@ -1,6 +1,6 @@
 //! How numbers and names are written, on pages and in reports alike.
 
-use crate::{classes::Classes, config::VIRTUAL_REJECTION_CLASS, metrics::Estimate};
+use crate::{Classes, VIRTUAL_REJECTION_CLASS};
 
 /// A count with its thousands marked.
 pub fn count(number: usize) -> String {
@@ -44,16 +44,6 @@ pub fn signed(number: f64, places: usize) -> String {
 /// A difference of shares, in percentage points.
 pub fn points(difference: f64) -> String {
     signed(difference * 100.0, 1)
-}
-
-/// The interval of a share.
-pub fn interval(share: Estimate) -> String {
-    format!("{} to {}", percent(share.low), percent(share.high))
-}
-
-/// A share, and its interval in brackets.
-pub fn with_interval(share: Estimate) -> String {
-    format!("{} (95% interval {})", percent(share.value), interval(share))
 }
 
 /// A p-value with its name.

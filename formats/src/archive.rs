@@ -6,7 +6,9 @@ use std::{
     path::{Component, Path, PathBuf},
 };
 
-use crate::{Error, Result, partial};
+use azimuth_domain::{Error, Result};
+
+use crate::partial;
 
 const MOST_ENTRIES: usize = 100_000;
 const MOST_BYTES: u64 = 64 << 30;

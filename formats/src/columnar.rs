@@ -2,6 +2,7 @@
 
 use std::{fs::File, io::Cursor, panic::UnwindSafe};
 
+use azimuth_domain::{Error, Result};
 use polars_core::prelude::{AnyValue, DataFrame, DataType, IntoColumn, NamedFrom, PolarsResult, Series};
 use polars_io::{
     mmap::MmapBytesReader,
@@ -11,7 +12,7 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use crate::{
-    Column, Error, ReadOptions, Result, Table, Values, columnar_size,
+    Column, ReadOptions, Table, Values, columnar_size,
     compact::{self, LARGE_CELLS},
 };
 

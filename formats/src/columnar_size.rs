@@ -7,6 +7,7 @@ use std::{
 };
 
 use arrow_ipc::{Message, root_as_footer, root_as_message};
+use azimuth_domain::{Error, Result};
 use polars_core::prelude::{DataFrame, DataType, Series};
 use polars_io::{
     mmap::MmapBytesReader,
@@ -14,7 +15,6 @@ use polars_io::{
 };
 
 use crate::{
-    Error, Result,
     columnar::Container,
     limits::{check_shape, check_unpacked},
 };

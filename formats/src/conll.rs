@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 
+use azimuth_domain::{Error, Result};
 use serde_json::Value;
 
-use crate::{Column, Error, Result, Table, Values};
+use crate::{Column, Table, Values};
 
 fn lines(text: &str) -> impl Iterator<Item = (usize, Vec<&str>)> {
     let split = text.split(if text.contains('\n') { '\n' } else { '\r' });

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use azimuth_domain::{Error, Result};
 use memchr::{memchr, memchr_iter};
 use rayon::prelude::*;
 
 use crate::{
-    Error, ReadOptions, Result, Table,
+    ReadOptions, Table,
     compact::LARGE_BYTES,
     header::{GridBuilder, GridRow, HEADER_SEARCH_ROWS, expected_names, find_header},
 };

@@ -1,8 +1,7 @@
 //! Bytes to text.
 
+use azimuth_domain::{Error, Result};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
-
-use crate::{Error, Result};
 
 const FIX: &str = "save the file as UTF-8, or name its encoding with --encoding";
 

@@ -2,10 +2,11 @@
 
 use std::{fmt::Display, io::Cursor};
 
+use azimuth_domain::{Error, Result};
 use calamine::{Data, DataRef, Reader, SheetVisible, Sheets, Xlsx, XlsxError};
 
 use crate::{
-    Error, Result, Table, gzip,
+    Table, gzip,
     header::{GridBuilder, GridRow, HEADER_SEARCH_ROWS, expected_names, find_header},
     limits::{MOST_UNPACKED_BYTES, check_filling, check_unpacked},
 };

@@ -2,12 +2,10 @@
 
 use std::io::{self, BufReader, Read};
 
+use azimuth_domain::{Error, Result};
 use flate2::bufread::MultiGzDecoder;
 
-use crate::{
-    Error, Result,
-    limits::{MOST_UNPACKED_BYTES, check_unpacked},
-};
+use crate::limits::{MOST_UNPACKED_BYTES, check_unpacked};
 
 pub const MAGIC: &[u8] = &[0x1f, 0x8b];
 /// Few tables grow more than this. One that does is measured before it is kept, which takes a second pass.

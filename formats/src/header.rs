@@ -1,7 +1,9 @@
 //! Finds the header in a grid of cells, and turns the rows below it into columns.
 
+use azimuth_domain::{Error, Result};
+
 use crate::{
-    Cell, Column, Error, ReadOptions, Result, Table, Texts,
+    Cell, Column, ReadOptions, Table, Texts,
     compact::{self, Cells},
     limits::check_filling,
     table::same_name,

@@ -1,10 +1,11 @@
 //! JSON arrays, JSON Lines, and the near-JSON that Python writes.
 
+use azimuth_domain::{Error, Result};
 use indexmap::IndexMap;
 use serde_json::Value;
 
 use crate::{
-    Column, Error, Result, Table, Values,
+    Column, Table, Values,
     compact::{LARGE_BYTES, is_score, names_scores},
     limits::check_filling,
     table::list_of,

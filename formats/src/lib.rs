@@ -8,7 +8,7 @@ mod compact;
 mod conll;
 mod delimited;
 mod encoding;
-mod error;
+
 mod excel;
 mod gzip;
 mod header;
@@ -22,7 +22,7 @@ mod write;
 mod yaml;
 
 pub use archive::{enclosed, unpack};
-pub use error::{Error, Result, list_names, nearest};
+
 pub use json::parse_json;
 pub use limits::check_filling;
 pub use partial::PREFIX as PARTIAL_PREFIX;

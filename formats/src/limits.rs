@@ -1,6 +1,6 @@
 //! How large a table may be. A small file can claim any size, so these are checked before memory is set aside.
 
-use crate::{Error, Result};
+use azimuth_domain::{Error, Result};
 
 pub const MOST_UNPACKED_BYTES: u64 = 8 << 30;
 const MOST_ROWS: u64 = 50_000_000;

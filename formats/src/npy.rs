@@ -1,6 +1,8 @@
 //! NumPy's `.npy` files of numbers, in one or two dimensions.
 
-use crate::{Column, Error, Result, Table, Values, limits::check_shape};
+use azimuth_domain::{Error, Result};
+
+use crate::{Column, Table, Values, limits::check_shape};
 
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 

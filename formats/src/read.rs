@@ -6,10 +6,11 @@ use std::{
     path::Path,
 };
 
+use azimuth_domain::{Error, Result};
 use rayon::prelude::*;
 
 use crate::{
-    Error, Result, Table,
+    Table,
     columnar::{self, Container},
     compact::LARGE_BYTES,
     conll, delimited, encoding, excel, gzip, json, limits, npy,

@@ -2,9 +2,8 @@
 
 use std::borrow::Cow;
 
+use azimuth_domain::{Error, Result, list_names, nearest};
 use serde_json::Value;
-
-use crate::{Error, Result, list_names, nearest};
 
 /// Many strings in one buffer.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

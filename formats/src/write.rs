@@ -6,9 +6,10 @@ use std::{
     path::Path,
 };
 
+use azimuth_domain::{Error, Result};
 use serde_json::{Map, Value};
 
-use crate::{Cell, Column, Error, Result, columnar, partial};
+use crate::{Cell, Column, columnar, partial};
 
 /// The formats a table can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use azimuth_domain::{Error, Result};
 use serde_json::Value;
 
-use crate::{Error, Result, read_text};
+use crate::read_text;
 
 /// Reads a YAML file whose top level is a mapping.
 pub fn read_yaml(path: &Path) -> Result<Value> {

@@ -1,11 +1,11 @@
 //! Seeded property tests of the readers and writers.
 
-#[path = "../../tests/fuzzing/mutator.rs"]
+#[path = "../../tests/support/mutator.rs"]
 mod mutator;
 
+use azimuth_domain::Result;
 use azimuth_formats::{
-    Cell, Column, ReadOptions, Result, Table, TableFormat, Values, parse_table, read_table, unguard_formula,
-    write_table,
+    Cell, Column, ReadOptions, Table, TableFormat, Values, parse_table, read_table, unguard_formula, write_table,
 };
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 use rand_chacha::ChaCha8Rng;

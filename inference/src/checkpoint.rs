@@ -16,12 +16,12 @@ use crate::{
 const WEIGHT_FILES: [&str; 4] =
     ["model.safetensors", "model.safetensors.index.json", "pytorch_model.bin", "pytorch_model.bin.index.json"];
 
-enum Source {
+enum Origin {
     Folder(PathBuf),
     Hub(Box<HubRepo>),
 }
 
-impl Source {
+impl Origin {
     fn open(name: &str, hub: &Hub) -> Result<Self> {
         let is_hub_part = |part: &str| {
             !part.is_empty()
@@ -54,7 +54,7 @@ impl Source {
 /// A checkpoint whose files are on disk. Opening one loads no weights.
 pub struct Checkpoint {
     pub(crate) name: String,
-    source: Source,
+    origin: Origin,
     pub(crate) architecture: Architecture,
     pub(crate) weight_files: Vec<PathBuf>,
     pub(crate) tokenizer_file: PathBuf,
@@ -67,27 +67,27 @@ pub struct Checkpoint {
 impl Checkpoint {
     /// Finds a checkpoint by folder or hub id, downloading what is missing.
     pub fn open(name: &str, hub: &Hub) -> Result<Self> {
-        let source = Source::open(name, hub)?;
-        let missing = |what: &str| match source {
-            Source::Folder(_) => Error::input(
+        let origin = Origin::open(name, hub)?;
+        let missing = |what: &str| match origin {
+            Origin::Folder(_) => Error::input(
                 name,
                 format!("the folder has no {what}"),
                 "save the model and its tokenizer there with save_pretrained",
             ),
-            Source::Hub(_) => Error::input(
+            Origin::Hub(_) => Error::input(
                 name,
                 format!("no such folder, and no {what} under that name on the hub or in its cache"),
                 "check the spelling; for a private model, set HF_TOKEN",
             ),
         };
-        let config_file = source.first_of(&["config.json"])?.ok_or_else(|| missing("config.json"))?;
+        let config_file = origin.first_of(&["config.json"])?.ok_or_else(|| missing("config.json"))?;
         let architecture = Architecture::read(read_json(&config_file)?, &config_file)?;
 
-        let Some(tokenizer_file) = source
+        let Some(tokenizer_file) = origin
             .first_of(&["tokenizer.json"])?
-            .map_or_else(|| source.first_of(&["vocab.txt"]), |file| Ok(Some(file)))?
+            .map_or_else(|| origin.first_of(&["vocab.txt"]), |file| Ok(Some(file)))?
         else {
-            let other = source.first_of(&["merges.txt", "sentencepiece.bpe.model", "spm.model"])?;
+            let other = origin.first_of(&["merges.txt", "sentencepiece.bpe.model", "spm.model"])?;
             return Err(other.map_or_else(
                 || missing("tokenizer.json or vocab.txt"),
                 |_| Error::Unsupported("a tokenizer without tokenizer.json".into()),
@@ -95,7 +95,7 @@ impl Checkpoint {
         };
         let mut settings_files = vec![config_file, tokenizer_file.clone()];
         let mut optional_json = |name: &str| -> Result<Value> {
-            let file = source.first_of(&[name])?;
+            let file = origin.first_of(&[name])?;
             settings_files.extend(file.clone());
             file.map_or(Ok(Value::Null), |file| read_json(&file))
         };
@@ -104,13 +104,13 @@ impl Checkpoint {
             if tokenizer_file.ends_with("vocab.txt") { optional_json("added_tokens.json")? } else { Value::Null };
 
         let weights =
-            source.first_of(&WEIGHT_FILES)?.ok_or_else(|| missing("model.safetensors or pytorch_model.bin"))?;
+            origin.first_of(&WEIGHT_FILES)?.ok_or_else(|| missing("model.safetensors or pytorch_model.bin"))?;
         let weight_files = if weights.extension().is_some_and(|extension| extension == "json") {
             let index = read_json(&weights)?;
             let shards: BTreeSet<&str> =
                 index["weight_map"].as_object().into_iter().flatten().filter_map(|(_, shard)| shard.as_str()).collect();
             let shard = |shard: &str| {
-                source.first_of(&[shard.rsplit(['/', '\\']).next().unwrap_or(shard)])?.ok_or_else(|| missing(shard))
+                origin.first_of(&[shard.rsplit(['/', '\\']).next().unwrap_or(shard)])?.ok_or_else(|| missing(shard))
             };
             shards.into_iter().map(shard).collect::<Result<_>>()?
         } else {
@@ -118,7 +118,7 @@ impl Checkpoint {
         };
         Ok(Self {
             name: name.into(),
-            source,
+            origin,
             architecture,
             weight_files,
             tokenizer_file,
@@ -147,7 +147,7 @@ impl Checkpoint {
     pub(crate) fn file(&self, names: &[&str]) -> Result<Option<PathBuf>> {
         // A name can come from the checkpoint's own files, and must stay inside it.
         match names.iter().all(|name| Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))) {
-            true => self.source.first_of(names),
+            true => self.origin.first_of(names),
             false => Ok(None),
         }
     }

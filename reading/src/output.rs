@@ -1,5 +1,6 @@
 //! A model's answers, in its own class order and its own names.
 
+use azimuth_domain::Task;
 use azimuth_postprocessing::{Activation, Span};
 use ndarray::{ArcArray2, Array2, Axis};
 use serde::{Deserialize, Serialize};
@@ -87,6 +88,14 @@ pub enum Output {
 }
 
 impl Output {
+    /// The task that these answers are for.
+    pub fn task(&self) -> Task {
+        match self {
+            Self::Scores(_) | Self::Ranked(_) | Self::Labels(_) => Task::Classification,
+            Self::Entities(_) => Task::Ner,
+        }
+    }
+
     /// The answers for some of the rows, in the order given.
     pub fn select(&self, rows: &[usize]) -> Self {
         fn pick<T: Clone>(all: &[T], rows: &[usize]) -> Vec<T> {

@@ -1,6 +1,7 @@
 //! Shows the cache's size, or clears it.
 
-use azimuth_core::{Cache, Result};
+use azimuth_domain::Result;
+use azimuth_project::Cache;
 use indicatif::HumanBytes;
 
 use super::deliver;

@@ -5,14 +5,14 @@ use std::{
     io::{self, Write},
 };
 
-use azimuth_core::{
-    Error, Result,
-    check::{Baseline, Checked, Requirement, Verdict, assertions, junit},
-    engine::Engine,
-};
+use azimuth_domain::{Error, Result};
+use azimuth_engine::Engine;
+use azimuth_project::config::Requirement;
+use azimuth_report::check::{Baseline, Checked, Verdict, assertions, junit};
 
 use super::deliver;
 use crate::{
+    analyses,
     arguments::{Gate, Inputs, PipelineOrder},
     inputs::open_project,
     terminal,
@@ -62,7 +62,7 @@ fn run(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<(String, V
     let mut requirements: Vec<Requirement> =
         gate.require.iter().map(|text| Requirement::parse(text, "--require")).collect::<Result<_>>()?;
     let baseline = gate.baseline.as_deref().map(Baseline::read).transpose()?;
-    let engine = Engine::new(open_project(inputs, order, gate.junit.as_slice())?);
+    let engine = Engine::new(open_project(inputs, order, gate.junit.as_slice())?, &analyses::all());
     requirements.splice(..0, engine.project.config.parsed_requirements("the config, requirements")?);
     if requirements.is_empty() && baseline.is_none() && !gate.assertions {
         return Err(Error::new(
@@ -74,7 +74,7 @@ fn run(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<(String, V
     let mut checks = Vec::new();
     terminal::with_progress(&engine, || {
         checks.extend(
-            requirements.iter().flat_map(|requirement| requirement.check(&engine, azimuth_webapp::strict_filter)),
+            requirements.iter().flat_map(|requirement| azimuth_report::check::requirement(requirement, &engine)),
         );
         checks.extend(baseline.iter().flat_map(|baseline| baseline.check(&engine)));
     });

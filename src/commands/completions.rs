@@ -1,6 +1,6 @@
 //! Prints a shell's completion script.
 
-use azimuth_core::Result;
+use azimuth_domain::Result;
 use clap::CommandFactory;
 use clap_complete::Shell;
 

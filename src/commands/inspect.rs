@@ -2,10 +2,14 @@
 
 use std::{sync::Arc, thread, time::Duration};
 
-use azimuth_core::{Error, Project, Result, Workbench, inspection::Wanted};
+use azimuth_analysis::inspection::{Inspection, Wanted};
+use azimuth_domain::{Error, Result};
+use azimuth_engine::Workbench;
+use azimuth_project::Project;
 
 use super::{deliver, serve::start_server};
 use crate::{
+    analyses,
     arguments::{Inputs, Inspecting, PipelineOrder, Serving},
     inputs::load_config,
     terminal,
@@ -29,10 +33,11 @@ pub fn inspect(inputs: &Inputs, order: &PipelineOrder, asked: &Inspecting, servi
             }));
         }
         return start_server(serving, || {
-            Ok(Workbench::start(loaded, project, serving.trust_config_edits, Arc::new(|_| {})))
+            Ok(Workbench::start(loaded, project, analyses::all(), serving.trust_config_edits, Arc::new(|_| {})))
         });
     }
-    let inspection = match &project.inspections[..] {
+    let inspections = Inspection::all(&project);
+    let inspection = match &inspections[..] {
         [] => return Err(Error::new("inspect", "there is no model to look into", "pass --model")),
         [only] => only,
         [first, ..] => {

@@ -13,7 +13,9 @@ use std::{
     path::Path,
 };
 
-use azimuth_core::{Error, Project, Result, engine::Engine};
+use azimuth_domain::{Error, Result};
+use azimuth_engine::Engine;
+use azimuth_project::Project;
 pub use cache::cache;
 pub use check::check;
 pub use completions::completions;

@@ -2,17 +2,16 @@
 
 use std::path::Path;
 
-use azimuth_core::{
-    Error, OpenOptions, Project, Result, SplitName,
-    analyses::evaluation::{Predicted, Predictions},
-    engine::{Engine, Scope},
-    export::prediction_columns,
-    query::View,
-};
-use azimuth_formats::{Column, TableFormat, list_names, write_table};
+use azimuth_analysis::{analyses::evaluation::Predictions, view::View};
+use azimuth_domain::{Error, Input, Result, SplitName, list_names};
+use azimuth_engine::Engine;
+use azimuth_formats::{Column, TableFormat, write_table};
+use azimuth_project::{OpenOptions, Project, Scope, pipeline::Predicted};
+use azimuth_report::export::prediction_columns;
 
 use super::{deliver, refuse_to_overwrite_input};
 use crate::{
+    analyses,
     arguments::{Inputs, PipelineOrder},
     inputs::load_config,
     terminal,
@@ -45,7 +44,7 @@ pub fn predict(
 }
 
 fn all_rows(project: Project, scope: Scope) -> Result<Vec<Column>> {
-    let engine = Engine::new(project);
+    let engine = Engine::new(project, &analyses::all());
     terminal::with_progress(&engine, || engine.run_one::<Predictions>(scope));
     let view = View::new(&engine, scope, false)?;
     view.caveats().into_iter().for_each(|caveat| terminal::say("warning", caveat));
@@ -58,12 +57,12 @@ fn first_rows(project: &Project, scope: Scope, rows: usize) -> Result<Vec<Column
     let Some(pipeline) = scope.pipeline.filter(|&index| project.pipelines[index].abilities().new_text) else {
         return Err(Error::new("--limit", "saved predictions have no model to try", "leave it out"));
     };
-    let texts: Vec<&str> = project.require_split(scope.split)?.texts.iter().take(rows).collect();
-    let predicted = project.answer(pipeline, &texts)?;
+    let inputs: Vec<Input> = project.require_split(scope.split)?.inputs().take(rows).collect();
+    let predicted = project.answer(pipeline, &inputs)?;
     if matches!(predicted, Predicted::Scores(_)) {
         terminal::say("note", format!("the probabilities are in the order {}", list_names(project.classes.real())));
     }
-    Ok(prediction_columns(texts.into_iter().collect(), Some(&predicted), &project.classes))
+    Ok(prediction_columns(inputs.iter().map(|input| input.text).collect(), Some(&predicted), &project.classes))
 }
 
 fn choose_pipeline(project: &Project, wanted: Option<&str>) -> Result<usize> {

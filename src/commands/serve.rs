@@ -6,10 +6,13 @@ use std::{
     thread,
 };
 
-use azimuth_core::{Project, Result, Workbench, engine::Engine};
+use azimuth_domain::Result;
+use azimuth_engine::{Engine, Workbench};
+use azimuth_project::Project;
 use azimuth_webapp::Server;
 
 use crate::{
+    analyses,
     arguments::{Inputs, PipelineOrder, Serving},
     inputs::load_config,
     terminal,
@@ -27,7 +30,7 @@ pub fn serve(inputs: &Inputs, order: &PipelineOrder, serving: &Serving) -> Resul
                 )
             })?,
         };
-        Ok(Workbench::start(loaded, project, serving.trust_config_edits, Arc::new(analyse)))
+        Ok(Workbench::start(loaded, project, analyses::all(), serving.trust_config_edits, Arc::new(analyse)))
     })
 }
 

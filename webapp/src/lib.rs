@@ -1,4 +1,4 @@
-//! The server and the dashboard. Every number comes from a query in `core`.
+//! The server and the dashboard. Every number comes from a query in the layers below.
 
 // Leptos encodes a whole page in one type.
 #![recursion_limit = "256"]
@@ -8,6 +8,5 @@ mod components;
 mod pages;
 mod server;
 
-pub use azimuth_api::strict_filter;
 pub use pages::html_report;
 pub use server::Server;

@@ -14,7 +14,8 @@ use axum::{
     response::Response,
     routing::get,
 };
-use azimuth_core::{Error, Result, Workbench};
+use azimuth_domain::{Error, Result};
+use azimuth_engine::Workbench;
 
 use crate::{access::Access, pages};
 

@@ -1,18 +1,22 @@
 //! Hugging Face checkpoints for sequence or token classification, run natively.
 
+pub(crate) mod contract;
+
 use std::{
     collections::{BTreeSet, HashMap},
+    path::Path,
     sync::{Arc, Mutex, OnceLock, PoisonError},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Input, Result};
 use azimuth_inference::{
     self as inference, Checkpoint, Classified, Classifier, HeadKind, RunOptions, Tagger,
     inspection::{Inspector, Recording, Statistics, Timing, Values},
 };
 use azimuth_postprocessing::{Aggregation, Tag};
+use azimuth_reading::{Entities, Output, Scale, Scores};
 
-use crate::{Abilities, Batch, Entities, Inspect, Model, Output, Pace, Saliency, Scale, Scores};
+use crate::{Abilities, Batch, Inspect, Model, Pace, Saliency};
 
 /// Raise this when a change here or in `inference` changes answers, so that stored ones are not reused.
 const ANSWERS_VERSION: u32 = 1;
@@ -35,7 +39,7 @@ pub struct HuggingFaceModel {
     options: RunOptions,
     aggregation: Aggregation,
     /// A hash of everything that shapes its answers.
-    pub fingerprint: blake3::Hash,
+    fingerprint: blake3::Hash,
     loaded: SharedWeights,
     inspector: OnceLock<Result<Inspector>>,
 }
@@ -82,15 +86,15 @@ impl HuggingFaceModel {
         let loaded = self.loaded.get_or_init(|| self.load().map_err(|error| explain(&self.name, error)));
         work(loaded.as_ref().map_err(Error::clone)?).map_err(|error| match error {
             inference::Error::NotFinite { text } => {
-                self.trace(explain(&batch.place(self, text), error), batch.texts[text])
+                self.trace(explain(&batch.place(self, text), error), batch.inputs[text])
             }
             _ => explain(&self.name, error),
         })
     }
 
     /// Adds to an error the first module whose output for the text is not finite.
-    fn trace(&self, error: Error, text: &str) -> Error {
-        let calls = self.record(text).map(|recording| recording.calls).unwrap_or_default();
+    fn trace(&self, error: Error, input: Input) -> Error {
+        let calls = self.record(input).map(|recording| recording.calls).unwrap_or_default();
         match calls.iter().find(|call| !Statistics::of(&call.output.numbers).is_finite()) {
             Some(call) => Error::new(
                 error.place,
@@ -140,26 +144,26 @@ impl Model for HuggingFaceModel {
 
     fn predict(&self, batch: Batch) -> Result<Output> {
         self.with_loaded(batch, |loaded| match loaded {
-            Loaded::Classifier(classifier) => Ok(self.scores(classifier.classify(batch.texts)?)),
+            Loaded::Classifier(classifier) => Ok(self.scores(classifier.classify(&batch.texts())?)),
             Loaded::Tagger(tagger) => {
                 let types: BTreeSet<&str> =
                     self.checkpoint.labels().iter().filter_map(|tag| Tag::parse(tag).kind).collect();
                 let types = Some(types.into_iter().map(str::to_owned).collect());
-                Ok(Output::Entities(Entities { spans: tagger.tag(batch.texts, self.aggregation)?, types }))
+                Ok(Output::Entities(Entities { spans: tagger.tag(&batch.texts(), self.aggregation)?, types }))
             }
         })
     }
 
-    fn unknown_shares(&self, texts: &[&str]) -> Option<Vec<f32>> {
-        self.checkpoint.unknown_shares(texts).ok()
+    fn unknown_shares(&self, inputs: &[Input]) -> Option<Vec<f32>> {
+        self.checkpoint.unknown_shares(&Batch::of_inputs(inputs).texts()).ok()
     }
 
     fn sample(&self, batch: Batch, seeds: &[u64]) -> Result<Output> {
-        self.with_classifier(batch, |classifier| Ok(self.scores(classifier.sample(batch.texts, seeds)?)))
+        self.with_classifier(batch, |classifier| Ok(self.scores(classifier.sample(&batch.texts(), seeds)?)))
     }
 
     fn saliency(&self, batch: Batch) -> Result<Vec<Saliency>> {
-        self.with_classifier(batch, |classifier| classifier.saliency(batch.texts))
+        self.with_classifier(batch, |classifier| classifier.saliency(&batch.texts()))
     }
 
     fn inspector(&self) -> Option<&dyn Inspect> {
@@ -172,16 +176,16 @@ impl Model for HuggingFaceModel {
 }
 
 impl Inspect for HuggingFaceModel {
-    fn record(&self, text: &str) -> Result<Recording> {
-        self.inspecting(|inspector| inspector.record(text))
+    fn record(&self, input: Input) -> Result<Recording> {
+        self.inspecting(|inspector| inspector.record(input.text))
     }
 
-    fn parameter(&self, name: &str, gradient_for: Option<&str>) -> Result<Option<Values>> {
-        self.inspecting(|inspector| inspector.parameter(name, gradient_for))
+    fn parameter(&self, name: &str, gradient_for: Option<Input>) -> Result<Option<Values>> {
+        self.inspecting(|inspector| inspector.parameter(name, gradient_for.map(|input| input.text)))
     }
 
-    fn time(&self, text: &str) -> Result<Option<Timing>> {
-        self.inspecting(|inspector| inspector.time(text).map(Some))
+    fn time(&self, input: Input) -> Result<Option<Timing>> {
+        self.inspecting(|inspector| inspector.time(input.text).map(Some))
     }
 }
 
@@ -199,4 +203,9 @@ pub fn explain(name: &str, error: inference::Error) -> Error {
             Error::new(name, error, "check that config.json and the weights were saved together")
         }
     }
+}
+
+/// The commit of a file in the hub's cache, which names the folder that holds it.
+pub(crate) fn commit_of(cached_file: &Path) -> Option<&str> {
+    cached_file.parent()?.file_name()?.to_str()
 }

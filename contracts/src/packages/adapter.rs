@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use azimuth_formats::{Cell, Error, Result};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::Cell;
 use serde_json::Value;
 
 use crate::Facts;

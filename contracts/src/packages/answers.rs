@@ -15,8 +15,8 @@ impl Misfit {
         Self { cause: cause.into(), fix: fix.into() }
     }
 
-    pub fn at(self, place: &str) -> azimuth_formats::Error {
-        azimuth_formats::Error::new(place, self.cause, self.fix)
+    pub fn at(self, place: &str) -> azimuth_domain::Error {
+        azimuth_domain::Error::new(place, self.cause, self.fix)
     }
 }
 

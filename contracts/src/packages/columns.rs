@@ -1,6 +1,7 @@
 //! Turns single answers into one output, whose form stays the same from call to call and from run to run.
 
-use azimuth_formats::list_names;
+use azimuth_domain::list_names;
+use azimuth_reading::{Entities, Output, Scale, Scores};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +9,6 @@ use super::{
     answers::{Answer, Misfit},
     options::setting,
 };
-use crate::{Entities, Output, Scale, Scores};
 
 /// What a model's named scores cover.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

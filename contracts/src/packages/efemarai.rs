@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use azimuth_formats::{Error, Result, list_names, parse_yaml, read_text};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{parse_yaml, read_text};
 use serde_json::{Value, json};
 
 use super::{

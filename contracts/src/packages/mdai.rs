@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use azimuth_formats::{Error, Result, read_yaml};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::read_yaml;
 use rmpv::Value as Packed;
 use serde_json::{Map, Value, json};
 use url::Url;

@@ -6,7 +6,8 @@ use std::{
     time::{SystemTime, UNIX_EPOCH},
 };
 
-use azimuth_formats::{Error, Result, write_atomically};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::write_atomically;
 use serde::{Deserialize, Serialize};
 
 use super::{answers::Answer, columns::Coverage};

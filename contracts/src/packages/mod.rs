@@ -6,6 +6,7 @@
 mod adapter;
 mod answers;
 mod columns;
+pub(crate) mod contract;
 mod deepaas;
 mod efemarai;
 mod envelope;
@@ -24,7 +25,7 @@ mod secrets;
 
 use std::{path::PathBuf, sync::Arc};
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result, Task};
 use azimuth_inference::OnDownload;
 pub use mlmodelscope::Manifest;
 pub use model::PackagedModel;
@@ -44,8 +45,8 @@ pub struct Context<'a> {
     pub python: &'a Arc<Python>,
     /// The class names known before the model is asked, in order.
     pub known_classes: &'a [String],
-    /// The project is known to be about entities.
-    pub wants_entities: bool,
+    /// The project's task, if it is known.
+    pub task: Option<Task>,
     /// Nothing that is stored may be used.
     pub refresh: bool,
     /// Finds a path that the settings name.
@@ -55,7 +56,7 @@ pub struct Context<'a> {
 }
 
 /// What a packaging leads to.
-pub enum Opened {
+pub enum Unpacked {
     /// A model to call.
     Model(Box<PackagedModel>),
     /// Files that some other contract runs.
@@ -80,7 +81,7 @@ impl Context<'_> {
 
 impl Packaging {
     /// Reads the package's description, or asks its server for one.
-    pub fn open(&self, context: &Context) -> Result<Opened> {
+    pub fn open(&self, context: &Context) -> Result<Unpacked> {
         let package = match self {
             Self::Url(url) => http::open(url, context),
             Self::DeepaasEntryPoint(name) => deepaas::open_installed(Some(name), None, context),
@@ -88,7 +89,7 @@ impl Packaging {
             Self::Cube(file) => mlcube::open(file, context),
             Self::Mdai(folder) => mdai::open_folder(folder, context),
             Self::Efemarai(file) => efemarai::open(file, context),
-            Self::Manifest(place) => return Ok(Opened::Files(Manifest::fetch(place, context)?.into())),
+            Self::Manifest(place) => return Ok(Unpacked::Files(Manifest::fetch(place, context)?.into())),
             Self::Archive(archive) => {
                 let fix = "pack a folder that has .mdai/, efemarai.yaml or mlcube.yaml; unpack a checkpoint first";
                 let inside = Self::within(&context.unpack(archive)?, context.options.kind);
@@ -96,6 +97,6 @@ impl Packaging {
                 return inside.ok_or_else(unknown)?.open(context);
             }
         }?;
-        Ok(Opened::Model(PackagedModel::new(package, context)?.into()))
+        Ok(Unpacked::Model(PackagedModel::new(package, context)?.into()))
     }
 }

@@ -9,7 +9,8 @@ use std::{
     time::Duration,
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Input, Result};
+use azimuth_reading::Output;
 
 use super::{
     Context, PackageOptions,
@@ -22,7 +23,7 @@ use super::{
     reader::read_answer,
     rows::AnswerPath,
 };
-use crate::{Abilities, Batch, Facts, Model, Output, Pace};
+use crate::{Abilities, Batch, Facts, Model, Pace};
 
 /// Raise this when a change in an adapter or the reader changes answers, so that stored ones are not reused.
 const ANSWERS_VERSION: u32 = 1;
@@ -82,10 +83,10 @@ impl PackagedModel {
     /// Whether a remote model now gives other answers for the texts that were kept.
     fn has_changed(&self) -> Result<bool> {
         let witnesses = self.memory().witnesses.clone();
-        let texts: Vec<&str> = witnesses.iter().map(|(text, _)| text.as_str()).collect();
+        let inputs: Vec<Input> = witnesses.iter().map(|(text, _)| Input::new(text)).collect();
         // A sure model's scores all lie near 0 and 1, where only the ratio shows a change.
         let close = |a: f32, b: f32| (a - b).abs() <= (1e-6 + 0.05 * a.min(1.0 - a).max(0.0)).min(1e-3);
-        let fresh = self.answers(Batch::of_texts(&texts))?;
+        let fresh = self.answers(Batch::of_inputs(&inputs))?;
         Ok(fresh.iter().zip(&witnesses).any(|(fresh, (_, kept))| !fresh.agrees_with(kept, close)))
     }
 
@@ -125,7 +126,8 @@ impl PackagedModel {
 
     /// The answers for the texts of a batch from `start` on that fit one call.
     fn part(&self, batch: Batch, start: usize) -> Result<Vec<Answer>> {
-        let texts = &batch.texts[start..batch.texts.len().min(start + self.texts_per_call())];
+        let inputs = &batch.inputs[start..batch.inputs.len().min(start + self.texts_per_call())];
+        let texts = &Batch::of_inputs(inputs).texts();
         let call = |sent: &[(Option<usize>, &str)]| {
             self.call(
                 batch,
@@ -155,7 +157,7 @@ impl PackagedModel {
     }
 
     fn answers(&self, batch: Batch) -> Result<Vec<Answer>> {
-        let (total, size, next) = (batch.texts.len(), self.texts_per_call(), AtomicUsize::new(0));
+        let (total, size, next) = (batch.inputs.len(), self.texts_per_call(), AtomicUsize::new(0));
         let work = || {
             let mut parts = Vec::new();
             while let Some(start) = Some(next.fetch_add(size, Ordering::Relaxed)).filter(|&start| start < total) {
@@ -198,7 +200,7 @@ impl Model for PackagedModel {
         let answers = self.answers(batch)?;
         let mut memory = self.memory();
         let is_remote = matches!(self.package.identity, Identity::Remote(_));
-        let mut has_news = is_remote && memory.witness(batch.texts, &answers);
+        let mut has_news = is_remote && memory.witness(&batch.texts(), &answers);
         if memory.coverage.is_none() {
             memory.coverage = match (self.options.scores, &self.package.classes) {
                 (Some(ScoreKind::Top), _) => Some(Coverage::Best),

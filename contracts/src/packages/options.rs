@@ -2,10 +2,9 @@
 
 use std::{collections::BTreeMap, num::NonZeroUsize};
 
+use azimuth_reading::entities::Offsets;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-
-use crate::entities::Offsets;
 
 /// The packagings, by their names in a config.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use azimuth_formats::Result;
+use azimuth_domain::Result;
 
 use super::answers::Answer;
 

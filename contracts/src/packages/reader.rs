@@ -1,7 +1,9 @@
 //! Reads one text's answer, in the forms that packaged models give.
 
-use azimuth_formats::{Cell, list_names};
+use azimuth_domain::list_names;
+use azimuth_formats::Cell;
 use azimuth_postprocessing::Activation;
+use azimuth_reading::{entities::parse_spans_in, scores::is_probability};
 use serde_json::{Map, Value};
 
 use super::{
@@ -10,7 +12,6 @@ use super::{
     answers::{Answer, Misfit},
     options::{ScoreKind, setting},
 };
-use crate::{entities::parse_spans_in, scores::is_probability};
 
 pub const ENTITY_KEYS: [&str; 4] = ["predicted_entities", "entities", "ents", "spans"];
 pub const SCORE_KEYS: [&str; 7] = ["probabilities", "probs", "proba", "scores", "confidences", "cats", "logits"];

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use azimuth_formats::list_names;
+use azimuth_domain::list_names;
 use serde_json::{Value, json};
 
 use super::{

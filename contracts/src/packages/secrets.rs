@@ -1,6 +1,6 @@
 //! Values that come from the environment, and that must show nowhere.
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 use serde_json::Value;
 
 use super::PackageOptions;

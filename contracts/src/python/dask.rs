@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use azimuth_formats::Result;
+use azimuth_domain::Result;
 use serde_json::{Value, json};
 
 use super::{

@@ -69,7 +69,7 @@ pub fn await_greeting(from: &mut impl BufRead) -> io::Result<()> {
 }
 
 #[cfg(test)]
-#[path = "../../../tests/fuzzing/mutator.rs"]
+#[path = "../../../tests/support/mutator.rs"]
 mod mutator;
 
 #[cfg(test)]

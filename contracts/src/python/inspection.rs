@@ -1,6 +1,6 @@
 //! Looks inside PyTorch code, which the worker records through hooks.
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Input, Result};
 use azimuth_inference::inspection::{Recording, Timing, Values};
 use serde_json::{Value, json};
 
@@ -13,23 +13,23 @@ impl PythonModel {
         let file = tempfile::NamedTempFile::new().map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
         let path = file.into_temp_path();
         request["path"] = path.to_string_lossy().into();
-        self.ask(request, Batch::of_texts(&[]))?;
+        self.ask(request, Batch::of_inputs(&[]))?;
         read(RecordingFile::open(&path)?)
     }
 }
 
 impl Inspect for PythonModel {
-    fn record(&self, text: &str) -> Result<Recording> {
-        self.through_file(json!({"op": "record", "text": text}), |file| file.record(text))
+    fn record(&self, input: Input) -> Result<Recording> {
+        self.through_file(json!({"op": "record", "text": input.text}), |file| file.record(input))
     }
 
-    fn parameter(&self, name: &str, gradient_for: Option<&str>) -> Result<Option<Values>> {
-        let request = json!({"op": "parameter", "name": name, "text": gradient_for});
+    fn parameter(&self, name: &str, gradient_for: Option<Input>) -> Result<Option<Values>> {
+        let request = json!({"op": "parameter", "name": name, "text": gradient_for.map(|input| input.text)});
         self.through_file(request, |file| file.parameter(name, gradient_for))
     }
 
-    fn time(&self, text: &str) -> Result<Option<Timing>> {
-        let reply = self.ask(json!({"op": "time", "text": text}), Batch::of_texts(&[]))?;
+    fn time(&self, input: Input) -> Result<Option<Timing>> {
+        let reply = self.ask(json!({"op": "time", "text": input.text}), Batch::of_inputs(&[]))?;
         serde_json::from_value(reply.header).map_err(|_| malformed(self.description()))
     }
 }

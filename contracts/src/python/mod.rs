@@ -1,14 +1,16 @@
 //! The bridge to the user's Python code, which runs in a child process of the user's own interpreter.
 
+pub(crate) mod contract;
 mod dask;
 mod fingerprint;
 mod frames;
-mod identity;
+
 mod inspection;
 mod model;
 mod objects;
 mod package;
 mod process;
+mod recipe;
 mod syntax;
 mod worker;
 
@@ -21,7 +23,6 @@ use std::{
 pub use dask::{DaskClient, News};
 use fingerprint::Scope;
 pub use frames::Frame;
-pub use identity::Identity;
 pub use model::{LIVE_SCHEME, PythonModel};
 pub use objects::{MetricInput, MetricValue, PythonObjects, PythonStep};
 pub(crate) use package::PythonPackage;

@@ -2,27 +2,30 @@
 
 use std::{
     net::SocketAddr,
-    path::PathBuf,
+    path::{Path, PathBuf},
     sync::{Arc, OnceLock},
     time::Duration,
 };
 
-use azimuth_formats::{Error, Result, write_atomically};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::write_atomically;
+use azimuth_inference::Hub;
 use azimuth_postprocessing::Activation;
+use azimuth_reading::{
+    Entities, Output, OwnStep, OwnSteps, Scale, Scores,
+    entities::{SHAPE, parse_spans},
+    scores::{BadRow, check_finite, check_range},
+};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    Identity, Python,
+    Python,
     fingerprint::Scope,
     frames::Frame,
     worker::{Worker, malformed},
 };
-use crate::{
-    Abilities, Batch, Entities, Inspect, Model, Output, OwnStep, OwnSteps, Pace, Saliency, Scale, Scores,
-    entities::{SHAPE, parse_spans},
-    scores::{BadRow, check_finite, check_range},
-};
+use crate::{Abilities, Batch, Identity, Inspect, Model, Pace, Saliency, huggingface::commit_of};
 
 /// How the Python package names an object that lives in the user's own process.
 pub const LIVE_SCHEME: &str = "live://";
@@ -101,13 +104,6 @@ impl PythonModel {
         Ok(Self { paths, environment: located["environment"].as_str().unwrap_or_default().into(), ..model })
     }
 
-    /// What a copy of it on another machine must match. This reads all of its files.
-    pub fn identity(&self) -> Identity {
-        let settings = format!("python {ANSWERS_VERSION}");
-        let content = self.worker.python.hash_files_for(Scope::AnyMachine, &settings, &self.paths);
-        Identity::of_python(content, &self.environment)
-    }
-
     /// An object in the process that started this one. It can change unseen, so its answers are not stored.
     pub fn live(name: &str, url: &str, python: Arc<Python>) -> Result<Self> {
         let address =
@@ -166,7 +162,7 @@ impl PythonModel {
 
     /// Checks a reply before it can be stored.
     fn read_answers(&self, mut reply: Frame, batch: Batch) -> Result<Output> {
-        let rows = batch.texts.len();
+        let rows = batch.inputs.len();
         let fail = |row: usize, cause: String, fix: &str| Error::new(batch.place(self, row), cause, fix);
         let not_probabilities = |BadRow { row, cause }| {
             let fix = if cause.contains("outside") {
@@ -188,10 +184,9 @@ impl PythonModel {
                 Ok(Output::Ranked(ranked))
             }
             Reply::Entities { entities, types } if entities.len() == rows => {
-                let spans = entities
-                    .iter()
-                    .enumerate()
-                    .map(|(row, found)| parse_spans(found, batch.texts[row]).map_err(|cause| fail(row, cause, SHAPE)));
+                let spans = entities.iter().enumerate().map(|(row, found)| {
+                    parse_spans(found, batch.inputs[row].text).map_err(|cause| fail(row, cause, SHAPE))
+                });
                 Ok(Output::Entities(Entities { spans: spans.collect::<Result<_>>()?, types }))
             }
             Reply::Scores { columns, scale, classes, truncated, own } => {
@@ -258,24 +253,33 @@ impl Model for PythonModel {
         self.fingerprint
     }
 
+    /// This reads all of its files. A checkpoint from the hub is known by its commit.
+    fn identity(&self, hub: &Hub) -> Identity {
+        let settings = format!("python {ANSWERS_VERSION}");
+        let content = self.worker.python.hash_files_for(Scope::AnyMachine, &settings, &self.paths);
+        let on_hub = self.load.header["source"]["checkpoint"].as_str().filter(|name| !Path::new(name).is_dir());
+        let config_file = on_hub.and_then(|id| hub.model(id).fetch("config.json").ok()?);
+        let commit = config_file.as_deref().and_then(commit_of);
+        Identity::of_python(content, &self.environment).at_revision(commit.unwrap_or_default())
+    }
+
     fn predict(&self, batch: Batch) -> Result<Output> {
         let rows: Vec<u32> =
-            if batch.rows.is_empty() { (0..batch.texts.len() as u32).collect() } else { batch.rows.into() };
-        let request =
-            json!({"op": "predict", "texts": batch.texts, "rows": rows, "split": batch.split.name(), "records": null});
+            if batch.rows.is_empty() { (0..batch.inputs.len() as u32).collect() } else { batch.rows.into() };
+        let request = json!({"op": "predict", "texts": batch.texts(), "rows": rows, "split": batch.split.name(), "records": null});
         self.read_answers(self.ask(request, batch)?, batch)
     }
 
     fn sample(&self, batch: Batch, seeds: &[u64]) -> Result<Output> {
-        self.read_answers(self.ask(json!({"op": "sample", "texts": batch.texts, "seeds": seeds}), batch)?, batch)
+        self.read_answers(self.ask(json!({"op": "sample", "texts": batch.texts(), "seeds": seeds}), batch)?, batch)
     }
 
     fn saliency(&self, batch: Batch) -> Result<Vec<Saliency>> {
         let mut reply =
-            self.ask(json!({"op": "saliency", "texts": batch.texts, "layer": self.saliency_layer}), batch)?.header;
+            self.ask(json!({"op": "saliency", "texts": batch.texts(), "layer": self.saliency_layer}), batch)?.header;
         serde_json::from_value(reply["rows"].take())
             .ok()
-            .filter(|rows: &Vec<_>| rows.len() == batch.texts.len())
+            .filter(|rows: &Vec<_>| rows.len() == batch.inputs.len())
             .ok_or_else(|| malformed(&self.name))
     }
 

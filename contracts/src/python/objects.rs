@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use azimuth_formats::{Column, Error, Result, Table, Values};
+use azimuth_domain::{Error, Result, SplitName};
+use azimuth_formats::{Column, Table, Values};
 use azimuth_postprocessing::{PostProcessingIO, Postprocessor};
+use azimuth_reading::scores::{BadRow, check_range};
 use ndarray::{Array2, ArrayView2, s};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -12,10 +14,6 @@ use super::{
     Python,
     frames::Frame,
     worker::{Worker, malformed},
-};
-use crate::{
-    SplitName,
-    scores::{BadRow, check_range},
 };
 
 /// About how many scores go to a postprocessor at once.

@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, sync::Arc};
 
-use azimuth_formats::Result;
+use azimuth_domain::Result;
 use serde_json::{Value, json};
 
 use super::{

@@ -11,7 +11,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-use azimuth_formats::{Error, Result, write_atomically};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::write_atomically;
 use serde_json::json;
 
 use super::{

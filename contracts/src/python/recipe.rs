@@ -1,59 +1,15 @@
-//! How to open a model, in a form that means the same on another machine.
+//! How a cluster's workers open a model that is Python code.
 
 use std::{
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use azimuth_contracts::{
-    huggingface::{Checkpoints, HuggingFaceModel},
-    python::{Identity, Python, PythonModel, PythonOptions},
-};
-use azimuth_formats::Result;
-use azimuth_inference::{Checkpoint, DeviceChoice, Hub, Precision, RunOptions};
-use azimuth_postprocessing::Aggregation;
+use azimuth_domain::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::config::{AggregationSetting, UseCuda};
-
-/// What a worker opens.
-#[derive(Clone, Serialize, Deserialize)]
-pub enum Recipe {
-    Checkpoint(CheckpointRecipe),
-    Python(PythonRecipe),
-    Encoder { name: String, batch_size: usize },
-}
-
-/// A checkpoint that runs natively.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct CheckpointRecipe {
-    pub name: String,
-    pub use_cuda: UseCuda,
-    pub uses_bf16: bool,
-    pub aggregation: AggregationSetting,
-    pub batch_size: usize,
-}
-
-impl CheckpointRecipe {
-    pub fn options(&self) -> RunOptions {
-        let device = |is_on| if is_on { DeviceChoice::Gpu } else { DeviceChoice::Cpu };
-        RunOptions {
-            device: self.use_cuda.0.map_or(DeviceChoice::Auto, device),
-            precision: if self.uses_bf16 { Precision::Bf16 } else { Precision::F32 },
-            batch_size: self.batch_size,
-            ..RunOptions::default()
-        }
-    }
-
-    pub fn open(&self, checkpoint: Checkpoint, others: &Checkpoints) -> Result<HuggingFaceModel> {
-        let aggregation = match self.aggregation {
-            AggregationSetting::First => Aggregation::First,
-            AggregationSetting::Simple => Aggregation::Simple,
-        };
-        HuggingFaceModel::new(&self.name, checkpoint, self.options(), aggregation, others)
-    }
-}
+use super::{Python, PythonModel, PythonOptions};
 
 /// Python code, with all that it is started with but the interpreter.
 #[derive(Clone, Serialize, Deserialize)]
@@ -94,13 +50,5 @@ impl PythonRecipe {
             artifact_path: scratch.into(),
         };
         PythonModel::new(&self.name, self.source.clone(), "", python.into())
-    }
-
-    /// The identity of `model` on this machine. A checkpoint from the hub is known by its commit.
-    pub fn identify(&self, model: &PythonModel, hub: &Hub) -> Identity {
-        let on_hub = self.source["checkpoint"].as_str().filter(|name| !Path::new(name).is_dir());
-        let settings = on_hub.and_then(|id| hub.model(id).fetch("config.json").ok()?);
-        let commit = settings.as_deref().and_then(|file| file.parent()?.file_name()?.to_str());
-        model.identity().at_revision(commit.unwrap_or_default())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use azimuth_formats::Result;
+use azimuth_domain::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex, OnceLock, PoisonError},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 use serde_json::{Value, json};
 
 use super::{

@@ -2,58 +2,15 @@
 
 use std::sync::Arc;
 
-use azimuth_formats::Result;
+use azimuth_domain::{Result, Unready};
+use azimuth_project::{
+    Project, Scope,
+    dataset::Split,
+    pipeline::Pipeline,
+    progress::{FEWER_ROWS, Forecast, OnStep, Watch},
+};
 
-use super::{Engine, FEWER_ROWS, Forecast, Stored, Unready, Watch};
-use crate::{Project, SplitName, dataset::Split, pipeline::Pipeline};
-
-/// Hears how many steps are done, and how many there are. An error tells the work to stop.
-pub type OnStep<'a> = &'a dyn Fn(usize, usize) -> Result<()>;
-
-/// What one task runs on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Scope {
-    /// The split.
-    pub split: SplitName,
-    /// The pipeline's index; none for an analysis of the data alone.
-    pub pipeline: Option<usize>,
-}
-
-impl Scope {
-    /// A split and a pipeline.
-    pub fn new(split: SplitName, pipeline: usize) -> Self {
-        Self { split, pipeline: Some(pipeline) }
-    }
-
-    /// A split by itself.
-    pub fn of_data(split: SplitName) -> Self {
-        Self { split, pipeline: None }
-    }
-
-    /// Every split by itself.
-    pub fn splits(project: &Project) -> Vec<Self> {
-        project.splits.iter().map(|split| Self::of_data(split.name)).collect()
-    }
-
-    /// Every split of every pipeline that has answers for it.
-    pub fn predicted(project: &Project) -> Vec<Self> {
-        let of_split = |split: SplitName| {
-            project
-                .pipelines
-                .iter()
-                .enumerate()
-                .filter(move |(_, pipeline)| pipeline.covers(split))
-                .map(move |(index, _)| Self::new(split, index))
-        };
-        project.splits.iter().flat_map(|split| of_split(split.name)).collect()
-    }
-
-    /// Whether a task on `other` can use a result on this scope.
-    pub(super) fn serves(self, other: Self, across_splits: bool) -> bool {
-        (across_splits || self.split == other.split)
-            && (self.pipeline.is_none() || other.pipeline.is_none() || self.pipeline == other.pipeline)
-    }
-}
+use crate::{Engine, Stored};
 
 /// When an analysis runs. Everything of one cost is done before anything of the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -107,7 +64,7 @@ pub struct Run<'a> {
     pub scope: Scope,
     /// Hears of its progress, and stops it once the engine is replaced.
     pub on_progress: OnStep<'a>,
-    pub(super) forecast: &'a Forecast,
+    pub(crate) forecast: &'a Forecast,
 }
 
 impl<'a> Run<'a> {
@@ -117,7 +74,7 @@ impl<'a> Run<'a> {
     }
 
     /// Who hears of the task's model calls.
-    pub(crate) fn watch(&self) -> Watch<'a> {
+    pub fn watch(&self) -> Watch<'a> {
         self.forecast.watch(self.on_progress)
     }
 
@@ -136,15 +93,15 @@ impl<'a> Run<'a> {
 /// An analysis with its type erased, for the engine's list.
 #[derive(Clone, Copy)]
 pub struct Registered {
-    pub(super) name: &'static str,
-    pub(super) title: &'static str,
-    pub(super) needs: &'static [&'static str],
-    pub(super) across_splits: bool,
-    pub(super) cost: Cost,
-    pub(super) shortcut: &'static str,
-    pub(super) obstacle: fn(&Project, Scope) -> Option<Unready>,
-    pub(super) scopes: fn(&Project) -> Vec<Scope>,
-    pub(super) run: fn(&Run) -> Result<Stored, Unready>,
+    pub(crate) name: &'static str,
+    pub(crate) title: &'static str,
+    pub(crate) needs: &'static [&'static str],
+    pub(crate) across_splits: bool,
+    pub(crate) cost: Cost,
+    pub(crate) shortcut: &'static str,
+    pub(crate) obstacle: fn(&Project, Scope) -> Option<Unready>,
+    pub(crate) scopes: fn(&Project) -> Vec<Scope>,
+    pub(crate) run: fn(&Run) -> Result<Stored, Unready>,
 }
 
 impl Registered {

@@ -1,10 +1,11 @@
-//! Runs the analyses in order of need and cost, and holds their results.
+//! Runs analyses in order of need and cost, and holds their results. It is handed the list of them, and knows none.
 
 mod analysis;
-mod forecast;
+mod workbench;
 
 use std::{
-    any::Any,
+    any::{Any, TypeId},
+    collections::HashMap,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
         Arc, Mutex, MutexGuard, PoisonError,
@@ -12,12 +13,10 @@ use std::{
     },
 };
 
-pub use analysis::{Analysis, Cost, OnStep, Registered, Run, Scope};
-use azimuth_formats::Error;
-pub use forecast::OnForecast;
-pub(crate) use forecast::{FEWER_ROWS, Forecast, Outlook, Watch};
-
-use crate::{Project, analyses};
+pub use analysis::{Analysis, Cost, Registered, Run};
+use azimuth_domain::{Error, Unready};
+use azimuth_project::{Project, Scope, progress::Forecast};
+pub use workbench::{EditRefused, Workbench};
 
 type Stored = Arc<dyn Any + Send + Sync>;
 
@@ -72,60 +71,14 @@ pub struct TaskStatus {
     pub state: State,
 }
 
-/// Why a result cannot be given.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Unready {
-    /// It is still being computed.
-    Pending,
-    /// Computing it failed.
-    Failed(Error),
-    /// The project lacks something that it needs, which the text names.
-    Absent(String),
-    /// The config turns it off, or it does not apply, as the text says.
-    Off(String),
-}
-
-impl Unready {
-    /// The reason, for people.
-    pub fn reason(&self) -> String {
-        match self {
-            Self::Pending => "it is still being computed".into(),
-            Self::Failed(error) => error.to_string(),
-            Self::Absent(reason) | Self::Off(reason) => reason.clone(),
-        }
-    }
-
-    /// A fault in something optional, such as a missing package, as the reason why a result is unavailable.
-    pub(crate) fn lacking(what: &str, error: Error) -> Self {
-        Self::Absent(format!("{what} ({}: {}); {}", error.place, error.cause, error.fix))
-    }
-}
-
-impl From<Error> for Unready {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
-
-impl From<Unready> for Error {
-    fn from(unready: Unready) -> Self {
-        match unready {
-            Unready::Failed(error) => error,
-            Unready::Pending => Self::new("the analysis", "it has not finished", "wait for it"),
-            Unready::Absent(reason) | Unready::Off(reason) => {
-                Self::new("the analysis", reason, "add that to the project")
-            }
-        }
-    }
-}
-
-struct Task {
+/// One analysis on one scope, with its state and its result.
+struct Scheduled {
     analysis: Registered,
     scope: Scope,
     progress: Mutex<(State, Option<Stored>)>,
 }
 
-impl Task {
+impl Scheduled {
     fn lock(&self) -> MutexGuard<'_, (State, Option<Stored>)> {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -135,23 +88,32 @@ impl Task {
 pub struct Engine {
     /// The project.
     pub project: Project,
-    tasks: Vec<Task>,
+    tasks: Vec<Scheduled>,
+    kept: Mutex<HashMap<TypeId, Stored>>,
     is_stopped: AtomicBool,
 }
 
 impl Engine {
     /// Plans every analysis that applies: the cheapest first, and within one cost the evaluation split before the
     /// training split. Nothing runs yet.
-    pub fn new(project: Project) -> Self {
+    pub fn new(project: Project, analyses: &[Registered]) -> Self {
         let task = |analysis: Registered, scope| {
             let state = (analysis.obstacle)(&project, scope).map_or(State::Waiting, State::from);
-            Task { analysis, scope, progress: Mutex::new((state, None)) }
+            Scheduled { analysis, scope, progress: Mutex::new((state, None)) }
         };
         let tasks_of =
             |&analysis: &Registered| (analysis.scopes)(&project).into_iter().map(move |scope| task(analysis, scope));
-        let mut tasks: Vec<Task> = analyses::all().iter().flat_map(tasks_of).collect();
+        let mut tasks: Vec<Scheduled> = analyses.iter().flat_map(tasks_of).collect();
         tasks.sort_by_key(|task| (task.analysis.cost, task.scope));
-        Self { project, tasks, is_stopped: false.into() }
+        Self { project, tasks, kept: Mutex::default(), is_stopped: false.into() }
+    }
+
+    /// The one value of a type that lasts as long as this engine, such as what queries have worked out on demand.
+    /// `make` runs under a lock, so it should only set up a place for results.
+    pub fn kept<T: Any + Send + Sync>(&self, make: impl FnOnce() -> T) -> Arc<T> {
+        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        let value = kept.entry(TypeId::of::<T>()).or_insert_with(|| Arc::new(make()));
+        value.clone().downcast().expect("a value is kept under its own type")
     }
 
     /// Runs every task. One that fails keeps its error and leaves the others working.
@@ -161,7 +123,7 @@ impl Engine {
 
     /// Turns off every task that has not run, so that nothing is said to be on its way.
     pub fn leave_the_rest(&self, reason: &str) {
-        let waiting = self.tasks.iter().map(Task::lock).filter(|progress| progress.0 == State::Waiting);
+        let waiting = self.tasks.iter().map(Scheduled::lock).filter(|progress| progress.0 == State::Waiting);
         waiting.for_each(|mut progress| progress.0 = State::Off(reason.into()));
     }
 
@@ -185,15 +147,15 @@ impl Engine {
         self.task::<A>(scope).into_iter().for_each(|task| self.run_task(task));
     }
 
-    fn task<A: Analysis>(&self, scope: Scope) -> Option<&Task> {
+    fn task<A: Analysis>(&self, scope: Scope) -> Option<&Scheduled> {
         self.tasks.iter().find(|task| task.analysis.name == A::NAME && task.scope == scope)
     }
 
-    fn run_task(&self, task: &Task) {
+    fn run_task(&self, task: &Scheduled) {
         if task.lock().0 != State::Waiting || self.is_stopped() {
             return;
         }
-        let is_needed = |other: &&Task| {
+        let is_needed = |other: &&Scheduled| {
             task.analysis.needs.contains(&other.analysis.name)
                 && other.scope.serves(task.scope, task.analysis.across_splits)
         };
@@ -234,14 +196,14 @@ impl Engine {
         }
     }
 
-    fn title(&self, task: &Task) -> String {
+    fn title(&self, task: &Scheduled) -> String {
         let pipeline = self.project.pipeline(task.scope).map(|pipeline| format!(", {}", pipeline.config.name));
         format!("{} ({}{})", task.analysis.title, task.scope.split.name(), pipeline.unwrap_or_default())
     }
 
     /// Where every task that is not off stands, in the order they run.
     pub fn statuses(&self) -> Vec<TaskStatus> {
-        let status = |task: &Task| {
+        let status = |task: &Scheduled| {
             let (scope, split) = (task.scope, task.scope.split.name());
             let index = scope.pipeline.filter(|&index| index > 0).map(|index| format!("_{index}")).unwrap_or_default();
             TaskStatus {

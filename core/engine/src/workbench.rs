@@ -6,14 +6,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use azimuth_formats::Error;
-use serde_json::{Map, Value};
-
-use crate::{
+use azimuth_domain::Error;
+use azimuth_project::{
     OpenOptions, Project,
     config::{Config, EditGuard, Loaded},
-    engine::{Cost, Engine},
 };
+use serde_json::{Map, Value};
+
+use crate::{Cost, Engine, Registered};
 
 /// How long an edit waits for the new metrics. With stored answers they come well within it.
 const SETTLING: Duration = Duration::from_secs(2);
@@ -36,14 +36,21 @@ pub struct Workbench {
     /// Held for the whole of an edit, so that edits follow each other.
     loaded: Mutex<Loaded>,
     guard: Option<EditGuard>,
+    analyses: Vec<Registered>,
     driver: Driver,
 }
 
 impl Workbench {
     /// Starts the analyses with `driver`. Unless `trusts_edits`, an edit may name no new code and no file elsewhere.
-    pub fn start(loaded: Loaded, project: Project, trusts_edits: bool, driver: Driver) -> Self {
+    pub fn start(
+        loaded: Loaded,
+        project: Project,
+        analyses: Vec<Registered>,
+        trusts_edits: bool,
+        driver: Driver,
+    ) -> Self {
         let guard = (!trusts_edits).then(|| EditGuard::new(&loaded));
-        Self { engine: launch(project, &driver).into(), loaded: loaded.into(), guard, driver }
+        Self { engine: launch(project, &analyses, &driver).into(), loaded: loaded.into(), guard, analyses, driver }
     }
 
     /// The engine of the current config.
@@ -87,7 +94,7 @@ impl Workbench {
         };
         let project = project.map_err(EditRefused::Invalid)?;
         old.stop();
-        let (engine, started) = (launch(project, &self.driver), Instant::now());
+        let (engine, started) = (launch(project, &self.analyses, &self.driver), Instant::now());
         let is_settling = || engine.statuses().iter().any(|task| task.cost <= Cost::Later && task.state.is_pending());
         while is_settling() && started.elapsed() < SETTLING {
             thread::sleep(Duration::from_millis(2));
@@ -98,8 +105,8 @@ impl Workbench {
     }
 }
 
-fn launch(project: Project, driver: &Driver) -> Arc<Engine> {
-    let engine = Arc::new(Engine::new(project));
+fn launch(project: Project, analyses: &[Registered], driver: &Driver) -> Arc<Engine> {
+    let engine = Arc::new(Engine::new(project, analyses));
     let (running, driver) = (engine.clone(), driver.clone());
     // In a pool of its own, so that a query's parallel work does not queue behind the model's.
     thread::spawn(move || match rayon::ThreadPoolBuilder::new().build() {

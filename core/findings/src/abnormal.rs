@@ -1,9 +1,9 @@
 //! Inputs that a model can hardly be expected to get right.
 
+use azimuth_domain::SplitName;
 use statrs::statistics::{Data, Median};
 
-use super::{Basis, Finding, Kind, Sources, wording::rows_that};
-use crate::SplitName;
+use crate::{Basis, Finding, Kind, SearchInputs, wording::rows_that};
 
 const PRIORITY: f64 = 0.3;
 /// An outlier is this many robust standard deviations from the median.
@@ -15,17 +15,17 @@ const MOSTLY: f32 = 0.5;
 const USUALLY_UNSEEN: f64 = 0.15;
 
 fn finding(
-    sources: &Sources,
+    inputs: &SearchInputs,
     cause: &str,
     verbs: [&str; 2],
     holds: &dyn Fn(usize) -> bool,
     [evidence, advice]: [&str; 2],
 ) -> Option<Finding> {
-    let rows: Vec<usize> = (0..sources.view.split.rows()).filter(|&row| holds(row)).collect();
-    let (title, weight) = (rows_that(rows.len(), verbs[0], verbs[1]), PRIORITY * sources.share(rows.len()));
+    let rows: Vec<usize> = (0..inputs.view.split.rows()).filter(|&row| holds(row)).collect();
+    let (title, weight) = (rows_that(rows.len(), verbs[0], verbs[1]), PRIORITY * inputs.share(rows.len()));
     (!rows.is_empty()).then(|| {
         let finding =
-            Finding::new(Kind::AbnormalInputs, cause, sources.view.scope, title, rows).because([evidence.into()]);
+            Finding::new(Kind::AbnormalInputs, cause, inputs.view.scope, title, rows).because([evidence.into()]);
         finding.advising(advice).weighing(weight, Basis::LeftOut).with("cause", cause.into())
     })
 }
@@ -40,11 +40,11 @@ fn outliers(values: Vec<f64>, least_gap: f64) -> Vec<bool> {
         .collect()
 }
 
-pub fn in_data(sources: &Sources) -> Vec<Finding> {
-    let (view, lists) = (&sources.view, &sources.words.lists);
+pub fn in_data(inputs: &SearchInputs) -> Vec<Finding> {
+    let (view, lists) = (&inputs.view, &inputs.words.lists);
     let is_empty = |row: usize| lists.of_row(row).is_empty();
     let empty = finding(
-        sources,
+        inputs,
         "empty",
         ["has no word", "have no word"],
         &is_empty,
@@ -54,16 +54,16 @@ pub fn in_data(sources: &Sources) -> Vec<Finding> {
         ],
     );
 
-    let is_long = outliers(sources.words.counts.iter().map(|&words| f64::from(words).ln_1p()).collect(), 5_f64.ln());
-    let among = view.engine.project.split(SplitName::Train).unwrap_or(view.split).name;
-    let is_far = sources.neighbours().map(|neighbours| {
+    let is_long = outliers(inputs.words.counts.iter().map(|&words| f64::from(words).ln_1p()).collect(), 5_f64.ln());
+    let among = inputs.engine.project.split(SplitName::Train).unwrap_or(view.split).name;
+    let is_far = inputs.neighbours().map(|neighbours| {
         let distance =
             |row| neighbours.of_row(row, among).first().map_or(0.0, |nearest| 1.0 - f64::from(nearest.similarity));
         outliers((0..view.split.rows()).map(distance).collect(), 0.4)
     });
     let is_outlier = |row: usize| !is_empty(row) && (is_long[row] || is_far.as_ref().is_some_and(|is_far| is_far[row]));
     let outlying = finding(
-        sources,
+        inputs,
         "outliers",
         ["is unlike all the others", "are unlike all the others"],
         &is_outlier,
@@ -72,20 +72,20 @@ pub fn in_data(sources: &Sources) -> Vec<Finding> {
             "Check that they belong in the data. If real traffic has such texts, the model needs a way to reject them.",
         ],
     )
-    .map(|finding| finding.because(sources.neighbour_caveat()));
+    .map(|finding| finding.because(inputs.neighbour_caveat()));
 
-    let unseen = sources.training().and_then(|train| {
+    let unseen = inputs.training().and_then(|train| {
         let is_unseen: Vec<bool> =
             (0..lists.distinct() as u32).map(|word| train.words.lists.find(lists.spelling(word)).is_none()).collect();
         let share = |row: usize| {
-            crate::metrics::Rate::of(lists.of_row(row).iter().map(|&word| is_unseen[word as usize])).share()
+            azimuth_statistics::Rate::of(lists.of_row(row).iter().map(|&word| is_unseen[word as usize])).share()
         };
         let usual = Data::new((0..view.split.rows()).map(share).collect::<Vec<_>>()).median();
         let holds = |row: usize| {
             usual <= USUALLY_UNSEEN && lists.of_row(row).len() >= LEAST_WORDS && share(row) > f64::from(MOSTLY)
         };
         finding(
-            sources,
+            inputs,
             "unseen_words",
             ["is mostly words that training lacks", "are mostly words that training lacks"],
             &holds,
@@ -98,11 +98,11 @@ pub fn in_data(sources: &Sources) -> Vec<Finding> {
     [empty, outlying, unseen].into_iter().flatten().collect()
 }
 
-pub fn for_model(sources: &Sources) -> Vec<Finding> {
-    let view = &sources.view;
+pub fn for_model(inputs: &SearchInputs) -> Vec<Finding> {
+    let view = &inputs.view;
     let Some((evaluation, pipeline)) = view.evaluation.as_ref().zip(view.pipeline()) else { return Vec::new() };
     let truncated = finding(
-        sources,
+        inputs,
         "truncated",
         ["is longer than the model can read", "are longer than the model can read"],
         &|row| evaluation.truncated[row],
@@ -111,18 +111,17 @@ pub fn for_model(sources: &Sources) -> Vec<Finding> {
             "Split long texts, keep the part that matters, or use a model with a longer window.",
         ],
     );
-    let unknown =
-        pipeline.runner.model.unknown_shares(&view.split.texts.iter().collect::<Vec<_>>()).and_then(|shares| {
-            finding(
-                sources,
-                "unknown_tokens",
-                ["is mostly unknown to the tokenizer", "are mostly unknown to the tokenizer"],
-                &|row| shares[row] > MOSTLY,
-                [
-                    "Over half of the tokens of each become the unknown token, so the model cannot read them.",
-                    "Use a model whose vocabulary has this script, or filter such texts before it.",
-                ],
-            )
-        });
+    let unknown = pipeline.runner.model.unknown_shares(&view.split.inputs().collect::<Vec<_>>()).and_then(|shares| {
+        finding(
+            inputs,
+            "unknown_tokens",
+            ["is mostly unknown to the tokenizer", "are mostly unknown to the tokenizer"],
+            &|row| shares[row] > MOSTLY,
+            [
+                "Over half of the tokens of each become the unknown token, so the model cannot read them.",
+                "Use a model whose vocabulary has this script, or filter such texts before it.",
+            ],
+        )
+    });
     [truncated, unknown].into_iter().flatten().collect()
 }

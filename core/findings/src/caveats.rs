@@ -1,15 +1,16 @@
 //! What a finding must admit when it rests on approximate neighbours or on a sample.
 
-use super::{Sources, features::Feature};
-use crate::{
+use azimuth_analysis::{
     analyses::similarity::{CLUSTERED_ROWS, approximation_note},
     tags::Family,
-    writing::count,
 };
+use azimuth_domain::writing::count;
 
-impl Sources<'_> {
+use crate::{SearchInputs, features::Feature};
+
+impl SearchInputs<'_> {
     pub(super) fn neighbour_caveat(&self) -> Option<String> {
-        self.neighbours().and(approximation_note(&self.view.engine.project, None))
+        self.neighbours().and(approximation_note(&self.engine.project, None))
     }
 
     /// For the slice whose conditions are these `parts` of the features.

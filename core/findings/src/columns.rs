@@ -2,8 +2,14 @@
 
 use std::collections::HashSet;
 
-use super::features::rows_by;
-use crate::{dataset::Metadata, engine::Scope, metrics::Rate, query::View};
+use azimuth_analysis::view::View;
+use azimuth_domain::SplitName;
+use azimuth_engine::Engine;
+use azimuth_project::Scope;
+use azimuth_reading::rows::Metadata;
+use azimuth_statistics::Rate;
+
+use crate::features::rows_by;
 
 /// A column with no more distinct numbers than this is searched by value alone.
 const MOST_CODES: usize = 4;
@@ -11,16 +17,15 @@ const NEARLY_ALL: f64 = 0.98;
 const MOST: f64 = 0.9;
 
 /// The same split as each pipeline sees it, before and after its steps.
-fn every_stage<'a>(view: &View<'a>) -> impl Iterator<Item = View<'a>> {
-    let (engine, split) = (view.engine, view.scope.split);
+fn every_stage<'a>(engine: &'a Engine, split: SplitName) -> impl Iterator<Item = View<'a>> {
     let stages = (0..engine.project.pipelines.len()).flat_map(|pipeline| [(pipeline, false), (pipeline, true)]);
     stages.filter_map(move |(pipeline, raw)| View::new(engine, Scope::new(split, pipeline), raw).ok())
 }
 
 /// Whether a column holds some pipeline's prediction, or says if it was right.
-pub fn restates_answer(view: &View, column: &Metadata) -> bool {
+pub fn restates_answer(engine: &Engine, split: SplitName, column: &Metadata) -> bool {
     let (values, groups) = (&column.values, rows_by(column.values.len(), 2, |row| [column.values.get(row)]));
-    every_stage(view).any(|view| {
+    every_stage(engine, split).any(|view| {
         let is_wrong = |row: &usize| view.decisions().has_error(*row);
         let is_predicted = |row: usize| {
             let prediction = view.decisions().of_row(row).first().and_then(|decision| decision.prediction);
@@ -34,7 +39,7 @@ pub fn restates_answer(view: &View, column: &Metadata) -> bool {
 }
 
 /// The cells of a column of numbers, unless they rise or fall with some pipeline's confidence or score for the label.
-pub fn quantities(view: &View, column: &Metadata) -> Option<Vec<Option<f64>>> {
+pub fn quantities(engine: &Engine, split: SplitName, column: &Metadata) -> Option<Vec<Option<f64>>> {
     let number = |cell: &str| match cell.trim() {
         "" => Some(None),
         text => text.parse().ok().map(|number: f64| number.is_finite().then_some(number)),
@@ -45,7 +50,7 @@ pub fn quantities(view: &View, column: &Metadata) -> Option<Vec<Option<f64>>> {
         let alike = Rate::of((1..numbers.len()).filter_map(step).filter(|&step| step != 0.0).map(|step| step > 0.0));
         alike.rows > 0 && !(1.0 - MOST..MOST).contains(&alike.share())
     };
-    let is_score = every_stage(view).any(|view| {
+    let is_score = every_stage(engine, split).any(|view| {
         follows(&|row| view.confidence(row))
             || follows(&|row| Some(view.scores()?.probs[[row, view.split.labels()?[row] as usize]]))
     });

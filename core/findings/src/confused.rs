@@ -2,19 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use azimuth_analysis::view::Selection;
+use azimuth_domain::{SplitName, writing::count};
+use azimuth_statistics::{Paired, Rate};
 use serde_json::json;
 use statrs::distribution::{Binomial, DiscreteCDF};
 
-use super::{
-    Basis, FALSE_ALARMS, Finding, Kind, Sources,
+use crate::{
+    Basis, FALSE_ALARMS, Finding, Kind, SearchInputs,
     duplicates::distinct_rows,
     wording::{after_search, class, rows},
-};
-use crate::{
-    SplitName,
-    metrics::{Paired, Rate},
-    query::Selection,
-    writing::count,
 };
 
 const LEAST_ROWS: usize = 5;
@@ -22,10 +19,10 @@ const LEAST_OTHER_ERRORS: u64 = 20;
 const MOST_PAIRS: usize = 3;
 const NEAREST: usize = 5;
 
-pub fn find(sources: &Sources) -> Vec<Finding> {
-    let view = &sources.view;
+pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
+    let view = &inputs.view;
     let (classes, confusion) = (view.classes(), view.all().confusion());
-    let distinct = Selection { view, rows: distinct_rows(view) };
+    let distinct = Selection { view, rows: distinct_rows(inputs.engine, view) };
     let mut mistakes = distinct.confusion().mistakes();
     mistakes.retain(|&(label, prediction, _)| label != classes.rejection() && prediction != classes.rejection());
     let sum = |counts: &dyn Fn(u32, u32) -> bool| {
@@ -67,14 +64,14 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
             class(view, prediction),
             count(confusion.count(label, prediction))
         );
-        let (fault, neighbours, advice) = blame(sources, &confused);
+        let (fault, neighbours, advice) = blame(inputs, &confused);
         let share = format!(
             "That is {} of the {} errors on {}, copies and rejections aside.",
             count(taken),
             count(own.rows as usize),
             class(view, label)
         );
-        let (names, weight) = (json!([classes.name(label), classes.name(prediction)]), sources.share(confused.len()));
+        let (names, weight) = (json!([classes.name(label), classes.name(prediction)]), inputs.share(confused.len()));
         findings.push(
             Finding::new(Kind::ConfusedClasses, &names.to_string(), view.scope, title, confused)
                 .because([share, after_search(p, tests, "pairs")].into_iter().chain(neighbours))
@@ -88,11 +85,11 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
 }
 
 /// What is at fault by the labels of each row's nearest neighbours, the evidence, and the advice.
-fn blame(sources: &Sources, confused: &[usize]) -> (Option<&'static str>, Option<String>, &'static str) {
+fn blame(inputs: &SearchInputs, confused: &[usize]) -> (Option<&'static str>, Option<String>, &'static str) {
     let unclear = "Read the rows. If a person could tell the classes apart, add training rows near their border; if not, merge them.";
-    let (view, project) = (&sources.view, &sources.view.engine.project);
+    let (view, project) = (&inputs.view, &inputs.engine.project);
     let among = project.split(SplitName::Train).filter(|train| train.labels().is_some()).unwrap_or(view.split);
-    let Some((neighbours, labels)) = sources.neighbours().zip(among.labels()) else { return (None, None, unclear) };
+    let Some((neighbours, labels)) = inputs.neighbours().zip(among.labels()) else { return (None, None, unclear) };
     let lean = |&row: &usize| {
         let (nearest, decision) =
             (neighbours.of_row(row, among.name).iter().take(NEAREST), view.decisions().of_row(row)[0]);
@@ -122,6 +119,6 @@ fn blame(sources: &Sources, confused: &[usize]) -> (Option<&'static str>, Option
         rows(confused.len()),
         if among.name == SplitName::Train { "training" } else { "other" }
     );
-    let caveat = sources.neighbour_caveat().map(|caveat| format!(" {caveat}")).unwrap_or_default();
+    let caveat = inputs.neighbour_caveat().map(|caveat| format!(" {caveat}")).unwrap_or_default();
     (fault, Some(evidence + &caveat), advice)
 }

@@ -2,19 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use azimuth_domain::writing::{counted, p_value, percent};
+use azimuth_statistics::{Gap, Rate};
+use azimuth_tasks::{decisions::Decision, entities::Trait};
 use serde_json::Value;
 
-use super::{
-    Basis, Finding, Kind, Sources,
+use crate::{
+    Basis, Finding, Kind, SearchInputs,
     features::rows_by,
     timestamps::halves,
     wording::{class, quoted},
-};
-use crate::{
-    decisions::Decision,
-    entities::Trait,
-    metrics::{Gap, Rate},
-    writing::{counted, p_value, percent},
 };
 
 /// Each aspect's chance of a false alarm. One comparison has at most five.
@@ -31,7 +28,7 @@ const NAMED: usize = 3;
 
 /// Some rows of one split.
 struct Side<'a> {
-    sources: &'a Sources<'a>,
+    inputs: &'a SearchInputs<'a>,
     rows: Vec<usize>,
     /// What they are called after "in".
     name: &'static str,
@@ -51,18 +48,18 @@ struct Aspect {
     rows: Vec<usize>,
 }
 
-pub fn find(sources: &Sources) -> Vec<Finding> {
-    let (view, training) = (&sources.view, sources.training());
+pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
+    let (view, training) = (&inputs.view, inputs.training());
     let between = training.as_ref().and_then(|train| {
-        let side = |sources, name| Side { sources, rows: sources.view.all().rows, name };
-        let sides: [Side; 2] = [side(train, "training"), side(sources, "evaluation")];
+        let side = |inputs, name| Side { inputs, rows: inputs.view.all().rows, name };
+        let sides: [Side; 2] = [side(train, "training"), side(inputs, "evaluation")];
         let advice = "Make training match what the model will meet. If evaluation is the odd one out, its metrics say little about real traffic.";
         Some(compare(&sides, "splits", "The splits differ")?.advising(advice))
     });
     let over_time = halves(view.split).and_then(|halves| {
         let [earlier, later] = halves.rows;
         let sides =
-            [Side { sources, rows: earlier, name: "earlier rows" }, Side { sources, rows: later, name: "later rows" }];
+            [Side { inputs, rows: earlier, name: "earlier rows" }, Side { inputs, rows: later, name: "later rows" }];
         let cut = format!("Later rows are those whose {} is {} or after.", quoted(halves.column), quoted(halves.from));
         let finding = compare(
             &sides,
@@ -80,7 +77,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
 }
 
 fn compare(sides: &[Side; 2], key: &str, opening: &str) -> Option<Finding> {
-    let view = &sides[1].sources.view;
+    let view = &sides[1].inputs.view;
     let aspects = match view.evaluation {
         _ if sides.iter().any(|side| side.rows.len() < LEAST_ROWS) => return None,
         None => {
@@ -171,7 +168,7 @@ fn shares<Key: Copy + Ord + std::hash::Hash>(
 }
 
 fn classes(sides: &[Side; 2], name: &'static str, part: fn(&Decision) -> Option<u32>) -> Option<Aspect> {
-    let view = |side: usize| &sides[side].sources.view;
+    let view = |side: usize| &sides[side].inputs.view;
     let keys = |side: usize, row: usize| view(side).decisions().of_row(row).iter().filter_map(part).collect();
     let subject =
         |key| format!("{} is {} in", class(view(1), key), if name == "labels" { "the label" } else { "predicted" });
@@ -181,19 +178,23 @@ fn classes(sides: &[Side; 2], name: &'static str, part: fn(&Decision) -> Option<
 
 fn entity_length(sides: &[Side; 2]) -> Option<Aspect> {
     let keys = |side: usize, row: usize| {
-        let view = &sides[side].sources.view;
-        view.decisions().of_row(row).iter().filter_map(|decision| view.trait_of(Trait::Length, row, decision)).collect()
+        let view = &sides[side].inputs.view;
+        view.decisions()
+            .of_row(row)
+            .iter()
+            .filter_map(|decision| view.traits.value_of(Trait::Length, row, decision))
+            .collect()
     };
     let subject = |value: usize| format!("an entity of {} is in", Trait::Length.values()[value].1);
     sides
         .iter()
-        .all(|side| side.sources.view.split.is_labelled())
+        .all(|side| side.inputs.view.split.is_labelled())
         .then(|| shares(sides, "entity length", 1, &keys, &subject))?
 }
 
 fn errors(sides: &[Side; 2]) -> Option<Aspect> {
     let keys =
-        |side: usize, row: usize| Vec::from_iter(sides[side].sources.view.decisions().has_error(row).then_some(()));
+        |side: usize, row: usize| Vec::from_iter(sides[side].inputs.view.decisions().has_error(row).then_some(()));
     shares(sides, "errors", 1, &keys, &|()| "the model is wrong in".into()).map(|aspect| Aspect {
         rows: sides[1].rows.clone(),
         size: 3.0 * aspect.size,
@@ -203,7 +204,7 @@ fn errors(sides: &[Side; 2]) -> Option<Aspect> {
 
 fn vocabulary(sides: &[Side; 2]) -> Option<Aspect> {
     let keys = |side: usize, row: usize| {
-        let lists = &sides[side].sources.words.lists;
+        let lists = &sides[side].inputs.words.lists;
         lists.of_row(row).iter().map(|&word| lists.spelling(word)).collect()
     };
     shares(sides, "vocabulary", LEAST_WORD_ROWS, &keys, &|word| format!("the word {} is in", quoted(word)))
@@ -213,7 +214,7 @@ fn vocabulary(sides: &[Side; 2]) -> Option<Aspect> {
 fn length(sides: &[Side; 2]) -> Option<Aspect> {
     let [before, after] = sides
         .each_ref()
-        .map(|side| side.rows.iter().map(|&row| f64::from(side.sources.words.counts[row])).collect::<Vec<_>>());
+        .map(|side| side.rows.iter().map(|&row| f64::from(side.inputs.words.counts[row])).collect::<Vec<_>>());
     let gap = Gap::between(before.clone(), after.clone());
     let is_past = |words: f64| (words > gap.at) == (gap.size > 0.0);
     let [before_share, after_share] =
@@ -236,10 +237,10 @@ fn length(sides: &[Side; 2]) -> Option<Aspect> {
 
 /// Half of the texts give the direction from one side's mean embedding to the other's, and the other half are tested along it.
 fn meaning(sides: &[Side; 2]) -> Option<Aspect> {
-    let [Some(before), Some(after)] = sides.each_ref().map(|side| side.sources.embeddings()) else { return None };
+    let [Some(before), Some(after)] = sides.each_ref().map(|side| side.inputs.embeddings()) else { return None };
     let embeddings = [before, after];
     let half = |side: usize, which: u8| {
-        let texts = &sides[side].sources.view.split.texts;
+        let texts = &sides[side].inputs.view.split.texts;
         Vec::from_iter(
             sides[side]
                 .rows

@@ -2,30 +2,34 @@
 
 use std::sync::Arc;
 
+use azimuth_analysis::{
+    analyses::copies::{Copies, CopySearch},
+    view::{Selection, View},
+};
+use azimuth_domain::{
+    SplitName,
+    writing::{count, counted, percent},
+};
+use azimuth_engine::Engine;
+use azimuth_project::Scope;
+use azimuth_statistics::{Intervals, interval};
+use azimuth_tasks::headline;
 use foldhash::{HashSet, HashSetExt};
 use serde_json::json;
 
-use super::{Basis, Finding, Kind, Sources, features::rows_by, wording::rows_that};
-use crate::{
-    SplitName,
-    analyses::copies::{Copies, CopySearch},
-    engine::Scope,
-    metrics::Intervals,
-    query::{Selection, View},
-    writing::{count, counted, interval, percent},
-};
+use crate::{Basis, Finding, Kind, SearchInputs, features::rows_by, wording::rows_that};
 
 /// Repeats and leaks below this share of a split cannot move a metric.
 const LEAST_SHARE: f64 = 0.002;
 const SAME: &str = "the same words, apart from case and punctuation";
 
-fn copies(view: &View) -> Option<Arc<Copies>> {
-    view.engine.result::<CopySearch>(Scope::of_data(view.engine.project.splits.first()?.name)).ok()
+fn copies(engine: &Engine) -> Option<Arc<Copies>> {
+    engine.result::<CopySearch>(Scope::of_data(engine.project.splits.first()?.name)).ok()
 }
 
 /// The first row of each label in each group of copies. A text that is repeated is no further evidence.
-pub fn distinct_rows(view: &View) -> Vec<usize> {
-    let (split, copies, mut seen) = (view.split, copies(view), HashSet::new());
+pub fn distinct_rows(engine: &Engine, view: &View) -> Vec<usize> {
+    let (split, copies, mut seen) = (view.split, copies(engine), HashSet::new());
     let text = |row: usize| {
         copies.as_ref().and_then(|copies| copies.of(split.name)[row]).map(|text| text.near).ok_or(split.texts.get(row))
     };
@@ -33,8 +37,9 @@ pub fn distinct_rows(view: &View) -> Vec<usize> {
 }
 
 /// The evaluation rows that have a copy in the training split, each with whether that has the same words.
-pub fn leaked(view: &View) -> Vec<(usize, bool)> {
-    let copies = copies(view).filter(|all| view.scope.split == SplitName::Eval && !all.of(SplitName::Train).is_empty());
+pub fn leaked(engine: &Engine, view: &View) -> Vec<(usize, bool)> {
+    let copies =
+        copies(engine).filter(|all| view.scope.split == SplitName::Eval && !all.of(SplitName::Train).is_empty());
     let Some(copies) = copies else { return Vec::new() };
     // Training texts are numbered first, and a group of near copies has the number of its first text.
     let in_training = copies.of(SplitName::Train).iter().flatten().map(|text| text.same + 1).max().unwrap_or(0);
@@ -42,13 +47,13 @@ pub fn leaked(view: &View) -> Vec<(usize, bool)> {
     rows.filter(|(_, text)| text.near < in_training).map(|(row, text)| (row, text.same < in_training)).collect()
 }
 
-pub fn find(sources: &Sources) -> Vec<Finding> {
-    let Some(copies) = copies(&sources.view) else { return Vec::new() };
-    [conflicts(sources, &copies), repeats(sources, &copies), leakage(sources)].into_iter().flatten().collect()
+pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
+    let Some(copies) = copies(inputs.engine) else { return Vec::new() };
+    [conflicts(inputs, &copies), repeats(inputs, &copies), leakage(inputs)].into_iter().flatten().collect()
 }
 
-fn conflicts(sources: &Sources, copies: &Copies) -> Option<Finding> {
-    let (view, labels) = (&sources.view, sources.view.split.labels()?);
+fn conflicts(inputs: &SearchInputs, copies: &Copies) -> Option<Finding> {
+    let (view, labels) = (&inputs.view, inputs.view.split.labels()?);
     let texts = copies.of(view.scope.split);
     let groups = rows_by(texts.len(), 2, |row| texts[row].map(|text| text.same)).into_iter().map(|(_, rows)| rows);
     let groups: Vec<Vec<usize>> =
@@ -56,7 +61,7 @@ fn conflicts(sources: &Sources, copies: &Copies) -> Option<Finding> {
     let title = format!("{} more than one label", counted(groups.len(), "repeated text has", "repeated texts have"));
     (!groups.is_empty()).then(|| {
         let rows = groups.concat();
-        let weight = sources.share(rows.len() - groups.len());
+        let weight = inputs.share(rows.len() - groups.len());
         Finding::new(Kind::Duplicates, "conflicts", view.scope, title, rows)
             .because([format!(
                 "The rows of each have {SAME}. A model that reads only those cannot get them all right."
@@ -68,8 +73,8 @@ fn conflicts(sources: &Sources, copies: &Copies) -> Option<Finding> {
     })
 }
 
-fn repeats(sources: &Sources, copies: &Copies) -> Option<Finding> {
-    let (view, texts) = (&sources.view, copies.of(sources.view.scope.split));
+fn repeats(inputs: &SearchInputs, copies: &Copies) -> Option<Finding> {
+    let (view, texts) = (&inputs.view, copies.of(inputs.view.scope.split));
     let groups: Vec<Vec<usize>> =
         rows_by(texts.len(), 2, |row| texts[row].map(|text| text.near)).into_iter().map(|(_, rows)| rows).collect();
     let extra: usize = groups.iter().map(|rows| rows.len() - 1).sum();
@@ -84,32 +89,33 @@ fn repeats(sources: &Sources, copies: &Copies) -> Option<Finding> {
         ),
         "Repeats give some texts extra weight, and can make intervals look narrower than they are.".into(),
     ];
-    (sources.share(extra) >= LEAST_SHARE).then(|| {
+    (inputs.share(extra) >= LEAST_SHARE).then(|| {
         Finding::new(Kind::Duplicates, "repeats", view.scope, title, groups.concat())
             .because(evidence)
             .advising("Keep one row of each, unless real traffic repeats them as often.")
-            .weighing(0.05 * sources.share(extra), Basis::LeftOut)
+            .weighing(0.05 * inputs.share(extra), Basis::LeftOut)
             .with("groups", json!(groups))
             .with("conflicting", false.into())
     })
 }
 
-fn leakage(sources: &Sources) -> Option<Finding> {
-    let (view, mut leaked) = (&sources.view, leaked(&sources.view));
-    let share = Some(sources.share(leaked.len())).filter(|&share| share >= LEAST_SHARE)?;
+fn leakage(inputs: &SearchInputs) -> Option<Finding> {
+    let (view, mut leaked) = (&inputs.view, leaked(inputs.engine, &inputs.view));
+    let share = Some(inputs.share(leaked.len())).filter(|&share| share >= LEAST_SHARE)?;
     let clean: Vec<usize> =
         (0..view.split.rows()).filter(|row| leaked.binary_search_by_key(row, |leak| leak.0).is_err()).collect();
     leaked.sort_by_key(|&(_, is_same)| !is_same);
     let same = leaked.iter().filter(|leak| leak.1).count();
     let mut evidence = vec![format!("{} have {SAME}; {} are near copies.", count(same), count(leaked.len() - same))];
     let mut recomputed = Vec::new();
-    for (index, pipeline) in view.engine.project.pipelines.iter().enumerate() {
+    for (index, pipeline) in inputs.engine.project.pipelines.iter().enumerate() {
         let Ok(view) = view.of_pipeline(index) else { continue };
         let metrics =
             [view.all(), Selection { view: &view, rows: clean.clone() }].map(|rows| rows.metrics(Intervals::With));
         let [Some(all), Some(without)] = metrics else { continue };
-        let (key, name) = if all.overall.contains_key("accuracy") { ("accuracy", "accuracy") } else { ("f1", "F1") };
-        let (before, after) = (all.overall[key], without.overall[key]);
+        let headline = headline(view.task()).id;
+        let name = view.words().headline;
+        let (before, after) = (all.overall[headline], without.overall[headline]);
         evidence.push(format!(
             "Without them, the {name} of {} is {} (95% interval {}) instead of {}.",
             super::wording::quoted(&pipeline.config.name),

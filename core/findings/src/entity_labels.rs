@@ -2,19 +2,18 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use azimuth_analysis::view::View;
+use azimuth_domain::{
+    Task,
+    writing::{count, counted},
+};
+use azimuth_tasks::decisions::{Decision, ErrorKind};
 use indexmap::IndexSet;
 use serde_json::{Value, json};
 
-use super::{
-    Basis, Finding, Kind, Sources,
-    wording::{class, quoted},
-};
 use crate::{
-    config::Task,
-    decisions::Decision,
-    entities::ErrorKind,
-    query::View,
-    writing::{count, counted},
+    Basis, Finding, Kind, SearchInputs,
+    wording::{class, quoted},
 };
 
 /// Only some of these will turn out wrong.
@@ -38,13 +37,20 @@ fn mentions<'a>(view: &View<'a>) -> BTreeMap<&'a str, BTreeMap<u32, Vec<usize>>>
     all
 }
 
+fn has_entities(task: Task) -> bool {
+    match task {
+        Task::Classification => false,
+        Task::Ner => true,
+    }
+}
+
 fn distinct(rows: impl Iterator<Item = usize>) -> Vec<usize> {
     rows.collect::<IndexSet<_>>().into_iter().collect()
 }
 
-pub fn inconsistent(sources: &Sources) -> Vec<Finding> {
-    let view = &sources.view;
-    if view.engine.project.task != Task::Ner {
+pub fn inconsistent(inputs: &SearchInputs) -> Vec<Finding> {
+    let view = &inputs.view;
+    if !has_entities(view.task()) {
         return Vec::new();
     }
     let mentions = mentions(view);
@@ -76,9 +82,9 @@ pub fn inconsistent(sources: &Sources) -> Vec<Finding> {
     vec![finding.with("forms", forms.iter().map(listed).collect())]
 }
 
-pub fn missing(sources: &Sources) -> Vec<Finding> {
-    let view = &sources.view;
-    if view.engine.project.task != Task::Ner || !view.has_outcomes() {
+pub fn missing(inputs: &SearchInputs) -> Vec<Finding> {
+    let view = &inputs.view;
+    if !has_entities(view.task()) || !view.has_outcomes() {
         return Vec::new();
     }
     let mentions = mentions(view);

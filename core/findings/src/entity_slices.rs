@@ -2,20 +2,18 @@
 
 use std::collections::HashSet;
 
+use azimuth_analysis::view::View;
+use azimuth_domain::writing::{count, p_value, percent, points};
+use azimuth_engine::Engine;
+use azimuth_statistics::Rate;
+use azimuth_tasks::{decisions::Decision, entities::Trait};
 use serde_json::{Value, json};
 
-use super::{
-    Basis, FALSE_ALARMS, Finding, Kind, Sources, columns,
-    features::rows_by,
-    search::{Bits, Found, Source, search},
-    wording::{after_search, class, quoted, with_interval},
-};
 use crate::{
-    decisions::Decision,
-    entities::Trait,
-    metrics::Rate,
-    query::View,
-    writing::{count, p_value, percent, points},
+    Basis, FALSE_ALARMS, Finding, Kind, SearchInputs, columns,
+    features::rows_by,
+    search::{Bits, Found, SetKind, search},
+    wording::{after_search, class, quoted, with_interval},
 };
 
 const PRIORITY: f64 = 2.0;
@@ -35,15 +33,16 @@ struct Feature {
 
 /// Every labelled entity after its row.
 struct Labelled<'a> {
+    engine: &'a Engine,
     view: &'a View<'a>,
     all: Vec<(usize, &'a Decision)>,
     /// Those that are the first of their text and type. A name that comes again is no further evidence.
     distinct: Vec<usize>,
 }
 
-pub fn find(sources: &Sources) -> Vec<Finding> {
-    let view = &sources.view;
-    if view.lacks(Trait::Error).is_some() {
+pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
+    let view = &inputs.view;
+    if view.traits.lacks(Trait::Error).is_some() {
         return Vec::new();
     }
     let of_row =
@@ -52,7 +51,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
     let distinct = (0..all.len())
         .filter(|&index| seen.insert((view.form(all[index].0, all[index].1).to_lowercase(), all[index].1.label)))
         .collect();
-    let labelled = Labelled { view, all, distinct };
+    let labelled = Labelled { engine: inputs.engine, view, all, distinct };
     labelled.weak().into_iter().chain(labelled.memorisation()).collect()
 }
 
@@ -62,7 +61,7 @@ impl Labelled<'_> {
     }
 
     fn value(&self, by: Trait, index: usize) -> Option<usize> {
-        self.view.trait_of(by, self.all[index].0, self.all[index].1)
+        self.view.traits.value_of(by, self.all[index].0, self.all[index].1)
     }
 
     /// The rows of some entities, those where one is lost first.
@@ -97,7 +96,9 @@ impl Labelled<'_> {
                 add(phrase, json!({"kind": by.name(), "value": name}), by.name().into(), entities);
             }
         }
-        for column in view.split.metadata.iter().filter(|column| !columns::restates_answer(view, column)) {
+        for column in
+            view.split.metadata.iter().filter(|column| !columns::restates_answer(self.engine, view.scope.split, column))
+        {
             for (value, entities) in rows_by(size, LEAST_ENTITIES, |index| [column.values.get(self.all[index].0)]) {
                 let condition = json!({"kind": "metadata", "column": column.name, "value": value});
                 add(
@@ -113,7 +114,7 @@ impl Labelled<'_> {
 
     fn weak(&self) -> Vec<Finding> {
         let (features, size) = (self.features(), self.all.len());
-        let sets: Vec<_> = features.iter().map(|feature| (Source::Trait, &feature.entities)).collect();
+        let sets: Vec<_> = features.iter().map(|feature| (SetKind::Trait, &feature.entities)).collect();
         let describe = |found: Found| {
             let parts = || found.parts.iter().map(|&part| &features[part]);
             let subject = parts().map(|part| part.phrase.as_str()).collect::<Vec<_>>().join(" and ");
@@ -158,7 +159,7 @@ impl Labelled<'_> {
             Rate::of(self.distinct.iter().copied().filter(having(value)).map(|index| !self.is_lost(index)))
         });
         let (gap, p) = (seen.estimate().minus(unseen.estimate()), seen.p_unlike(unseen));
-        if self.view.lacks(Trait::Seen).is_some() || p >= FALSE_ALARMS || gap.value < LEAST_GAP {
+        if self.view.traits.lacks(Trait::Seen).is_some() || p >= FALSE_ALARMS || gap.value < LEAST_GAP {
             return None;
         }
         let title = format!(

@@ -2,17 +2,17 @@
 
 use std::{cmp::Reverse, hash::Hash};
 
+use azimuth_analysis::{
+    tags::{Family, Tag},
+    words::is_stop_word,
+};
 use foldhash::{HashMap, HashMapExt};
 use serde_json::{Value, json};
 
-use super::{
-    Sources, columns,
-    search::{Bits, Source},
-    wording::{class, quoted},
-};
 use crate::{
-    tags::{Family, Tag},
-    words::is_stop_word,
+    SearchInputs, columns,
+    search::{Bits, SetKind},
+    wording::{class, quoted},
 };
 
 const LEAST_ROWS: usize = 10;
@@ -33,7 +33,7 @@ const TOPIC_WORDS: usize = 3;
 
 /// One condition, and the rows that meet it.
 pub struct Feature {
-    pub source: Source,
+    pub set_kind: SetKind,
     /// What follows "Rows" in a sentence.
     pub phrase: String,
     /// It, for `report.json`.
@@ -71,13 +71,13 @@ fn tails(mut values: Vec<f64>) -> Vec<(f64, bool)> {
     cuts
 }
 
-impl Sources<'_> {
+impl SearchInputs<'_> {
     pub(super) fn features(&self) -> Vec<Feature> {
         let (view, lists, count) = (&self.view, &self.words.lists, self.view.split.rows());
         let (least, mut features) = (LEAST_ROWS.max((count as f64 * LEAST_SHARE) as usize), Vec::new());
-        let mut add = |source, phrase: String, condition: Value, rows: &[usize]| {
+        let mut add = |set_kind, phrase: String, condition: Value, rows: &[usize]| {
             features.extend((rows.len() >= least).then(|| Feature {
-                source,
+                set_kind,
                 phrase,
                 condition,
                 rows: Bits::of(count, rows.iter().copied()),
@@ -87,51 +87,49 @@ impl Sources<'_> {
 
         let labels = |row| view.split.decisions.of_row(row).iter().filter_map(|decision| decision.label);
         for (label, rows) in rows_by(count, least, labels) {
-            let phrase = format!(
-                "{} {}",
-                if view.split.labels().is_some() { "labelled" } else { "with an entity of type" },
-                class(view, label)
-            );
-            add(Source::Trait, phrase, json!({"kind": "label", "value": view.classes().name(label)}), &rows);
+            let phrase = format!("{} {}", view.words().with_label, class(view, label));
+            add(SetKind::Trait, phrase, json!({"kind": "label", "value": view.classes().name(label)}), &rows);
         }
-        for column in view.split.metadata.iter().filter(|column| !columns::restates_answer(view, column)) {
+        for column in
+            view.split.metadata.iter().filter(|column| !columns::restates_answer(self.engine, view.scope.split, column))
+        {
             for (value, rows) in rows_by(count, least, |row| [column.values.get(row)]) {
                 let phrase = format!(
                     "where {} is {}",
                     quoted(&column.name),
                     if value.is_empty() { "empty".into() } else { quoted(value) }
                 );
-                add(Source::Trait, phrase, json!({"kind": "metadata", "column": column.name, "value": value}), &rows);
+                add(SetKind::Trait, phrase, json!({"kind": "metadata", "column": column.name, "value": value}), &rows);
             }
         }
         for column in &view.split.metadata {
-            let numbers = columns::quantities(view, column).unwrap_or_default();
+            let numbers = columns::quantities(self.engine, view.scope.split, column).unwrap_or_default();
             for (cut, is_above) in tails(numbers.iter().copied().flatten().collect()) {
                 let (side, sign) = if is_above { ("least", ">=") } else { ("most", "<=") };
                 let rows = having(&|row| {
                     numbers[row].is_some_and(|number| if is_above { number >= cut } else { number <= cut })
                 });
                 let condition = json!({"kind": "range", "column": column.name, "value": format!("{sign}{cut}")});
-                add(Source::Trait, format!("where {} is at {side} {cut}", quoted(&column.name)), condition, &rows);
+                add(SetKind::Trait, format!("where {} is at {side} {cut}", quoted(&column.name)), condition, &rows);
             }
         }
         let lengths: Vec<f64> = self.words.counts.iter().map(|&words| words.into()).collect();
         for (cut, is_long) in tails(lengths.clone()) {
             let (side, sign) = if is_long { ("least", ">=") } else { ("most", "<=") };
             let rows = having(&|row| if is_long { lengths[row] >= cut } else { lengths[row] <= cut });
-            let phrase = format!("with at {side} {}", crate::writing::counted(cut as usize, "word", "words"));
-            add(Source::Trait, phrase, json!({"kind": "length", "value": format!("{sign}{cut}")}), &rows);
+            let phrase = format!("with at {side} {}", azimuth_domain::writing::counted(cut as usize, "word", "words"));
+            add(SetKind::Trait, phrase, json!({"kind": "length", "value": format!("{sign}{cut}")}), &rows);
         }
         for (tag, phrase) in TAGS.into_iter().filter(|(tag, _)| self.is_full || tag.family() == Family::ExtremeLength) {
-            let rows = having(&|row| view.is_tagged(row, tag.family(), Some(tag)));
-            add(Source::Trait, phrase.into(), json!({"kind": "tag", "value": tag.name()}), &rows);
+            let rows = having(&|row| view.tags().is_tagged(row, tag.family(), Some(tag)));
+            add(SetKind::Trait, phrase.into(), json!({"kind": "tag", "value": tag.name()}), &rows);
         }
 
         let most = (MOST_BITS / count).clamp(MOST_WORDS.0, MOST_WORDS.1);
         let words = rows_by(count, 1, |row| lists.of_row(row).iter().copied());
         for (word, rows) in words.iter().take(most) {
             let word = lists.spelling(*word);
-            add(Source::Word, format!("with the word {}", quoted(word)), json!({"kind": "word", "value": word}), rows);
+            add(SetKind::Word, format!("with the word {}", quoted(word)), json!({"kind": "word", "value": word}), rows);
         }
         let mut word_rows = vec![0; lists.distinct()];
         words.iter().for_each(|(word, rows)| word_rows[*word as usize] = rows.len());
@@ -142,7 +140,7 @@ impl Sources<'_> {
         for (pair, rows) in rows_by(count, least, phrases).into_iter().take(most) {
             let phrase = pair.map(|word| lists.spelling(word)).join(" ");
             add(
-                Source::Phrase,
+                SetKind::Phrase,
                 format!("with the phrase {}", quoted(&phrase)),
                 json!({"kind": "phrase", "value": phrase}),
                 &rows,
@@ -153,14 +151,14 @@ impl Sources<'_> {
             let topic = self.topic(&rows, &word_rows);
             let phrase =
                 format!("in a cluster about {}", topic.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(", "));
-            add(Source::Trait, phrase, json!({"kind": "cluster", "value": topic.join(" ")}), &rows);
+            add(SetKind::Trait, phrase, json!({"kind": "cluster", "value": topic.join(" ")}), &rows);
         }
         features
     }
 
     /// The words that set some rows apart.
     fn topic(&self, rows: &[usize], word_rows: &[usize]) -> Vec<&str> {
-        let (lists, language) = (&self.words.lists, self.view.engine.project.config.language);
+        let (lists, language) = (&self.words.lists, self.engine.project.config.language);
         let mut words = rows_by(rows.len(), 1, |index| lists.of_row(rows[index]).iter().copied());
         let score = |(word, inside): &(u32, Vec<usize>)| {
             let lift = inside.len() as f64 / rows.len() as f64 / self.share(word_rows[*word as usize]);

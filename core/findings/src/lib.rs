@@ -1,7 +1,7 @@
 //! Findings: what is wrong with a model or its data, ranked, with the evidence.
 
 mod abnormal;
-mod behaviour;
+mod behavioral;
 mod caveats;
 mod columns;
 mod confused;
@@ -11,7 +11,7 @@ mod entity_labels;
 mod entity_slices;
 mod features;
 mod label_errors;
-mod label_noise;
+mod miscalibration;
 mod ranking;
 mod search;
 mod shortcuts;
@@ -21,26 +21,25 @@ mod wording;
 
 use std::sync::Arc;
 
-pub use label_errors::LabelDoubts;
-pub use label_noise::Doubt;
-pub use ranking::{Effect, Ranked, Weighed};
-use serde_json::{Map, Value};
-
-use crate::{
-    Project,
+use azimuth_analysis::{
     analyses::{
         copies::CopySearch,
         evaluation::Predictions,
+        label_doubts::LabelDoubts,
         lengths::{WordCounts, Words},
         parts_of_speech::PartsOfSpeech,
         similarity::{Embedding, Embeddings, NeighbourSearch, Neighbours},
         temperature::TemperatureFit,
     },
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    metrics::Estimate,
-    query::View,
-    tags::described,
+    view::View,
 };
+use azimuth_domain::{Unready, described};
+use azimuth_engine::{Analysis, Cost, Engine, Registered, Run};
+use azimuth_project::{Project, Scope};
+use azimuth_statistics::Estimate;
+pub use label_errors::own_training_data;
+pub use ranking::{Effect, Ranked, Weighed, ranked, with_id};
+use serde_json::{Map, Value};
 
 /// The chance that one kind of search reports anything where there is nothing.
 const FALSE_ALARMS: f64 = 0.05;
@@ -61,7 +60,7 @@ described! {
         AbnormalInputs: "abnormal_inputs", "Odd inputs", "Texts that are empty, cut short, unreadable or unlike the rest.";
         Drift: "drift", "Drift", "Two sets of rows that do not come from the same distribution.";
         Miscalibration: "miscalibration", "Calibration", "Confidence that does not match accuracy.";
-        Fragility: "fragility", "Fragile", "Answers that a harmless edit changes.";
+        Behavioral: "fragility", "Fragile", "Answers that a harmless edit changes.";
     }
 }
 
@@ -87,7 +86,7 @@ pub struct Finding {
     pub id: String,
     /// The split, and the pipeline unless it concerns the data alone.
     pub scope: Scope,
-    /// It in a sentence.
+    /// A one-sentence summary for the list of findings.
     pub title: String,
     /// What it rests on, in sentences.
     pub evidence: Vec<String>,
@@ -145,20 +144,22 @@ impl Finding {
 }
 
 /// A view, and the other results that a search may use.
-struct Sources<'a> {
+struct SearchInputs<'a> {
+    engine: &'a Engine,
     view: View<'a>,
     words: Arc<Words>,
     /// Whether it may use the results that come late.
     is_full: bool,
 }
 
-impl<'a> Sources<'a> {
-    fn new(view: View<'a>, is_full: bool) -> Result<Self, Unready> {
-        Ok(Self { words: view.engine.result::<WordCounts>(Scope::of_data(view.scope.split))?, view, is_full })
+impl<'a> SearchInputs<'a> {
+    fn new(engine: &'a Engine, scope: Scope, is_full: bool) -> Result<Self, Unready> {
+        let view = View::new(engine, scope, false)?;
+        Ok(Self { engine, words: view.data_result::<WordCounts>()?, view, is_full })
     }
 
     fn late<A: Analysis>(&self) -> Option<Arc<A::Output>> {
-        self.view.engine.result::<A>(Scope::of_data(self.view.scope.split)).ok().filter(|_| self.is_full)
+        self.view.data_result::<A>().ok().filter(|_| self.is_full)
     }
 
     fn embeddings(&self) -> Option<Arc<Embeddings>> {
@@ -171,16 +172,31 @@ impl<'a> Sources<'a> {
 
     /// The training split as the same pipeline sees it, if this is the evaluation split.
     fn training(&self) -> Option<Self> {
-        let scope = Scope { split: crate::SplitName::Train, ..self.view.scope };
-        Self::new(View::new(self.view.engine, scope, false).ok()?, self.is_full)
-            .ok()
-            .filter(|_| scope != self.view.scope)
+        let scope = Scope { split: azimuth_domain::SplitName::Train, ..self.view.scope };
+        if scope == self.view.scope { None } else { Self::new(self.engine, scope, self.is_full).ok() }
     }
 
     fn share(&self, rows: usize) -> f64 {
         rows as f64 / self.view.split.rows() as f64
     }
 }
+
+/// The analyses that search for findings, for an engine to run after those that they need.
+pub fn analyses() -> Vec<Registered> {
+    vec![Registered::of::<Search<false>>(), Registered::of::<Search<true>>()]
+}
+
+const FIRST_NEEDS: &[&str] =
+    &[WordCounts::NAME, Predictions::NAME, CopySearch::NAME, LabelDoubts::NAME, TemperatureFit::NAME];
+const FULL_NEEDS: &[&str] = &[
+    NeighbourSearch::NAME,
+    PartsOfSpeech::NAME,
+    WordCounts::NAME,
+    Predictions::NAME,
+    CopySearch::NAME,
+    LabelDoubts::NAME,
+    TemperatureFit::NAME,
+];
 
 /// The analysis that gives the findings of a split, or of a pipeline on it. The first search needs no other model;
 /// the full one waits for the embeddings and the parser.
@@ -190,18 +206,7 @@ impl<const IS_FULL: bool> Analysis for Search<IS_FULL> {
     type Output = Vec<Finding>;
     const NAME: &'static str = if IS_FULL { "findings" } else { "first_findings" };
     const TITLE: &'static str = if IS_FULL { "Findings" } else { "First findings" };
-    const NEEDS: &'static [&'static str] = {
-        const ALL: &[&str] = &[
-            NeighbourSearch::NAME,
-            PartsOfSpeech::NAME,
-            WordCounts::NAME,
-            Predictions::NAME,
-            CopySearch::NAME,
-            LabelDoubts::NAME,
-            TemperatureFit::NAME,
-        ];
-        if IS_FULL { ALL } else { ALL.split_at(2).1 }
-    };
+    const NEEDS: &'static [&'static str] = if IS_FULL { FULL_NEEDS } else { FIRST_NEEDS };
     const ACROSS_SPLITS: bool = true;
     const COST: Cost = if IS_FULL { Cost::Heavy } else { Cost::Moderate };
 
@@ -214,12 +219,12 @@ impl<const IS_FULL: bool> Analysis for Search<IS_FULL> {
     }
 
     fn run(run: &Run) -> Result<Vec<Finding>, Unready> {
-        let sources = Sources::new(View::new(run.engine, run.scope, false)?, IS_FULL)?;
-        let has_news = sources.embeddings().is_some() || sources.late::<PartsOfSpeech>().is_some();
+        let inputs = SearchInputs::new(run.engine, run.scope, IS_FULL)?;
+        let has_news = inputs.embeddings().is_some() || inputs.late::<PartsOfSpeech>().is_some();
         if let (Ok(first), false) = (run.engine.result::<Search<false>>(run.scope), has_news) {
             return Ok(first.to_vec());
         }
-        let searches: &[fn(&Sources) -> Vec<Finding>] = match run.scope.pipeline {
+        let searches: &[fn(&SearchInputs) -> Vec<Finding>] = match run.scope.pipeline {
             None => &[duplicates::find, entity_labels::inconsistent, abnormal::in_data, drift::find],
             Some(_) => &[
                 slices::find,
@@ -228,7 +233,7 @@ impl<const IS_FULL: bool> Analysis for Search<IS_FULL> {
                 confused::find,
                 label_errors::find,
                 shortcuts::find,
-                behaviour::miscalibration,
+                miscalibration::find,
                 abnormal::for_model,
                 drift::find,
             ],
@@ -236,7 +241,7 @@ impl<const IS_FULL: bool> Analysis for Search<IS_FULL> {
         let mut findings = Vec::new();
         for (done, search) in searches.iter().enumerate() {
             (run.on_progress)(done, searches.len())?;
-            findings.extend(search(&sources));
+            findings.extend(search(&inputs));
         }
         Ok(findings)
     }

@@ -1,32 +1,28 @@
-//! Findings that other analyses have already measured: miscalibration, and fragility.
+//! Confidence that does not match accuracy.
 
+use azimuth_analysis::analyses::{scoring::Scoring, temperature::TemperatureFit};
+use azimuth_domain::{
+    Task,
+    writing::{count, percent},
+};
+use azimuth_statistics::bin_of;
 use serde_json::json;
 use statrs::distribution::{Binomial, DiscreteCDF};
 
-use super::{
-    Basis, FALSE_ALARMS, Finding, Kind, Sources,
-    wording::{quoted, rows, with_interval},
-};
 use crate::{
-    analyses::{
-        behavioral::{BehavioralTests, Test, UserTestResult, UserTests},
-        scoring::Scoring,
-        temperature::TemperatureFit,
-    },
-    metrics::bin_of,
-    query::View,
-    writing::{count, percent},
+    Basis, FALSE_ALARMS, Finding, Kind, SearchInputs,
+    wording::{rows, with_interval},
 };
 
-/// The lower end of the interval must reach these for a finding.
+/// The lower end of the interval must reach this for a finding.
 const LEAST_CALIBRATION_ERROR: f64 = 0.02;
-const LEAST_FAILURE_RATE: f64 = 0.02;
-/// These two do not change the share of right rows, so they count for less than errors do.
+
+/// It does not change the share of right rows, so it counts for less than errors do.
 const PRIORITY: f64 = 0.12;
 
-pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
-    let view = &sources.view;
-    let Ok(metrics) = view.engine.result::<Scoring>(view.scope) else { return Vec::new() };
+pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
+    let view = &inputs.view;
+    let Ok(metrics) = view.result::<Scoring>() else { return Vec::new() };
     let Some(&error) = metrics.overall.get("ece").filter(|error| error.low >= LEAST_CALIBRATION_ERROR) else {
         return Vec::new();
     };
@@ -57,7 +53,7 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
     let averages = format!(
         "its confidence averages {}, and {} right in {}",
         percent(right + total),
-        if view.scores().is_some() { "its best class is" } else { "its entities are" },
+        view.words().judged,
         percent(right)
     );
     let title = match total / error.value {
@@ -77,10 +73,9 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
         format!("The calibration error is {}.", with_interval(error)),
         format!(
             "The most comes from the {} at about {} confidence, of which {} are right.",
-            if view.scores().is_some() {
-                rows(in_worst.len())
-            } else {
-                format!("{} entities", count(bins[worst].count))
+            match view.task() {
+                Task::Classification => rows(in_worst.len()),
+                Task::Ner => format!("{} entities", count(bins[worst].count)),
             },
             percent(bins[worst].mean_confidence()),
             percent(bins[worst].accuracy().unwrap_or(0.0))
@@ -89,7 +84,7 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
     let mut advice =
         "Do not read the confidence as a probability. Pick any threshold by what it achieves, on the Calibration page."
             .to_owned();
-    if let Ok(fitted) = view.engine.result::<TemperatureFit>(view.scope) {
+    if let Ok(fitted) = view.result::<TemperatureFit>() {
         let after = fitted.held_out.overall["ece"];
         evidence.push(format!(
             "With a fitted temperature it is {}, on rows that were not used for the fit.",
@@ -107,44 +102,4 @@ pub fn miscalibration(sources: &Sources) -> Vec<Finding> {
     let finding =
         Finding::new(Kind::Miscalibration, "", view.scope, title, in_worst).because(evidence).advising(advice);
     vec![finding.weighing(PRIORITY * error.low, Basis::None).with("ece", json!(error))]
-}
-
-/// One finding for the built-in tests together, and one for each of the user's that fails.
-pub fn fragility(view: &View) -> Vec<Finding> {
-    let of_user = |test: &UserTestResult| {
-        let title =
-            format!("Your test {} fails in {} of {} cases", quoted(&test.name), count(test.failed), count(test.count));
-        Finding::new(Kind::Fragility, &format!("own {}", test.name), view.scope, title, test.failing_rows.clone())
-            .because([format!("The failure rate is {}.", with_interval(test.rate))])
-            .advising("Read the cases on the Robustness page, and add training rows like them.")
-            .weighing(PRIORITY * test.rate.low, Basis::None)
-            .with("failure_rate", json!(test.rate))
-            .with("test", test.name.as_str().into())
-    };
-    let own = view.engine.result::<UserTests>(view.scope).unwrap_or_default();
-    own.iter().filter(|test| test.failed > 0).map(of_user).chain(built_in(view)).collect()
-}
-
-fn built_in(view: &View) -> Option<Finding> {
-    let behavior = view.engine.result::<BehavioralTests>(view.scope).ok()?;
-    let tested = Test::ALL.into_iter().filter(|test| behavior.summary.iter().any(|summary| summary.test == *test));
-    let mut rates: Vec<_> = tested
-        .map(|test| (test, behavior.failure_rate(|other| other == test)))
-        .filter(|(_, rate)| rate.low >= LEAST_FAILURE_RATE)
-        .collect();
-    rates.sort_by(|a, b| b.1.low.total_cmp(&a.1.low));
-    let &(worst, rate) = rates.first()?;
-    let fails =
-        |row: &usize| behavior.verdicts[*row].iter().any(|verdict| verdict.test == worst && verdict.failure.is_some());
-    let title =
-        format!("{} of small edits change the answer, in the test {}", percent(rate.value), quoted(worst.title()));
-    let finding = Finding::new(Kind::Fragility, "", view.scope, title, (0..view.split.rows()).filter(fails).collect());
-    Some(
-        finding
-            .because(rates.iter().map(|(test, rate)| format!("{}: {} fail. {}", test.title(), with_interval(*rate), test.meaning())))
-            .advising("Check on the Robustness page that the edits keep the meaning. If they do, add such edits to the training data.")
-            .weighing(PRIORITY * rate.low, Basis::None)
-            .with("failure_rate", json!(rate))
-            .with("test", worst.name().into()),
-    )
 }

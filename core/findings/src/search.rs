@@ -4,11 +4,11 @@
 //! alarm, and shares it equally among its tests, so that chance holds for the whole search and for any part of its
 //! results.
 
+use azimuth_statistics::{Estimate, Rate};
 use rayon::prelude::*;
 use statrs::distribution::{Binomial, Discrete, DiscreteCDF};
 
-use super::FALSE_ALARMS;
-use crate::metrics::{Estimate, Rate};
+use crate::FALSE_ALARMS;
 
 /// A slice has at least this many rows, and at most this share of them.
 const LEAST_ROWS: u64 = 8;
@@ -64,7 +64,7 @@ impl Bits {
 
 /// The family of a set that is not a pair.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum SetKind {
     Trait,
     Word,
     Phrase,
@@ -132,7 +132,7 @@ fn corrected(seen: Rate, least: u64, floor: f64) -> Estimate {
 }
 
 /// The slices of `population` in which `events` are more frequent, the clearest first, none explained by another.
-pub fn search(sets: &[(Source, &Bits)], population: &Bits, events: &Bits) -> Vec<Found> {
+pub fn search(sets: &[(SetKind, &Bits)], population: &Bits, events: &Bits) -> Vec<Found> {
     let all = population.rate(population, events);
     let is_sized = |rate: &Rate| rate.rows >= LEAST_ROWS && rate.rows as f64 <= MOST_SHARE * all.rows as f64;
     let odds = |rate: Rate| rate.hits as f64 / (rate.rows - rate.hits) as f64;
@@ -153,8 +153,8 @@ pub fn search(sets: &[(Source, &Bits)], population: &Bits, events: &Bits) -> Vec
     }
 
     let mut paired: Vec<usize> =
-        (0..sets.len()).filter(|&index| sets[index].0 != Source::Phrase && rates[index].rows > LEAST_ROWS).collect();
-    paired.sort_by_key(|&index| (sets[index].0 != Source::Trait, std::cmp::Reverse(rates[index].rows)));
+        (0..sets.len()).filter(|&index| sets[index].0 != SetKind::Phrase && rates[index].rows > LEAST_ROWS).collect();
+    paired.sort_by_key(|&index| (sets[index].0 != SetKind::Trait, std::cmp::Reverse(rates[index].rows)));
     paired.truncate(MOST_PAIRED.min((2.0 * MOST_PAIR_STEPS / population.0.len() as f64).sqrt() as usize));
     let pairs_of = |(place, &second): (usize, &usize)| {
         let (mut tested, mut found) = (0, Vec::new());
@@ -223,7 +223,7 @@ mod tests {
         // The last set is most of the first.
         sets.push(Bits::of(ROWS, sets[0].rows().filter(|row| row % 3 > 0)));
         let events = Bits::of(ROWS, (0..ROWS).filter(|&row| rng.random_bool(rate(&sets, row))));
-        let named: Vec<_> = sets.iter().map(|set| (Source::Word, set)).collect();
+        let named: Vec<_> = sets.iter().map(|set| (SetKind::Word, set)).collect();
         let sorted = |mut found: Found| {
             found.parts.sort_unstable();
             found.parts

@@ -1,16 +1,14 @@
 //! Words that nearly always mean one label in training, and draw other rows to it in evaluation.
 
-use super::{
-    Basis, FALSE_ALARMS, Finding, Kind, Sources,
+use azimuth_domain::writing::{count, percent};
+use azimuth_project::Scope;
+use azimuth_statistics::Rate;
+
+use crate::{
+    Basis, FALSE_ALARMS, Finding, Kind, SearchInputs,
     duplicates::distinct_rows,
     features::rows_by,
     wording::{after_search, class, quoted, rows},
-};
-use crate::{
-    engine::Scope,
-    metrics::Rate,
-    query::View,
-    writing::{count, percent},
 };
 
 const LEAST_TRAINING_ROWS: usize = 10;
@@ -22,15 +20,14 @@ const LEAST_MISLED_SHARE: f64 = 0.3;
 const LESS_PURE: f64 = 0.002;
 const MOST_SHORTCUTS: usize = 3;
 
-pub fn find(sources: &Sources) -> Vec<Finding> {
-    let (view, train_scope) = (&sources.view, Scope::of_data(crate::SplitName::Train));
-    let train = View::new(view.engine, train_scope, false).and_then(|train| Sources::new(train, false));
+pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
+    let (view, train_scope) = (&inputs.view, Scope::of_data(azimuth_domain::SplitName::Train));
+    let train = SearchInputs::new(inputs.engine, train_scope, false);
     let Some(train) = train.ok().filter(|_| view.scope.split != train_scope.split) else { return Vec::new() };
     let Some((labels, train_labels)) = view.split.labels().zip(train.view.split.labels()) else { return Vec::new() };
-    let distinct = distinct_rows(view);
-    let mut rows_of = vec![Vec::new(); sources.words.lists.distinct()];
-    for (word, places) in
-        rows_by(distinct.len(), 1, |place| sources.words.lists.of_row(distinct[place]).iter().copied())
+    let distinct = distinct_rows(inputs.engine, view);
+    let mut rows_of = vec![Vec::new(); inputs.words.lists.distinct()];
+    for (word, places) in rows_by(distinct.len(), 1, |place| inputs.words.lists.of_row(distinct[place]).iter().copied())
     {
         rows_of[word as usize] = places.into_iter().map(|place| distinct[place]).collect();
     }
@@ -47,7 +44,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
         let (label, with_label) = rows_by(seen.len(), 1, |place| [train_labels[seen[place]]]).into_iter().next()?;
         let (purity, spelling) =
             (Rate { hits: with_label.len() as u64, rows: seen.len() as u64 }, train.words.lists.spelling(word));
-        let rows = &rows_of[sources.words.lists.find(spelling)? as usize];
+        let rows = &rows_of[inputs.words.lists.find(spelling)? as usize];
         let misled = drawn_to(label, rows);
         let predicts = purity.share() >= LEAST_PURITY.max((1.0 + classes[label as usize].0) / 2.0);
         (predicts && misled.rows >= LEAST_MISLED).then_some((spelling, label, purity, misled))
@@ -60,13 +57,13 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
         if p >= FALSE_ALARMS || misled.hits < LEAST_MISLED || misled.share() < LEAST_MISLED_SHARE {
             return None;
         }
-        let number = sources.words.lists.find(word)?;
+        let number = inputs.words.lists.find(word)?;
         // Wrong labels look the same, but they are as frequent in training.
         if purity.p_above(Rate::of(rows_of[number as usize].iter().map(|&row| labels[row] == label))) >= LESS_PURE {
             return None;
         }
         let is_misled = |&row: &usize| {
-            labels[row] != label && predicted(row) == Some(label) && sources.words.lists.of_row(row).contains(&number)
+            labels[row] != label && predicted(row) == Some(label) && inputs.words.lists.of_row(row).contains(&number)
         };
         let (wrong, name): (Vec<usize>, _) = ((0..labels.len()).filter(is_misled).collect(), class(view, label));
         let evidence = [
@@ -85,7 +82,7 @@ pub fn find(sources: &Sources) -> Vec<Finding> {
         ];
         let (title, weight) = (
             format!("{} with the word {} are wrongly predicted as {name}", rows(wrong.len()), quoted(word)),
-            sources.share(wrong.len()),
+            inputs.share(wrong.len()),
         );
         let finding = Finding::new(Kind::Shortcut, word, view.scope, title, wrong)
             .because(evidence)

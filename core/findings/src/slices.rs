@@ -2,17 +2,18 @@
 
 use std::collections::HashSet;
 
+use azimuth_analysis::view::{Selection, Shift, View};
+use azimuth_domain::{
+    Task,
+    writing::{count, percent},
+};
 use serde_json::{Value, json};
 
-use super::{
-    Basis, FALSE_ALARMS, Finding, Kind, Sources, duplicates,
+use crate::{
+    Basis, FALSE_ALARMS, Finding, Kind, SearchInputs, duplicates,
     features::{Feature, rows_by},
     search::{Bits, Found, search},
     wording::{after_search, quoted, rows, with_interval},
-};
-use crate::{
-    query::{Selection, Shift, View},
-    writing::{count, percent},
 };
 
 /// A weak slice counts for more than its errors alone, as it says where they come from.
@@ -23,28 +24,32 @@ const PRIORITY: f64 = 2.0;
 const STRAY_LABEL: (f64, f64) = (0.25, 0.75);
 
 struct Searcher<'a> {
-    sources: &'a Sources<'a>,
+    inputs: &'a SearchInputs<'a>,
     features: Vec<Feature>,
     distinct: Vec<usize>,
 }
 
-pub fn find(sources: &Sources) -> Vec<Finding> {
-    let view = &sources.view;
+pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
+    let view = &inputs.view;
     if !view.has_outcomes() {
         return Vec::new();
     }
-    let searcher = Searcher { sources, features: sources.features(), distinct: duplicates::distinct_rows(view) };
-    let first = view.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
+    let searcher =
+        Searcher { inputs, features: inputs.features(), distinct: duplicates::distinct_rows(inputs.engine, view) };
+    let first = inputs.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
     let baseline = first.filter(|_| first != view.scope.pipeline).and_then(|first| view.of_pipeline(first).ok());
     // A row with many entities is bound to have an error more often, so entities have a search of their own.
-    let weak = if view.split.labels().is_some() { searcher.weak() } else { Vec::new() };
+    let weak = match view.task() {
+        Task::Classification => searcher.weak(),
+        Task::Ner => Vec::new(),
+    };
     weak.into_iter().chain(baseline.iter().flat_map(|baseline| searcher.worse_than(baseline))).collect()
 }
 
 impl Searcher<'_> {
     fn search(&self, counts: &dyn Fn(usize) -> bool, happens: &dyn Fn(usize) -> bool) -> Vec<Found> {
-        let size = self.sources.view.split.rows();
-        let sets: Vec<_> = self.features.iter().map(|feature| (feature.source, &feature.rows)).collect();
+        let size = self.inputs.view.split.rows();
+        let sets: Vec<_> = self.features.iter().map(|feature| (feature.set_kind, &feature.rows)).collect();
         let population = Bits::of(size, self.distinct.iter().copied().filter(|&row| counts(row)));
         search(&sets, &population, &Bits::of(size, (0..size).filter(|&row| happens(row))))
     }
@@ -56,18 +61,12 @@ impl Searcher<'_> {
         let conditions: Value = parts().map(|part| part.condition.clone()).collect();
         let mut rows: Vec<usize> = found.rows.rows().collect();
         rows.sort_by_key(|&row| !happens(row));
-        Finding::new(
-            kind,
-            &conditions.to_string(),
-            self.sources.view.scope,
-            format!("Rows {subject} {predicate}"),
-            rows,
-        )
-        .with("conditions", conditions)
+        Finding::new(kind, &conditions.to_string(), self.inputs.view.scope, format!("Rows {subject} {predicate}"), rows)
+            .with("conditions", conditions)
     }
 
     fn weak(&self) -> Vec<Finding> {
-        let view = &self.sources.view;
+        let view = &self.inputs.view;
         let is_wrong = |row: usize| view.decisions().has_error(row);
         let describe = |found: Found| {
             let Found { inside, outside, corrected, .. } = found;
@@ -95,8 +94,8 @@ impl Searcher<'_> {
                 ),
                 after_search(found.p, found.tested, "slices"),
             ];
-            let caveats = self.sources.slice_caveats(self.features.as_ref(), &found.parts);
-            let weight = PRIORITY * self.sources.share(finding.rows.len()) * (corrected.value - outside.share());
+            let caveats = self.inputs.slice_caveats(self.features.as_ref(), &found.parts);
+            let weight = PRIORITY * self.inputs.share(finding.rows.len()) * (corrected.value - outside.share());
             finding
                 .because(evidence)
                 .because(caveats)
@@ -118,7 +117,7 @@ impl Searcher<'_> {
             found.parts.iter().partition(|&&part| self.features[part].condition["kind"] == "label");
         let ([_], [other]) = (&labels[..], &others[..]) else { return false };
         let beside = found.rows.rows().count() as f64 / self.features[*other].rows.rows().count() as f64;
-        let (marked, labels) = (Vec::from_iter(self.features[*other].rows.rows()), self.sources.view.split.labels());
+        let (marked, labels) = (Vec::from_iter(self.features[*other].rows.rows()), self.inputs.view.split.labels());
         let usual = rows_by(marked.len(), 1, |place| labels.map(|labels| labels[marked[place]]))
             .first()
             .map_or(0, |(_, rows)| rows.len());
@@ -127,9 +126,9 @@ impl Searcher<'_> {
 
     /// The slices where rows break more often than elsewhere, or are fixed less often, and that lose on balance.
     fn worse_than(&self, baseline: &View) -> Vec<Finding> {
-        let view = &self.sources.view;
-        let is_broken = |row: usize| view.has_shifted(baseline, Shift::Broken, row);
-        let differs = |row: usize| is_broken(row) || view.has_shifted(baseline, Shift::Fixed, row);
+        let view = &self.inputs.view;
+        let is_broken = |row: usize| Shift::Broken.holds(baseline, view, row);
+        let differs = |row: usize| is_broken(row) || Shift::Fixed.holds(baseline, view, row);
         let name = baseline.pipeline().map_or("", |pipeline| &pipeline.config.name);
         let (mut findings, mut explained) = (Vec::new(), HashSet::new());
         let all = [self.search(&|_| true, &is_broken), self.search(&differs, &is_broken)].concat();
@@ -161,9 +160,9 @@ impl Searcher<'_> {
                 after_search(p, tested, "slices"),
             ];
             let finding = self.finding(Kind::Regression, &found, predicate, &is_broken);
-            let caveats = self.sources.slice_caveats(self.features.as_ref(), &found.parts);
+            let caveats = self.inputs.slice_caveats(self.features.as_ref(), &found.parts);
             let finding = finding.because(evidence).because(caveats);
-            let weight = PRIORITY * self.sources.share(finding.rows.len()) * -distinct.difference().high;
+            let weight = PRIORITY * self.inputs.share(finding.rows.len()) * -distinct.difference().high;
             findings.push(
                 finding
                     .advising("Read the broken rows before this pipeline replaces the other.")

@@ -1,8 +1,8 @@
 //! Finds the column that says when each row was written.
 
+use azimuth_project::dataset::Split;
+use azimuth_reading::rows::Metadata;
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
-
-use crate::dataset::{Metadata, Split};
 
 /// The share of a column's cells that must be times.
 const LEAST_READ: f64 = 0.9;

@@ -1,10 +1,8 @@
 //! How findings write names and numbers.
 
-pub use crate::writing::with_interval;
-use crate::{
-    query::View,
-    writing::{class_name, counted, shortened},
-};
+use azimuth_analysis::view::View;
+use azimuth_domain::writing::{class_name, counted, shortened};
+pub use azimuth_statistics::with_interval;
 
 /// A word or name of the user's, set off from our sentence.
 pub fn quoted(text: &str) -> String {
@@ -26,9 +24,9 @@ pub fn rows_that(count: usize, one: &str, many: &str) -> String {
 
 /// The sentence on a test that was one of many. `p` already allows for them.
 pub fn after_search(p: f64, tests: usize, what: &str) -> String {
-    let tests = crate::writing::count(tests);
+    let tests = azimuth_domain::writing::count(tests);
     format!(
         "Chance is an unlikely cause: {}, allowing for the {tests} {what} that were tested.",
-        crate::writing::p_value(p)
+        azimuth_domain::writing::p_value(p)
     )
 }

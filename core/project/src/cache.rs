@@ -8,7 +8,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use azimuth_formats::{Error, PARTIAL_PREFIX, Result};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::PARTIAL_PREFIX;
 
 use crate::{annotations::FILE as ANNOTATIONS, store};
 

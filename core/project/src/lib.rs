@@ -1,38 +1,17 @@
-//! The workbench itself: config, dataset, store, engine, queries and metrics.
+//! An opened project: its config, its rows, its pipelines with their stored answers, and what people have entered.
 
-pub mod analyses;
 pub mod annotations;
 mod cache;
-pub mod check;
-pub mod classes;
+pub mod calls;
 mod cluster;
 pub mod config;
 pub mod dataset;
-pub mod decisions;
-pub mod engine;
-pub mod entities;
-pub mod export;
-pub mod findings;
-pub mod inspection;
-mod memo;
-pub mod metrics;
-mod notice;
+pub mod memo;
 pub mod pipeline;
+pub mod progress;
 mod project;
-pub mod query;
-pub mod report;
-mod scatter;
-mod store;
-pub mod tags;
-pub mod words;
-mod workbench;
-pub mod writing;
+pub mod store;
 
-pub use azimuth_contracts::{Saliency, SplitName, entities::to_json as entities_to_json, python::PythonOptions};
-pub use azimuth_formats::{Error, Result, short_number};
-pub use azimuth_postprocessing::{CodePoints, Outcome, PostProcessingIO, Span, Trace};
 pub use cache::Cache;
 pub use cluster::answer_chunks;
-pub use notice::{Notice, NoticeKind};
-pub use project::{OnProgress, OpenOptions, Project};
-pub use workbench::{EditRefused, Workbench};
+pub use project::{Inspected, OnProgress, OpenOptions, Project, Scope, Subject};

@@ -1,4 +1,4 @@
-//! Times the first model calls of some work, and says what the whole will take if that is long.
+//! Tells how model calls are going. It times the first of them, and says what the whole will take if that is long.
 
 use std::{
     cell::Cell,
@@ -6,14 +6,16 @@ use std::{
     time::{Duration, Instant},
 };
 
-use super::OnStep;
-use crate::writing::count;
+use azimuth_domain::{Result, writing::count};
 
 const MEASURING_TIME: Duration = Duration::from_secs(2);
 /// Work that has less than this to go gets no forecast.
 const LONG_SECONDS: f64 = 30.0;
 /// The way to shorten work that has no setting of its own.
-pub(crate) const FEWER_ROWS: &str = "give fewer rows";
+pub const FEWER_ROWS: &str = "give fewer rows";
+
+/// Hears how many steps are done, and how many there are. An error tells the work to stop.
+pub type OnStep<'a> = &'a dyn Fn(usize, usize) -> Result<()>;
 
 /// Hears a forecast, as one line.
 pub type OnForecast = Arc<dyn Fn(&str) + Send + Sync>;
@@ -31,7 +33,7 @@ enum Stage {
 }
 
 /// The forecast for one task. It is made once at most.
-pub(crate) struct Forecast {
+pub struct Forecast {
     title: String,
     shortcut: &'static str,
     on_forecast: OnForecast,
@@ -39,7 +41,7 @@ pub(crate) struct Forecast {
 }
 
 /// What lies ahead.
-pub(crate) struct Outlook<'a> {
+pub struct Outlook<'a> {
     pub calls_left: usize,
     /// The cost of one of those calls over that of one so far.
     pub relative_cost: f64,
@@ -49,7 +51,7 @@ pub(crate) struct Outlook<'a> {
 
 /// Who hears of some model calls.
 #[derive(Clone, Copy)]
-pub(crate) struct Watch<'a> {
+pub struct Watch<'a> {
     pub on_progress: OnStep<'a>,
     /// None for a trial.
     pub forecast: Option<&'a Forecast>,

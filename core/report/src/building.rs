@@ -1,24 +1,24 @@
 //! `report.json`.
 
-use azimuth_formats::Result;
-use azimuth_postprocessing::Outcome;
-use serde_json::{Map, Value, json};
-
-use super::FORMAT;
-use crate::{
+use azimuth_analysis::{
     analyses::{
         behavioral::{BehavioralTests, TestSummary, UserTestResult, UserTests},
         temperature::TemperatureFit,
         user_metrics::UserMetrics,
     },
-    check::digest,
-    config::Task,
-    dataset::Split,
-    engine::{Engine, Scope},
-    findings::Weighed,
-    metrics::{ClassMetrics, Intervals},
-    query::View,
+    query::CutOffs,
+    view::View,
 };
+use azimuth_domain::{Result, Task};
+use azimuth_engine::Engine;
+use azimuth_findings::{Weighed, own_training_data};
+use azimuth_postprocessing::Outcome;
+use azimuth_project::{Scope, dataset::Split};
+use azimuth_statistics::Intervals;
+use azimuth_tasks::metrics::ClassMetrics;
+use serde_json::{Map, Value, json};
+
+use crate::{FORMAT, all_findings, check::digest, not_analysed};
 
 const CONFORMAL_LEVEL: f64 = 0.9;
 
@@ -33,7 +33,7 @@ pub fn report(engine: &Engine) -> Result<Value> {
         for split in project.splits.iter().filter(|split| pipeline.covers(split.name)) {
             splits.insert(
                 split.name.name().into(),
-                split_report(&View::new(engine, Scope::new(split.name, index), false)?),
+                split_report(engine, &View::new(engine, Scope::new(split.name, index), false)?),
             );
         }
         pipelines.push(json!({"name": pipeline.config.name, "model": pipeline.description(), "threshold": pipeline.threshold(), "splits": splits}));
@@ -46,14 +46,14 @@ pub fn report(engine: &Engine) -> Result<Value> {
         "splits": splits.collect::<Map<_, _>>(),
         "pipelines": pipelines,
         "comparisons": Scope::predicted(project).into_iter().filter_map(|scope| comparison(engine, scope)).collect::<Value>(),
-        "findings": engine.all_findings().iter().map(|weighed| finding(engine, weighed)).collect::<Value>(),
+        "findings": all_findings(engine).iter().map(|weighed| finding(engine, weighed)).collect::<Value>(),
         // So that an empty list is not taken for a clean bill of health.
-        "not_analysed": engine.not_analysed().into_iter().map(|(name, _)| name).collect::<Value>(),
+        "not_analysed": not_analysed(engine).into_iter().map(|(name, _)| name).collect::<Value>(),
         "notices": project.notices,
     }))
 }
 
-fn split_report(view: &View) -> Value {
+fn split_report(engine: &Engine, view: &View) -> Value {
     let all = view.all();
     let mut report = json!({"metrics": {}});
     if let Some(metrics) = all.metrics(Intervals::With) {
@@ -63,7 +63,7 @@ fn split_report(view: &View) -> Value {
             (view.classes().name(class.class).to_owned(), fields)
         };
         report["metrics"] = json!(metrics.overall);
-        for (name, metric) in view.engine.result::<UserMetrics>(view.scope).iter().flat_map(|all| all.iter()) {
+        for (name, metric) in view.result::<UserMetrics>().iter().flat_map(|all| all.iter()) {
             let name =
                 if metrics.overall.contains_key(name.as_str()) { format!("{name} (user)") } else { name.clone() };
             report["metrics"][name] = json!({"value": metric.value, "low": metric.low, "high": metric.high});
@@ -73,9 +73,9 @@ fn split_report(view: &View) -> Value {
         for cost in &metrics.error_kinds {
             report["error_kinds"][cost.kind.name()] = json!({"count": cost.count, "f1_gain": cost.gain});
         }
-        report["may_be_training_data"] = view.own_training_data().is_some().into();
+        report["may_be_training_data"] = own_training_data(engine, view).is_some().into();
         report["per_class"] = metrics.per_class.iter().map(of_class).collect();
-        if view.engine.project.task == Task::Classification {
+        if matches!(view.task(), Task::Classification) {
             let counts = all.outcome_counts();
             report["outcomes"] = Outcome::ALL.into_iter().map(|outcome| (outcome.name(), counts.of(outcome))).collect();
         }
@@ -87,7 +87,7 @@ fn split_report(view: &View) -> Value {
 }
 
 fn calibration(view: &View) -> Option<Value> {
-    let (sets, fitted) = (view.conformal(CONFORMAL_LEVEL).ok()?, view.engine.result::<TemperatureFit>(view.scope).ok());
+    let (sets, fitted) = (CutOffs::of(view).ok()?.conformal(CONFORMAL_LEVEL), view.result::<TemperatureFit>().ok());
     let held_out = fitted.as_ref().map(|fitted| {
         Map::from_iter(["ece", "brier", "nll"].map(|key| (key.into(), json!(fitted.held_out.overall[key]))))
     });
@@ -99,8 +99,8 @@ fn calibration(view: &View) -> Option<Value> {
 }
 
 fn robustness(view: &View) -> Option<Value> {
-    let behavior = view.engine.result::<BehavioralTests>(view.scope).ok();
-    let own = view.engine.result::<UserTests>(view.scope).unwrap_or_default();
+    let behavior = view.result::<BehavioralTests>().ok();
+    let own = view.result::<UserTests>().unwrap_or_default();
     let built_in = |test: &TestSummary| json!({"name": test.test.name(), "edit": test.kind.name(), "count": test.count, "failed": test.failed, "failure_rate": test.rate});
     let of_user = |test: &UserTestResult| json!({"name": test.name, "edit": null, "count": test.count, "failed": test.failed, "failure_rate": (test.count > 0).then_some(test.rate)});
     let tests: Vec<Value> =

@@ -1,16 +1,15 @@
 //! The report as Markdown, short enough for a pull request.
 
-use azimuth_formats::Result;
-
-use crate::{
-    NoticeKind,
-    config::Task,
-    engine::Engine,
-    findings::Weighed,
-    metrics::{Estimate, Intervals},
-    query::View,
+use azimuth_analysis::view::View;
+use azimuth_domain::{
+    NoticeKind, Result, Task,
     writing::{counted, p_value, percent, points, shortened},
 };
+use azimuth_engine::Engine;
+use azimuth_findings::{Weighed, own_training_data};
+use azimuth_statistics::{Estimate, Intervals};
+
+use crate::{all_findings, not_analysed, reported_scopes};
 
 /// Each metric's key and name, and whether it is a share.
 const METRICS: [(&str, &str, bool); 9] = [
@@ -61,7 +60,7 @@ fn table(header: Vec<String>, lines: impl Iterator<Item = Vec<String>>) -> Strin
 pub fn markdown(engine: &Engine) -> Result<String> {
     let project = &engine.project;
     let views: Vec<View> =
-        engine.reported_scopes().into_iter().map(|scope| View::new(engine, scope, false)).collect::<Result<_, _>>()?;
+        reported_scopes(engine).into_iter().map(|scope| View::new(engine, scope, false)).collect::<Result<_, _>>()?;
     let name =
         |view: &View| view.pipeline().map(|pipeline| plain(&shortened(&pipeline.config.name, 80))).unwrap_or_default();
     let sizes: Vec<String> = project
@@ -111,9 +110,11 @@ pub fn markdown(engine: &Engine) -> Result<String> {
             .map(|text| format!("> Note: {}", plain(&shortened(&text, 500)))),
     );
 
-    let (findings, missing) = (engine.all_findings(), engine.not_analysed());
+    let (findings, missing) = (all_findings(engine), not_analysed(engine));
     blocks.push("### Findings".into());
-    blocks.extend(views.first().and_then(View::own_training_data).map(|warning| format!("> {}", plain(&warning))));
+    blocks.extend(
+        views.first().and_then(|view| own_training_data(engine, view)).map(|warning| format!("> {}", plain(&warning))),
+    );
     blocks.extend(findings.iter().take(MOST_FINDINGS).map(|weighed| finding(engine, weighed)));
     match findings.len() {
         0 if missing.iter().all(|(name, _)| *name != "findings") => blocks.push(match scored.is_empty() {

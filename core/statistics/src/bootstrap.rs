@@ -5,8 +5,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
-use super::{Estimate, Intervals, estimate::TAIL};
-use crate::scatter::mix;
+use crate::{Estimate, TAIL, mix};
 
 const RESAMPLES: usize = 1000;
 const SEED: u64 = 0;
@@ -17,6 +16,15 @@ const GROUPS: usize = 500;
 /// With fewer units than this for each sum, a pass over the rows is the cheaper way.
 const UNITS_PER_SUM: usize = 5;
 const RESAMPLES_AT_ONCE: usize = 125;
+
+/// Whether to resample. Without it, an estimate that needs resampling has its value as both bounds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intervals {
+    /// Compute them.
+    With,
+    /// Values only, for answers that have no place for an interval.
+    Without,
+}
 
 /// What is resampled.
 pub struct Sample<'a, Item> {

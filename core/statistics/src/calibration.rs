@@ -1,6 +1,6 @@
 //! Expected calibration error.
 
-use super::{Estimate, Rate, bootstrap::Bootstrap};
+use crate::{Bootstrap, Estimate, Rate};
 
 /// How many equal bins the confidence range is cut into.
 pub const BINS: usize = 20;

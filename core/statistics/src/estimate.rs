@@ -10,6 +10,11 @@ pub const TAIL: f64 = 0.025;
 
 pub(super) static Z: LazyLock<f64> = LazyLock::new(|| Normal::standard().inverse_cdf(1.0 - TAIL));
 
+/// A ratio in which 0/0 is 0.
+pub fn ratio(part: u64, whole: u64) -> f64 {
+    if whole == 0 { 0.0 } else { part as f64 / whole as f64 }
+}
+
 /// A value and its 95% interval.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Estimate {
@@ -24,7 +29,7 @@ pub struct Estimate {
 impl Estimate {
     /// A proportion with Wilson's interval.
     pub fn proportion(successes: u64, trials: u64) -> Self {
-        Self::wilson(super::counts::ratio(successes, trials), trials as f64)
+        Self::wilson(ratio(successes, trials), trials as f64)
     }
 
     /// A proportion over trials that come in clusters of `(successes, trials)`, such as the variants of one row.
@@ -51,13 +56,13 @@ impl Estimate {
     /// Unlike resampling, Wilson's interval on `J` does not claim certainty for a small class without errors.
     pub fn f1(correct: u64, support: u64, predicted: u64) -> Self {
         let overlap = Self::proportion(correct, support + predicted - correct);
-        let value = super::counts::ratio(2 * correct, support + predicted);
+        let value = ratio(2 * correct, support + predicted);
         let to_f1 = |share: f64| 2.0 * share / (1.0 + share);
         Self { value, low: to_f1(overlap.low).min(value), high: to_f1(overlap.high).max(value) }
     }
 
     /// This estimate, or, if resampling left it no width, the fallback's interval around its value.
-    pub(super) fn or_if_collapsed(self, (low, high): (f64, f64)) -> Self {
+    pub fn or_if_collapsed(self, (low, high): (f64, f64)) -> Self {
         match self.high - self.low > 1e-12 {
             true => self,
             false => Self { value: self.value, low: low.min(self.value), high: high.max(self.value) },

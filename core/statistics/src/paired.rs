@@ -2,11 +2,7 @@
 
 use statrs::distribution::{Binomial, DiscreteCDF};
 
-use super::{
-    Estimate, Metrics,
-    bootstrap::central_range,
-    estimate::{TAIL, Z},
-};
+use crate::{Estimate, TAIL, central_range, estimate::Z};
 
 /// How two pipelines did on the same rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,22 +73,8 @@ pub fn discoveries(p_values: &[f64]) -> Vec<bool> {
     p_values.iter().map(|&p| largest.is_some_and(|largest| p <= largest)).collect()
 }
 
-impl Metrics {
-    /// One metric less the same of `baseline`, which is of the same rows and so was resampled with the same draws.
-    pub fn difference(&self, baseline: &Self, key: &str) -> Option<Estimate> {
-        let resampled = self.resampled.get(key).zip(baseline.resampled.get(key));
-        Some(paired_difference(*self.overall.get(key)?, *baseline.overall.get(key)?, resampled))
-    }
-
-    /// An entity type's F1 in `baseline` and here, and the difference.
-    pub fn type_difference(&self, baseline: &Self, class: u32) -> Option<[Estimate; 3]> {
-        let f1 = |metrics: &Self| Some(metrics.per_class.iter().find(|scores| scores.class == class)?.f1);
-        let resampled = self.resampled_types.get(class as usize).zip(baseline.resampled_types.get(class as usize));
-        Some([f1(baseline)?, f1(self)?, paired_difference(f1(self)?, f1(baseline)?, resampled)])
-    }
-}
-
-fn paired_difference(ours: Estimate, theirs: Estimate, resampled: Option<(&Vec<f64>, &Vec<f64>)>) -> Estimate {
+/// One estimate less another of the same rows. `resampled` has the value of each on the same resamples.
+pub fn paired_difference(ours: Estimate, theirs: Estimate, resampled: Option<(&Vec<f64>, &Vec<f64>)>) -> Estimate {
     let value = ours.value - theirs.value;
     let paired = resampled.and_then(|(ours, theirs)| central_range(ours.iter().zip(theirs).map(|(a, b)| a - b)));
     let (low, high) = paired.unwrap_or((value, value));

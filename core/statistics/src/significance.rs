@@ -2,7 +2,7 @@
 
 use statrs::function::factorial::ln_binomial;
 
-use super::Estimate;
+use crate::{Estimate, ratio};
 
 /// How often something holds in some rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -23,7 +23,7 @@ impl Rate {
 
     /// The share; 0 without rows.
     pub fn share(self) -> f64 {
-        super::counts::ratio(self.hits, self.rows)
+        ratio(self.hits, self.rows)
     }
 
     /// The share with its interval.

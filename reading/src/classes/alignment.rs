@@ -2,18 +2,15 @@
 
 use std::collections::HashSet;
 
-use azimuth_contracts::{
-    Output, OwnSteps, Scale, Scores,
-    scores::{BadRow, activation_of, check_finite, rows_with},
-};
-use azimuth_formats::{Error, Result, list_names};
+use azimuth_domain::{Classes, Error, Notices, Result, VIRTUAL_REJECTION_CLASS, classes::as_index, list_names};
 use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Step, argmax, best_classes};
 use ndarray::{ArcArray2, Array2, Axis, concatenate};
 
-use super::{Classes, as_index, resolution::sorted};
+use super::resolution::sorted;
 use crate::{
-    config::{EntitySettings, VIRTUAL_REJECTION_CLASS},
-    notice::Notices,
+    Output, OwnSteps, Scale, Scores,
+    entities::EntitySettings,
+    scores::{BadRow, activation_of, check_finite, rows_with},
 };
 
 /// How many classes a matrix scores. One column stands for two.

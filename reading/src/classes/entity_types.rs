@@ -1,19 +1,17 @@
 //! Settles the entity types, and says where a model's names do not meet the data's.
 
-use azimuth_formats::list_names;
+use azimuth_domain::{Classes, Notices, classes::fold, list_names};
 use indexmap::IndexMap;
 use serde_json::json;
 
 use super::{
-    Classes, Evidence,
+    Evidence,
     alignment::predicted_names,
-    fold,
     resolution::{sorted, warn_of_look_alikes},
 };
 use crate::{
-    config::EntitySettings,
-    dataset::{RawGold, RawSplit},
-    notice::Notices,
+    entities::EntitySettings,
+    rows::{RawGold, RawSplit},
 };
 
 const NO_ENTITY: &str = "(no entity)";

@@ -1,20 +1,19 @@
 //! Settles the list of classes from what the config, the data and the models say.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-
-use azimuth_contracts::Output;
-use azimuth_formats::{Cell, Error, Result, list_names, parse_json, read_text};
-
-use super::{
-    Classes,
-    alignment::{column_names, predicted_names, stands_for_index, width},
-    as_index, as_integer,
+use std::{
+    collections::{BTreeSet, HashMap, HashSet},
+    path::Path,
 };
-use crate::{
-    config::{ClassList, Loaded, VIRTUAL_REJECTION_CLASS},
-    dataset::RawSplit,
-    notice::Notices,
+
+use azimuth_domain::{
+    Classes, Error, Notices, Result, VIRTUAL_REJECTION_CLASS,
+    classes::{as_index, as_integer, fold},
+    list_names,
 };
+use azimuth_formats::{Cell, parse_json, read_text};
+
+use super::alignment::{column_names, predicted_names, stands_for_index, width};
+use crate::{Output, rows::RawSplit};
 
 /// More distinct labels than this means that the wrong column was taken.
 const MOST_CLASSES: usize = 20_000;
@@ -37,33 +36,34 @@ pub(crate) fn check_class_limits(names: &[String], what: &str, place: &str, fix:
 /// A pipeline's name and answers that show its classes.
 pub type Evidence<'a> = (&'a str, &'a Output);
 
-/// The classes that the config lists.
-pub fn declared_classes(loaded: &Loaded) -> Result<Option<Vec<String>>> {
-    let (place, names) = match &loaded.config.classes {
-        None => return Ok(None),
-        Some(ClassList::Names(names)) => (loaded.place("classes"), names.clone()),
-        Some(ClassList::File(file)) => {
-            let text = read_text(&loaded.paths.resolve(file))?;
-            let names = match file.ends_with(".json") || text.trim_start().starts_with("[\"") {
-                true => parse_json(&text, file)?
-                    .as_array()
-                    .into_iter()
-                    .flatten()
-                    .map(|name| Cell::from(name).text().into_owned())
-                    .collect(),
-                false => {
-                    text.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty()).map(str::to_owned).collect()
-                }
-            };
-            (file.clone(), names)
-        }
-    };
-    check_class_limits(&names, "names", &place, "check that this is the list of classes")?;
+/// What the user has said about the classes.
+pub struct Stated<'a> {
+    /// The classes that the config lists.
+    pub classes: Option<Vec<String>>,
+    /// The class that rejected rows get.
+    pub rejection_class: Option<&'a str>,
+    /// Names a field of the config in a message.
+    pub place: &'a dyn Fn(&str) -> String,
+}
+
+/// The names in a file that holds a JSON list, or one name a line. `written` is its path as the user gave it.
+pub fn read_class_file(path: &Path, written: &str) -> Result<Vec<String>> {
+    let text = read_text(path)?;
+    if written.ends_with(".json") || text.trim_start().starts_with("[\"") {
+        let list = parse_json(&text, written)?;
+        return Ok(list.as_array().into_iter().flatten().map(|name| Cell::from(name).text().into_owned()).collect());
+    }
+    Ok(text.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty()).map(str::to_owned).collect())
+}
+
+/// Refuses a list of classes that is empty, too long, or has one twice.
+pub fn check_declared(names: &[String], place: &str) -> Result<()> {
+    check_class_limits(names, "names", place, "check that this is the list of classes")?;
     let (mut seen, fix) = (HashSet::new(), "give a JSON list of names, or one name a line, each class once");
     match names.iter().find(|name| !seen.insert(*name)) {
         Some(twice) => Err(Error::new(place, format!("the class {twice:?} is listed twice"), fix)),
         None if names.is_empty() => Err(Error::new(place, "no classes are listed", fix)),
-        None => Ok(Some(names)),
+        None => Ok(()),
     }
 }
 
@@ -82,15 +82,15 @@ pub fn sorted<'a>(names: impl Iterator<Item = &'a str>) -> Vec<String> {
 
 /// The classes of a classification project.
 pub fn resolve_classes(
-    declared: Option<Vec<String>>,
+    stated: Stated,
     splits: &[RawSplit],
     evidence: &[Evidence],
-    loaded: &Loaded,
     notices: &mut Notices,
 ) -> Result<Classes> {
+    let Stated { classes: declared, rejection_class, place } = stated;
     let labels = sorted(splits.iter().flat_map(RawSplit::labels));
     check_class_limits(&labels, "labels", &splits[0].table.source, "name the right column with --label-column")?;
-    let rejection = loaded.config.rejection_class.as_deref().unwrap_or(VIRTUAL_REJECTION_CLASS);
+    let rejection = rejection_class.unwrap_or(VIRTUAL_REJECTION_CLASS);
     let in_files: Vec<_> = splits.iter().filter_map(|split| split.declared_classes.as_ref()).collect();
     if in_files.iter().any(|names| *names != in_files[0]) {
         let cause = format!(
@@ -104,7 +104,7 @@ pub fn resolve_classes(
         && listed.len() != in_file.len()
     {
         return Err(Error::new(
-            loaded.place("classes"),
+            place("classes"),
             format!("{} classes, but the data declares {}", listed.len(), in_file.len()),
             "leave the list out",
         ));
@@ -116,7 +116,7 @@ pub fn resolve_classes(
                 && listed != **in_file =>
         {
             return Err(Error::new(
-                loaded.place("classes"),
+                place("classes"),
                 format!("the data numbers these classes in another order: {}", list_names(*in_file)),
                 "leave the list out",
             ));
@@ -132,7 +132,7 @@ pub fn resolve_classes(
     check_class_limits(&names, "classes", &splits[0].table.source, "merge the rarest ones")?;
     let plain = Classes::new(names.clone(), VIRTUAL_REJECTION_CLASS);
     let rejection = plain.find(rejection).map(|class| plain.name(class)).ok_or_else(|| {
-        let error = plain.unknown(loaded.place("rejection_class"), "rejection class", rejection);
+        let error = plain.unknown(place("rejection_class"), "rejection class", rejection);
         if error.fix.starts_with("did you") {
             error
         } else {
@@ -140,14 +140,18 @@ pub fn resolve_classes(
         }
     })?;
     warn_of_look_alikes(&names, notices);
-    Ok(Classes { labels_are_indices, need_stating: names != labels, ..Classes::new(names, rejection) })
+    let need_stating = names != labels;
+    let mut classes = Classes::new(names, rejection);
+    classes.labels_are_indices = labels_are_indices;
+    classes.need_stating = need_stating;
+    Ok(classes)
 }
 
 /// Names are kept as written, so a stray capital or full stop makes a class of its own.
 pub fn warn_of_look_alikes(names: &[String], notices: &mut Notices) {
     let mut seen = HashMap::new();
     for name in names {
-        let letters: String = super::fold(name).trim_end_matches(['.', ',', ';']).replace([' ', '_'], "");
+        let letters: String = fold(name).trim_end_matches(['.', ',', ';']).replace([' ', '_'], "");
         if let Some(twin) = seen.insert(letters, name) {
             notices.warn(format!("{twin:?} and {name:?} differ only by case, spacing or punctuation, and are counted as different classes"));
         }

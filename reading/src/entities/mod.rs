@@ -1,12 +1,14 @@
 //! Entities as files give them: lists of spans, or a tag for each token.
 
 mod offsets;
+mod settings;
 mod spans;
 mod tags;
 
 use azimuth_formats::{Column, Table, Texts};
 use azimuth_postprocessing::Span;
 pub use offsets::Offsets;
+pub use settings::{EntitySettings, TagDecoding};
 pub use spans::{SHAPE, parse_spans, parse_spans_in, to_json};
 pub use tags::strings_in_cell;
 
@@ -21,7 +23,7 @@ pub enum Side {
 
 /// What the user has said about a file's entities.
 #[derive(Clone, Copy, Debug)]
-pub struct Reading {
+pub struct EntityOptions {
     /// Whose entities they are.
     pub side: Side,
     /// What their offsets count, if that was stated.
@@ -42,7 +44,7 @@ pub struct EntityColumn<'a> {
     /// The text of each row of the split.
     pub texts: &'a Texts,
     /// How to read it.
-    pub reading: Reading,
+    pub options: EntityOptions,
 }
 
 impl EntityColumn<'_> {

@@ -1,8 +1,9 @@
 //! How entities are read, and what their types are called.
 
-use azimuth_contracts::entities::{Offsets, Reading, Side};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+
+use crate::entities::{EntityOptions, Offsets, Side};
 
 /// The `entities` field.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -34,9 +35,9 @@ pub enum TagDecoding {
 
 impl EntitySettings {
     /// How to read one side's files.
-    pub(crate) fn reading(&self, side: Side) -> Reading {
+    pub(crate) fn options(&self, side: Side) -> EntityOptions {
         let offsets = if side == Side::Data { self.data_offsets } else { self.prediction_offsets };
-        Reading { side, offsets, strict: self.tag_decoding == Some(TagDecoding::Strict) }
+        EntityOptions { side, offsets, strict: self.tag_decoding == Some(TagDecoding::Strict) }
     }
 
     /// What a model's type is renamed to; `None` if it is left out. Case counts only where two entries need it to.

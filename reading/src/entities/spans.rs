@@ -1,6 +1,7 @@
 //! Entities as lists of spans.
 
-use azimuth_formats::{Cell, Error, Result, list_names};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::Cell;
 use azimuth_postprocessing::Span;
 use serde_json::{Value, json};
 use unicode_normalization::UnicodeNormalization;
@@ -106,10 +107,10 @@ impl EntityColumn<'_> {
         for (index, text) in self.texts.iter().enumerate() {
             rows.push((text, self.mentions(index)?));
         }
-        let (side, offsets) = (self.reading.side, self.reading.offsets.unwrap_or_default());
+        let (side, offsets) = (self.options.side, self.options.offsets.unwrap_or_default());
         let better = likelier(&rows, offsets);
         // To state the default is to say that it is right.
-        let doubt = better.filter(|_| self.reading.offsets != Some(Offsets::CodePoints));
+        let doubt = better.filter(|_| self.options.offsets != Some(Offsets::CodePoints));
 
         let (mut found, mut misquoted, mut position) = (Found::default(), Vec::new(), 0);
         for (index, (text, mentions)) in rows.iter().enumerate() {

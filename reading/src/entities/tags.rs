@@ -1,6 +1,7 @@
 //! Entities as a tag for each token.
 
-use azimuth_formats::{Cell, Column, Error, Result, list_names};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Cell, Column};
 use azimuth_postprocessing::{Scheme, Span, decode_tags};
 use serde_json::Value;
 
@@ -43,7 +44,7 @@ impl EntityColumn<'_> {
             for run in decode_tags(tags.iter().map(String::as_str)) {
                 let is_sound = scheme.is_none_or(|scheme| scheme.allows(tags, &run));
                 broken.extend((!is_sound).then_some(self.rows[index]));
-                if is_sound || !self.reading.strict {
+                if is_sound || !self.options.strict {
                     let (start, end) = (offsets[run.tokens.start].0, offsets[run.tokens.end - 1].1);
                     spans.push(Span { start, end, kind: run.kind.to_owned(), score: None });
                 }
@@ -77,11 +78,11 @@ impl EntityColumn<'_> {
 
     /// `broken` has the row of each entity that breaks the scheme.
     fn state_scheme(&self, scheme: Scheme, broken: &[usize], found: &mut Found) {
-        let whose = if self.reading.side == Side::Data { "tags" } else { "predicted tags" };
+        let whose = if self.options.side == Side::Data { "tags" } else { "predicted tags" };
         let stated = format!("{}: the {whose} are {}", self.table.source, scheme.name());
         let breaks =
             |row: &usize| format!("{stated}; {} entity(ies) break that scheme, the first in row {row},", broken.len());
-        match (broken.first(), self.reading.strict) {
+        match (broken.first(), self.options.strict) {
             (Some(row), true) => found.warnings.push(format!("{} and strict decoding left them out", breaks(row))),
             (Some(row), false) => found
                 .notes

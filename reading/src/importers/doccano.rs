@@ -1,11 +1,12 @@
 //! doccano's JSON Lines for sequence labelling. Its export with relations needs no rewriting.
 
-use azimuth_formats::{Column, Result, Table};
+use azimuth_domain::Result;
+use azimuth_formats::{Column, Table};
 
-use super::{LeftOut, Shape, first_item, is_any, named};
+use super::{Importer, LeftOut, first_item, is_any, named};
 use crate::{column_names, entities::Side};
 
-pub const LINES: Shape = Shape { name: "doccano's spans", is_in: holds_spans, rewrite };
+pub const LINES: Importer = Importer { name: "doccano's spans", is_in: holds_spans, rewrite };
 
 fn holds_spans(_: &Table, column: &Column) -> bool {
     is_any(column, &["label", "labels", "annotations"])

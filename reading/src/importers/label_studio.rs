@@ -1,13 +1,14 @@
 //! Label Studio: whole tasks with their annotations and predictions, and the flat JSON-MIN, CSV and TSV.
 
-use azimuth_formats::{Column, Error, Result, Table, Values, list_names};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Column, Table, Values};
 use serde_json::{Value, json};
 
-use super::{LeftOut, Shape, first_item, is_any, list, named, value_of, warn, warn_of_repeats};
+use super::{Importer, LeftOut, first_item, is_any, list, named, value_of, warn, warn_of_repeats};
 use crate::{column_names, entities::Side};
 
-pub const TASKS: Shape = Shape { name: "Label Studio tasks", is_in: holds_results, rewrite: rewrite_tasks };
-pub const FLAT: Shape = Shape {
+pub const TASKS: Importer = Importer { name: "Label Studio tasks", is_in: holds_results, rewrite: rewrite_tasks };
+pub const FLAT: Importer = Importer {
     name: "a flat Label Studio export",
     is_in: |_, column| {
         !column_names::says_predicted(&column.name) && first_item(column).is_some_and(|value| is_span(&value))

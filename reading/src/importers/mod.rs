@@ -1,4 +1,4 @@
-//! The exports of labelling tools, rewritten as tables with plain columns of texts and entities.
+//! Importers of labelling tools' exports, which rewrite them as tables with plain columns of texts and entities.
 
 mod doccano;
 mod label_studio;
@@ -7,7 +7,8 @@ mod spacy;
 
 use std::collections::HashSet;
 
-use azimuth_formats::{Cell, Column, Result, Table};
+use azimuth_domain::Result;
+use azimuth_formats::{Cell, Column, Table};
 use serde_json::Value;
 
 use crate::{column_names, entities::Side};
@@ -16,15 +17,15 @@ use crate::{column_names, entities::Side};
 pub type LeftOut = Vec<Option<&'static str>>;
 
 /// A table that was recognised and rewritten.
-pub struct Export {
+pub struct Imported {
     /// What it was read as, for the user to see.
     pub note: String,
     /// The rows that the tool marks as not labelled.
     pub left_out: LeftOut,
 }
 
-/// One shape of export.
-struct Shape {
+/// The reader of one shape of export.
+struct Importer {
     name: &'static str,
     /// Whether a column holds this shape's entities.
     is_in: fn(&Table, &Column) -> bool,
@@ -32,7 +33,7 @@ struct Shape {
     rewrite: fn(&mut Table, usize, Side) -> Result<LeftOut>,
 }
 
-const SHAPES: [Shape; 8] = [
+const IMPORTERS: [Importer; 8] = [
     label_studio::TASKS,
     label_studio::FLAT,
     prodigy::TASKS,
@@ -44,10 +45,16 @@ const SHAPES: [Shape; 8] = [
 ];
 
 /// Rewrites a table if it is an export. Another column of right answers stops that: the one that the user named as
-/// `label_column`, one of entities, or one of classes unless the task `is_ner`.
-pub fn rewrite(table: &mut Table, side: Side, label_column: Option<&str>, is_ner: bool) -> Result<Option<Export>> {
-    let find = |shape: Shape| Some((table.columns.iter().position(|column| (shape.is_in)(table, column))?, shape));
-    let Some((index, shape)) = SHAPES.into_iter().find_map(find) else { return Ok(None) };
+/// `label_column`, one of entities, or one of classes unless the user `wants_entities`.
+pub fn rewrite(
+    table: &mut Table,
+    side: Side,
+    label_column: Option<&str>,
+    wants_entities: bool,
+) -> Result<Option<Imported>> {
+    let find =
+        |importer: Importer| Some((table.columns.iter().position(|column| (importer.is_in)(table, column))?, importer));
+    let Some((index, importer)) = IMPORTERS.into_iter().find_map(find) else { return Ok(None) };
     let column = &table.columns[index];
     let is_usual =
         is_any(column, column_names::ENTITIES) || (side == Side::Data && is_any(column, &["label", "labels"]));
@@ -57,18 +64,18 @@ pub fn rewrite(table: &mut Table, side: Side, label_column: Option<&str>, is_ner
         None => {
             is_any(other, &["entities", "ner_tags"])
                 || (!is_usual && other.is_named("spans") && first_item(other).is_some())
-                || (!is_ner && is_any(other, classes))
+                || (!wants_entities && is_any(other, classes))
         }
     };
     if table.columns.iter().any(|other| !std::ptr::eq(other, column) && is_rival(other)) {
         return Ok(None);
     }
     let (name, keeps_name) = (column.name.clone(), is_usual || label_column.is_some_and(|name| column.is_named(name)));
-    let left_out = (shape.rewrite)(table, index, side)?;
+    let left_out = (importer.rewrite)(table, index, side)?;
     if let Some(column) = table.columns.iter_mut().find(|column| column.name == name && !keeps_name) {
         column.name = "entities".into();
     }
-    Ok(Some(Export { note: format!("{}: read as {}", table.source, shape.name), left_out }))
+    Ok(Some(Imported { note: format!("{}: read as {}", table.source, importer.name), left_out }))
 }
 
 fn is_any(column: &Column, names: &[&str]) -> bool {

@@ -1,12 +1,13 @@
 //! Prodigy's `db-out`: a task on each line, with its spans and the answer that it was given.
 
-use azimuth_formats::{Column, Error, Result, Table, Values};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::{Column, Table, Values};
 use serde_json::{Value, json};
 
-use super::{LeftOut, Shape, named, value_of, warn, warn_of_repeats};
+use super::{Importer, LeftOut, named, value_of, warn, warn_of_repeats};
 use crate::entities::Side;
 
-pub const TASKS: Shape = Shape { name: "a Prodigy export", is_in: holds_spans, rewrite };
+pub const TASKS: Importer = Importer { name: "a Prodigy export", is_in: holds_spans, rewrite };
 
 fn holds_spans(table: &Table, column: &Column) -> bool {
     let is_answer =

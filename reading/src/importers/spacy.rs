@@ -2,20 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use azimuth_formats::{Column, Error, Result, Table, Values, list_names};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Column, Table, Values};
 use serde_json::Value;
 
-use super::{LeftOut, Shape, first_item, list, value_of};
+use super::{Importer, LeftOut, first_item, list, value_of};
 use crate::entities::Side;
 
-pub const DOCS: Shape = Shape {
+pub const DOCS: Importer = Importer {
     name: "spaCy documents",
     is_in: |_, column| column.name == "ents" && first_item(column).is_some_and(|span| span["start"].is_number()),
     rewrite: rewrite_docs,
 };
-pub const SPAN_GROUPS: Shape = Shape { name: "spaCy span groups", is_in: holds_groups, rewrite: rewrite_groups };
-pub const PAIRS: Shape = Shape { name: "spaCy training pairs", is_in: holds_pairs, rewrite: rewrite_pairs };
-pub const CORPUS: Shape = Shape {
+pub const SPAN_GROUPS: Importer = Importer { name: "spaCy span groups", is_in: holds_groups, rewrite: rewrite_groups };
+pub const PAIRS: Importer = Importer { name: "spaCy training pairs", is_in: holds_pairs, rewrite: rewrite_pairs };
+pub const CORPUS: Importer = Importer {
     name: "a spaCy corpus, with a row for each sentence",
     is_in: |_, column| {
         column.name == "paragraphs"

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
-use azimuth_formats::{Column, Error, Result, unguard_formula};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::{Column, unguard_formula};
 
-use super::{Predictions, Source, dense, ranked};
+use super::{PredictionTable, Predictions, dense, ranked};
 use crate::{Output, column_names};
 
 /// The predicted classes, if the table has any.
-pub fn read(source: &Source) -> Result<Option<Predictions>> {
+pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
     if let Some(found) = ranked::read_numbered(source)? {
         return Ok(Some(found));
     }
@@ -50,7 +51,7 @@ pub fn read(source: &Source) -> Result<Option<Predictions>> {
 }
 
 /// The one column whose header says "predicted" and that holds classes.
-fn marked_column<'a>(source: &Source<'a>) -> Option<&'a Column> {
+fn marked_column<'a>(source: &PredictionTable<'a>) -> Option<&'a Column> {
     let is_marked = |column: &&Column| {
         column_names::says_predicted(&column.name) && !source.is_data_column(column) && holds_classes(source, column)
     };
@@ -59,13 +60,13 @@ fn marked_column<'a>(source: &Source<'a>) -> Option<&'a Column> {
 }
 
 /// Whether most of a column's cells are known classes.
-fn holds_classes(source: &Source, column: &Column) -> bool {
+fn holds_classes(source: &PredictionTable, column: &Column) -> bool {
     let known: HashSet<String> = source.target.classes.iter().map(|class| class.to_lowercase()).collect();
     column.cells().filter(|cell| known.contains(&cell.text().trim().to_lowercase())).count() * 2 > source.table.rows()
 }
 
 /// In a file of its own with no other prediction, the one column of names that is left, or the one called "label".
-fn lone_label_column<'a>(source: &Source<'a>) -> Option<&'a Column> {
+fn lone_label_column<'a>(source: &PredictionTable<'a>) -> Option<&'a Column> {
     let is_label = |column: &&Column| {
         column_names::LABEL.iter().chain(&source.target.label_column).any(|name| column.is_named(name))
     };
@@ -78,14 +79,14 @@ fn lone_label_column<'a>(source: &Source<'a>) -> Option<&'a Column> {
 }
 
 /// Whether a score beside a two-class prediction is one class's probability. A confidence cannot be under a half.
-fn scores_one_class(source: &Source, decisions: &[String], scores: &Column) -> bool {
+fn scores_one_class(source: &PredictionTable, decisions: &[String], scores: &Column) -> bool {
     let classes: HashSet<&String> = decisions.iter().collect();
     classes.len().max(source.target.classes.len()) <= 2
         && scores.cells().any(|cell| cell.number().is_some_and(|score| score < 0.5))
 }
 
 /// A column of class names, one for each row of the split.
-pub fn names(source: &Source, column: &Column) -> Result<Vec<String>> {
+pub fn names(source: &PredictionTable, column: &Column) -> Result<Vec<String>> {
     let name = |&row: &usize| match unguard_formula(column.cell(row).text().trim()) {
         "" => Err(Error::new(
             source.table.cell_place(row, column),

@@ -2,13 +2,14 @@
 
 use std::collections::HashSet;
 
-use azimuth_formats::{Cell, Column, Error, Result, Table, Values, list_names, unguard_formula};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Cell, Column, Table, Values, unguard_formula};
 use azimuth_postprocessing::Activation;
 use ndarray::Array2;
 use rayon::prelude::*;
 use serde_json::Value;
 
-use super::{Predictions, Source};
+use super::{PredictionTable, Predictions};
 use crate::{
     Output, Scale, Scores, column_names,
     scores::{BadRow, activation_of, is_probability, rows_with},
@@ -52,7 +53,7 @@ pub fn holds_scores(column: &Column) -> bool {
 }
 
 /// Whether a column of a predictions file only repeats the data or numbers the rows.
-pub fn is_bookkeeping(source: &Source, column: &Column) -> bool {
+pub fn is_bookkeeping(source: &PredictionTable, column: &Column) -> bool {
     let names = [
         column_names::ID,
         column_names::TEXT,
@@ -106,7 +107,7 @@ fn class_in_header<'a>(header: &'a str, known: &[String]) -> (&'a str, Option<Cl
 }
 
 /// The scores for every class, if the table has them. `stated` is the column with the predicted class.
-pub fn read(source: &Source, stated: Option<&Column>) -> Result<Option<Predictions>> {
+pub fn read(source: &PredictionTable, stated: Option<&Column>) -> Result<Option<Predictions>> {
     let table = source.table;
     let is_list = |column: &&Column| column.cells().take(SAMPLE_CELLS).any(|cell| cell.nested().is_some());
     let lists = [
@@ -131,7 +132,7 @@ pub fn read(source: &Source, stated: Option<&Column>) -> Result<Option<Predictio
     }
 }
 
-fn class_columns<'a>(source: &Source, candidates: Vec<&'a Column>, has_decisions: bool) -> Vec<&'a Column> {
+fn class_columns<'a>(source: &PredictionTable, candidates: Vec<&'a Column>, has_decisions: bool) -> Vec<&'a Column> {
     let known = source.target.classes;
     let lowered: HashSet<String> = known.iter().map(|name| name.to_lowercase()).collect();
     let names_class = |column: &Column| lowered.contains(&class_in_header(&column.name, known).0.to_lowercase());
@@ -186,7 +187,7 @@ fn matrix(flat: Vec<f32>, rows: usize, width: usize) -> Array2<f32> {
 }
 
 /// Scores from one column per class.
-pub fn from_columns(source: &Source, columns: &[&Column]) -> Result<Predictions> {
+pub fn from_columns(source: &PredictionTable, columns: &[&Column]) -> Result<Predictions> {
     let (width, mut flat) = (columns.len(), vec![0.0; source.rows.len() * columns.len()]);
     flat.par_chunks_mut(BLOCK_ROWS * width).zip(source.rows.par_chunks(BLOCK_ROWS)).for_each(|(block, rows)| {
         for (class, column) in columns.iter().enumerate() {
@@ -213,7 +214,7 @@ pub fn from_columns(source: &Source, columns: &[&Column]) -> Result<Predictions>
 }
 
 /// Scores from a column of lists, or of objects keyed by class.
-fn from_lists(source: &Source, column: &Column, claim: Claim) -> Result<Predictions> {
+fn from_lists(source: &PredictionTable, column: &Column, claim: Claim) -> Result<Predictions> {
     let table = source.table;
     let names_column = table.find("classes")?;
     let listed = names_column.and_then(|names| names.cells().find_map(Cell::nested));
@@ -265,7 +266,7 @@ fn from_lists(source: &Source, column: &Column, claim: Claim) -> Result<Predicti
 
 /// Decides whether the numbers are probabilities or logits, and checks them as such.
 fn settle(
-    source: &Source,
+    source: &PredictionTable,
     mut values: Array2<f32>,
     classes: Option<Vec<String>>,
     claim: Claim,

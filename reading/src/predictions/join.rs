@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use azimuth_formats::{Cell, Column, Error, Result, Table, list_names, unguard_formula};
-
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Cell, Column, Table, unguard_formula};
 use foldhash::{HashMap, HashMapExt, HashSet};
 use rayon::prelude::*;
 use unicode_normalization::UnicodeNormalization;

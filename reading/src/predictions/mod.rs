@@ -6,14 +6,15 @@ mod join;
 mod ranked;
 mod spans;
 
-use std::{collections::HashMap, path::Path};
+use std::path::Path;
 
-use azimuth_formats::{Column, Error, ReadOptions, Result, Table, Texts, list_names};
+use azimuth_domain::{Error, Result, Task, list_names};
+use azimuth_formats::{Column, ReadOptions, Table, Texts};
 
 use crate::{
-    Abilities, Batch, Model, Output, SplitName, column_names,
-    entities::{Reading, Side},
-    exports,
+    Output, column_names,
+    entities::{EntityOptions, Side},
+    importers,
 };
 
 /// The rows that predictions must be matched to.
@@ -33,10 +34,10 @@ pub struct Target<'a> {
     pub id_column: Option<&'a str>,
     /// The class names known so far, or the names of numbered tags.
     pub classes: &'a [String],
-    /// The rows are labelled with classes.
-    pub has_classes: bool,
+    /// The task that the rows' labels are for, if they have any.
+    pub task: Option<Task>,
     /// How to read predicted entities.
-    pub reading: Reading,
+    pub options: EntityOptions,
 }
 
 /// One split's predictions, in the split's row order.
@@ -58,10 +59,18 @@ impl Predictions {
     fn new(output: Output, columns: Vec<String>) -> Self {
         Self { output, columns, notes: Vec::new(), remarks: Vec::new(), origin: None }
     }
+
+    /// Names the cell that one row's prediction came from, if that is known.
+    pub fn place(&self, row: usize) -> Option<String> {
+        let (table, rows) = self.origin.as_ref()?;
+        let place = table.place(rows[row]);
+        let column = self.columns.first()?;
+        Some(if column.is_empty() { place } else { format!("{place}, column {column:?}") })
+    }
 }
 
 /// A table being read as predictions, once its rows are matched to the split's.
-struct Source<'a> {
+struct PredictionTable<'a> {
     table: &'a Table,
     /// The table's row for each row of the split.
     rows: &'a [usize],
@@ -72,7 +81,7 @@ struct Source<'a> {
     is_export: bool,
 }
 
-impl Source<'_> {
+impl PredictionTable<'_> {
     /// Whether the data already uses this column as its text, label or id.
     fn is_data_column(&self, column: &Column) -> bool {
         let target = self.target;
@@ -138,7 +147,7 @@ impl Source<'_> {
 
 /// The predictions that stand in the data file itself, if there are any.
 pub fn read_inline(target: Target) -> Result<Option<Predictions>> {
-    Source { table: target.table, rows: target.kept, target, inline: true, is_export: false }.read()
+    PredictionTable { table: target.table, rows: target.kept, target, inline: true, is_export: false }.read()
 }
 
 /// Reads a file of predictions with `read_table`, and matches its rows to the split's.
@@ -155,10 +164,14 @@ pub fn read_file(
     if join::lacks_header(&table, target) {
         table = table.without_header().unwrap_or(table);
     }
-    let export = if target.has_classes { None } else { exports::rewrite(&mut table, Side::Predictions, None, true)? };
+    let export = match target.task {
+        Some(Task::Classification) => None,
+        Some(Task::Ner) | None => importers::rewrite(&mut table, Side::Predictions, None, true)?,
+    };
     let is_data_file = path.canonicalize().ok() == Path::new(&target.table.source).canonicalize().ok();
     let rows = join::rows_for(&table, target)?;
-    let source = Source { table: &table, rows: &rows, target, inline: is_data_file, is_export: export.is_some() };
+    let source =
+        PredictionTable { table: &table, rows: &rows, target, inline: is_data_file, is_export: export.is_some() };
     let mut found = source.read()?.ok_or_else(|| {
         let fix = "give a probability column per class, or a column named prediction, probabilities, Pred1 or predicted_entities";
         Error::new(&table.source, format!("no predictions among the columns {}", list_names(table.names())), fix)
@@ -171,58 +184,4 @@ pub fn read_file(
         found.remarks.splice(..0, export.map(|export| export.note));
     }
     Ok(found)
-}
-
-/// A model that is only its saved answers.
-pub struct FileBasedModel {
-    description: String,
-    outputs: HashMap<SplitName, Predictions>,
-}
-
-impl FileBasedModel {
-    /// Holds the answers for each split that has any.
-    pub fn new(description: String, outputs: HashMap<SplitName, Predictions>) -> Self {
-        Self { description, outputs }
-    }
-}
-
-impl Model for FileBasedModel {
-    fn description(&self) -> String {
-        self.description.clone()
-    }
-
-    fn abilities(&self) -> Abilities {
-        Abilities::default()
-    }
-
-    fn fingerprint(&self) -> Option<blake3::Hash> {
-        None
-    }
-
-    fn covers(&self, split: SplitName) -> bool {
-        self.outputs.contains_key(&split)
-    }
-
-    fn place(&self, split: SplitName, row: usize) -> String {
-        let found = self.outputs.get(&split).and_then(|found| Some((found.origin.as_ref()?, found.columns.first()?)));
-        match found {
-            Some(((table, rows), column)) if !column.is_empty() => {
-                format!("{}, column {column:?}", table.place(rows[row]))
-            }
-            Some(((table, rows), _)) => table.place(rows[row]),
-            None => self.description(),
-        }
-    }
-
-    fn predict(&self, batch: Batch) -> Result<Output> {
-        let absent = || {
-            Error::new(
-                &self.description,
-                format!("no predictions for the {} split", batch.split.name()),
-                "give a file for that split",
-            )
-        };
-        let rows: Vec<usize> = batch.rows.iter().map(|&row| row as usize).collect();
-        Ok(self.outputs.get(&batch.split).ok_or_else(absent)?.output.select(&rows))
-    }
 }

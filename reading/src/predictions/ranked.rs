@@ -1,15 +1,16 @@
 //! Files that list only the best few classes of each row, such as Azimuth's `Pred1,Pred1Score…`.
 
-use azimuth_formats::{Column, Error, Result, unguard_formula};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::{Column, unguard_formula};
 
-use super::{Predictions, Source, dense::score_in_cell};
+use super::{PredictionTable, Predictions, dense::score_in_cell};
 use crate::{
     Output,
     scores::{is_probability, sum_tolerance},
 };
 
 /// The `PredN` columns, if the table has any.
-pub fn read_numbered(source: &Source) -> Result<Option<Predictions>> {
+pub fn read_numbered(source: &PredictionTable) -> Result<Option<Predictions>> {
     let table = source.table;
     let mut pairs: Vec<(&Column, Option<&Column>)> = Vec::new();
     for rank in 0..=table.columns.len() {
@@ -37,7 +38,7 @@ pub fn read_numbered(source: &Source) -> Result<Option<Predictions>> {
 }
 
 /// A predicted class with its confidence.
-pub fn read_top(source: &Source, decisions: Vec<String>, confidence: &Column) -> Result<Predictions> {
+pub fn read_top(source: &PredictionTable, decisions: Vec<String>, confidence: &Column) -> Result<Predictions> {
     let entry = |(name, &row): (String, &usize)| Ok(vec![(name, probability(source, confidence, row)?)]);
     checked(
         source,
@@ -46,7 +47,7 @@ pub fn read_top(source: &Source, decisions: Vec<String>, confidence: &Column) ->
     )
 }
 
-fn probability(source: &Source, column: &Column, row: usize) -> Result<f32> {
+fn probability(source: &PredictionTable, column: &Column, row: usize) -> Result<f32> {
     match score_in_cell(source.table, column, row)? {
         score if is_probability(score) => Ok(score.clamp(0.0, 1.0)),
         score => Err(Error::new(
@@ -57,7 +58,7 @@ fn probability(source: &Source, column: &Column, row: usize) -> Result<f32> {
     }
 }
 
-fn read_row(source: &Source, pairs: &[(&Column, Option<&Column>)], row: usize) -> Result<Vec<(String, f32)>> {
+fn read_row(source: &PredictionTable, pairs: &[(&Column, Option<&Column>)], row: usize) -> Result<Vec<(String, f32)>> {
     let listed: Vec<_> = pairs.iter().filter(|(names, _)| !names.cell(row).is_blank()).collect();
     if pairs[0].0.cell(row).is_blank() {
         return Err(Error::new(
@@ -83,7 +84,7 @@ fn read_row(source: &Source, pairs: &[(&Column, Option<&Column>)], row: usize) -
     Ok(entries)
 }
 
-fn checked(source: &Source, ranked: Vec<Vec<(String, f32)>>, columns: Vec<String>) -> Result<Predictions> {
+fn checked(source: &PredictionTable, ranked: Vec<Vec<(String, f32)>>, columns: Vec<String>) -> Result<Predictions> {
     let most_listed = ranked.iter().map(Vec::len).max().unwrap_or(1);
     let tolerance = sum_tolerance(ranked.iter().flatten().map(|(_, score)| *score), most_listed);
     for (entries, &row) in ranked.iter().zip(source.rows) {

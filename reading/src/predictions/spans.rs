@@ -1,16 +1,17 @@
 //! Predicted entities: as spans, or as a tag for each token.
 
-use azimuth_formats::{Column, Result};
+use azimuth_domain::Result;
+use azimuth_formats::Column;
 use serde_json::Value;
 
-use super::{Predictions, Source};
+use super::{PredictionTable, Predictions};
 use crate::{
     Entities, Output, column_names,
     entities::{EntityColumn, Found},
 };
 
 /// The predicted entities, if the table has any.
-pub fn read(source: &Source) -> Result<Option<Predictions>> {
+pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
     let table = source.table;
     let has_tokens =
         source.target.table.find_any(column_names::TOKENS)?.or(table.find_any(column_names::TOKENS)?).is_some();
@@ -33,8 +34,8 @@ pub fn read(source: &Source) -> Result<Option<Predictions>> {
 
     let is_spans =
         column_names::PREDICTED_ENTITIES.iter().chain(column_names::ENTITIES).any(|name| column.is_named(name));
-    let (texts, reading) = (source.target.texts, source.target.reading);
-    let entities = EntityColumn { table, column, rows: source.rows, texts, reading };
+    let (texts, options) = (source.target.texts, source.target.options);
+    let entities = EntityColumn { table, column, rows: source.rows, texts, options };
     let found = if is_spans || holds_entities(column) { entities.spans()? } else { from_tags(source, entities)? };
     notes.extend(found.warnings);
     let output = Output::Entities(Entities { spans: found.spans, types: None });
@@ -57,7 +58,7 @@ fn holds_tags(column: &Column) -> bool {
     holds_lists_of(column, |item| item.is_string() || item.is_u64())
 }
 
-fn from_tags(source: &Source, entities: EntityColumn) -> Result<Found> {
+fn from_tags(source: &PredictionTable, entities: EntityColumn) -> Result<Found> {
     let target = source.target;
     let (theirs, ours) = (source.table.find_any(column_names::TOKENS)?, target.table.find_any(column_names::TOKENS)?);
     let gold_names = target.label_column.and_then(|name| target.table.find(name).ok()??.class_names.as_deref());

@@ -2,9 +2,8 @@
 
 use std::collections::HashMap;
 
+use azimuth_domain::Notices;
 use azimuth_formats::{Column, Table};
-
-use crate::notice::Notices;
 
 /// Each kept row's document, from 0 in order of appearance. `None` if none are marked, or only one.
 pub fn read_documents(table: &Table, kept: &[usize], notices: &mut Notices) -> Option<Vec<u32>> {

@@ -1,34 +1,55 @@
 //! From a table to a split: texts, right answers, ids and metadata.
 
+mod columns;
+mod documents;
+mod parts;
+mod roles;
+
 use std::collections::HashMap;
 
-use azimuth_contracts::{
-    entities::{EntityColumn, Found, Reading, Side, strings_in_cell},
-    exports::{self, LeftOut},
-    file_based::Target,
-};
-use azimuth_formats::{Cell, Column, Error, Result, Table, Texts, Values, check_filling, list_names};
+use azimuth_domain::{Classes, Error, Input, Notices, Result, SplitName, Task, list_names};
+use azimuth_formats::{Cell, Column, Table, Texts, Values, check_filling};
 use azimuth_postprocessing::Span;
+pub use columns::Columns;
+use documents::read_documents;
 use indexmap::IndexSet;
+pub use parts::{Gold, Ids, Metadata};
+use roles::{GoldColumn, Roles, find_roles};
 use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{
-    Gold, Ids, Metadata, Split,
-    documents::read_documents,
-    loaders::LoadedTable,
-    roles::{GoldColumn, Roles, find_roles},
-};
 use crate::{
-    SplitName,
-    classes::{Classes, check_class_limits, sorted},
-    config::{Columns, Config, Task},
-    decisions::Decisions,
-    notice::Notices,
+    classes::{check_class_limits, sorted},
+    entities::{EntityColumn, EntityOptions, EntitySettings, Found, Side, strings_in_cell},
+    importers::{self, LeftOut},
+    predictions::Target,
 };
 
 /// About 300 pages. A longer cell is rather a whole file that lost its line ends or a quote.
 const MOST_TEXT_CHARACTERS: usize = 1_000_000;
+
+/// A split as its loader gave it.
+pub struct LoadedTable {
+    pub split: SplitName,
+    pub table: Table,
+    /// Azimuth's CSV loader drops rows without text, and prediction files made for it count on that.
+    pub drops_empty_texts: bool,
+    /// How many of the rows to use.
+    pub most_rows: usize,
+}
+
+/// What the user has said about how to read the data.
+#[derive(Clone, Copy)]
+pub struct RowSettings<'a> {
+    /// Which column is which.
+    pub columns: &'a Columns,
+    /// The task, if it is stated.
+    pub task: Option<Task>,
+    /// How entities are read.
+    pub entities: &'a EntitySettings,
+    /// What numbered tags stand for.
+    pub tag_names: Option<&'a [String]>,
+}
 
 /// The right answers before the classes are known.
 pub enum RawGold {
@@ -50,29 +71,28 @@ pub struct RawSplit {
     kept: Vec<usize>,
     /// The header of the text column.
     pub text_column: String,
-    label_column: Option<String>,
+    /// The header of the column with the right answers.
+    pub label_column: Option<String>,
     id_column: Option<String>,
-    ids: Option<Ids>,
-    documents: Option<Vec<u32>>,
-    prediction_reading: Reading,
+    /// The persistent ids, when the config names a column of them.
+    pub ids: Option<Ids>,
+    /// Each row's document, from 0, if the file marks two or more.
+    pub documents: Option<Vec<u32>>,
+    prediction_options: EntityOptions,
 }
 
 impl RawSplit {
-    /// `None` for a table without rows. `tag_names` says what numbered tags stand for.
-    pub fn read(
-        mut loaded: LoadedTable,
-        config: &Config,
-        tag_names: Option<&[String]>,
-        notices: &mut Notices,
-    ) -> Result<Option<Self>> {
-        let left_out = rewrite_export(&mut loaded.table, config, notices)?;
-        let (table, columns) = (&loaded.table, &config.columns);
+    /// `None` for a table without rows.
+    pub fn read(mut loaded: LoadedTable, settings: RowSettings, notices: &mut Notices) -> Result<Option<Self>> {
+        let RowSettings { columns, task, tag_names, .. } = settings;
+        let left_out = rewrite_export(&mut loaded.table, settings, notices)?;
+        let table = &loaded.table;
         table.notes.iter().for_each(|note| notices.warn(note));
         if table.rows() == 0 {
             notices.warn(format!("{} has no rows and was left out", table.source));
             return Ok(None);
         }
-        let roles = find_roles(table, columns, config.task)?;
+        let roles = find_roles(table, columns, task)?;
         let kept = kept_rows(&loaded, &roles, columns, &left_out, notices)?;
         let tokens = |row: usize| roles.tokens.map(|column| strings_in_cell(column, row));
         let text = |&row: &usize| {
@@ -83,9 +103,13 @@ impl RawSplit {
         let texts: Texts = kept.iter().map(text).collect();
         check_lengths(table, &texts, &kept)?;
 
-        let settings = config.entities.clone().unwrap_or_default();
-        let entities =
-            |column| EntityColumn { table, column, rows: &kept, texts: &texts, reading: settings.reading(Side::Data) };
+        let entities = |column| EntityColumn {
+            table,
+            column,
+            rows: &kept,
+            texts: &texts,
+            options: settings.entities.options(Side::Data),
+        };
         let gold = match roles.gold {
             None => RawGold::None,
             Some(GoldColumn::Labels(column)) => read_labels(table, column, &kept)?,
@@ -126,7 +150,7 @@ impl RawSplit {
             ids: id_column.map(|column| read_ids(table, column, &kept)).transpose()?,
             id_column: id_column.map(|column| column.name.clone()),
             documents: read_documents(table, &kept, notices),
-            prediction_reading: settings.reading(Side::Predictions),
+            prediction_options: settings.entities.options(Side::Predictions),
             table: loaded.table,
             texts,
             gold,
@@ -143,6 +167,11 @@ impl RawSplit {
             RawGold::Labels(_) => Some(Task::Classification),
             RawGold::Entities(_) => Some(Task::Ner),
         }
+    }
+
+    /// What a model reads for each row.
+    pub fn inputs(&self) -> impl Iterator<Item = Input<'_>> {
+        self.texts.iter().map(Input::new)
     }
 
     /// The labels as written; none if the split has none.
@@ -166,41 +195,26 @@ impl RawSplit {
             label_column: self.label_column.as_deref(),
             id_column: self.id_column.as_deref(),
             classes,
-            has_classes: matches!(self.gold, RawGold::Labels(_)),
-            reading: self.prediction_reading,
+            task: self.task(),
+            options: self.prediction_options,
         }
     }
 
-    /// Numbers the labels and drops the table.
-    pub fn finish(self, classes: &Classes) -> Result<Split> {
-        let metadata = self.metadata()?;
+    /// Takes the right answers out of it, with each label as its class's number.
+    pub fn take_gold(&mut self, classes: &Classes) -> Result<Gold> {
         let number = |(row, label): (usize, &str)| {
             classes.of_label(label).ok_or_else(|| classes.unknown(self.label_place(row), "label", label))
         };
         let labels = self.labels().enumerate().map(number).collect::<Result<_>>()?;
-        let gold = match self.gold {
+        Ok(match std::mem::replace(&mut self.gold, RawGold::None) {
             RawGold::None => Gold::None,
             RawGold::Labels(_) => Gold::Labels(labels),
             RawGold::Entities(spans) => Gold::Entities(spans),
-        };
-        let decisions = Decisions::of_gold(&gold, &self.texts, classes);
-        Ok(Split {
-            name: self.name,
-            source: self.table.source,
-            texts: self.texts,
-            text_column: self.text_column,
-            label_column: self.label_column,
-            derived: Default::default(),
-            ids: self.ids,
-            documents: self.documents,
-            gold,
-            metadata,
-            decisions,
         })
     }
 
     /// Every unused column, with RIME's `meta` object spread into a column per key.
-    fn metadata(&self) -> Result<Vec<Metadata>> {
+    pub fn metadata(&self) -> Result<Vec<Metadata>> {
         let mut metadata = Vec::new();
         for column in self
             .table
@@ -242,12 +256,14 @@ impl RawSplit {
 }
 
 /// Makes a plain table of a labelling tool's export.
-fn rewrite_export(table: &mut Table, config: &Config, notices: &mut Notices) -> Result<LeftOut> {
-    if config.task == Some(Task::Classification) {
-        return Ok(LeftOut::new());
-    }
-    let label = config.columns.label_is_stated.then_some(config.columns.label.as_str());
-    let export = exports::rewrite(table, Side::Data, label, config.task == Some(Task::Ner))?;
+fn rewrite_export(table: &mut Table, settings: RowSettings, notices: &mut Notices) -> Result<LeftOut> {
+    let wants_entities = match settings.task {
+        Some(Task::Classification) => return Ok(LeftOut::new()),
+        Some(Task::Ner) => true,
+        None => false,
+    };
+    let label = settings.columns.label_is_stated.then_some(settings.columns.label.as_str());
+    let export = importers::rewrite(table, Side::Data, label, wants_entities)?;
     export.iter().for_each(|export| notices.note(&export.note));
     Ok(export.map(|export| export.left_out).unwrap_or_default())
 }
@@ -352,5 +368,5 @@ fn read_ids(table: &Table, column: &Column, kept: &[usize]) -> Result<Ids> {
         }
     }
     let are_numbers = matches!(&column.values, Values::Json(values) if values.iter().all(Value::is_i64));
-    Ok(Ids { values, are_numbers, rows: Default::default() })
+    Ok(Ids::new(values, are_numbers))
 }

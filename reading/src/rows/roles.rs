@@ -1,10 +1,10 @@
 //! Works out which column holds the text and which the right answers.
 
-use azimuth_contracts::column_names;
-use azimuth_formats::{Cell, Column, Error, Result, Table, list_names};
+use azimuth_domain::{Error, Result, Task, list_names};
+use azimuth_formats::{Cell, Column, Table};
 use serde_json::Value;
 
-use crate::config::{Columns, Task};
+use crate::{column_names, rows::Columns};
 
 const TEXT_SETTING: &str = "--text-column or columns.text_input";
 const LABEL_SETTING: &str = "--label-column or columns.label";
@@ -75,17 +75,19 @@ pub fn find_roles<'a>(table: &'a Table, columns: &Columns, task: Option<Task>) -
                 .map_or_else(|| guess_label(table, &is_free), |found| Ok(Some(found)))?,
         }
     };
+    let must_be_tags = match task {
+        Some(Task::Ner) => true,
+        Some(Task::Classification) | None => false,
+    };
     let gold = gold.map(|column| match holds_lists(column) {
         true if holds_spans(column) => Ok(GoldColumn::Entities(column)),
-        true if tokens.is_some() || task == Some(Task::Ner) || column.is_named("ner_tags") => {
-            Ok(GoldColumn::Tags(column))
-        }
+        true if tokens.is_some() || must_be_tags || column.is_named("ner_tags") => Ok(GoldColumn::Tags(column)),
         true => Err(Error::new(
             table.cell_place(0, column),
             "the label is a list, but each row can have only one class",
             "give one class per row; for token tags, add a tokens column",
         )),
-        false if task == Some(Task::Ner) => Ok(GoldColumn::Tags(column)),
+        false if must_be_tags => Ok(GoldColumn::Tags(column)),
         false => Ok(GoldColumn::Labels(column)),
     });
     Ok(Roles { text, tokens, gold: gold.transpose()? })

@@ -7,12 +7,10 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
-use azimuth_core::{
-    Project, SplitName, Workbench,
-    dataset::Split,
-    engine::{Engine, Scope},
-    query::{Selection, View},
-};
+use azimuth_analysis::view::{Selection, View};
+use azimuth_domain::SplitName;
+use azimuth_engine::{Engine, Workbench};
+use azimuth_project::{Project, Scope, dataset::Split};
 use serde::de::DeserializeOwned;
 
 use crate::{Failure, Location};
@@ -107,7 +105,7 @@ impl Ask {
 
     /// The rows that the query's filter selects.
     pub fn select<'a>(&self, view: &'a View) -> Answer<Selection<'a>> {
-        Ok(view.select(&self.location.filter(view)?))
+        Ok(view.select(&self.location.filter(&self.engine, view)?))
     }
 
     /// The texts in the query.

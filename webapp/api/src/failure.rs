@@ -5,7 +5,9 @@ use axum::{
     http::StatusCode,
     response::{IntoResponse, Response},
 };
-use azimuth_core::{EditRefused, engine::Unready};
+use azimuth_analysis::filter_language::Refusal;
+use azimuth_domain::Unready;
+use azimuth_engine::EditRefused;
 use serde_json::json;
 
 /// A status and its explanation.
@@ -43,9 +45,19 @@ impl From<Unready> for Failure {
     }
 }
 
-impl From<azimuth_core::Error> for Failure {
-    fn from(error: azimuth_core::Error) -> Self {
+impl From<azimuth_domain::Error> for Failure {
+    fn from(error: azimuth_domain::Error) -> Self {
         Unready::Failed(error).into()
+    }
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Invalid(reason) => Self::bad_request(reason),
+            Refusal::NoSuchRow(reason) => Self::not_found(reason),
+            Refusal::Unready(unready) => unready.into(),
+        }
     }
 }
 

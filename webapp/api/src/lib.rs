@@ -4,7 +4,7 @@ mod answers;
 mod ask;
 mod failure;
 mod location;
-mod masks;
+
 mod model_queue;
 mod openapi;
 mod params;
@@ -16,5 +16,4 @@ pub use failure::Failure;
 pub use location::Location;
 pub use model_queue::QueuePlace;
 pub use openapi::document;
-pub use params::{METADATA_PREFIX, strict_filter};
 pub use route::router;

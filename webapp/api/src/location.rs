@@ -22,12 +22,12 @@ impl Location {
     }
 
     pub fn all<'a>(&'a self, key: &str) -> impl Iterator<Item = &'a str> {
-        self.pairs.iter().filter(move |(name, _)| name == key).map(|(_, value)| value.as_str())
+        self.parameters().all(key)
     }
 
     /// The last value of a key. An empty one, as a blank form field sends, counts as absent.
     pub fn get(&self, key: &str) -> Option<&str> {
-        self.all(key).last().filter(|value| !value.is_empty())
+        self.parameters().get(key)
     }
 
     pub fn has(&self, key: &str, value: &str) -> bool {

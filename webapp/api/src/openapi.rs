@@ -1,13 +1,15 @@
 //! The OpenAPI description, made from the list of routes and the types of their answers.
 
-use azimuth_core::{
-    Outcome, SplitName,
+use azimuth_analysis::{
     analyses::behavioral::Test,
-    annotations::Action,
-    entities::Trait,
-    query::{Shift, SortBy},
+    query::SortBy,
     tags::{Family, NO_TAG},
+    view::Shift,
 };
+use azimuth_domain::SplitName;
+use azimuth_postprocessing::Outcome;
+use azimuth_project::annotations::Action;
+use azimuth_tasks::entities::Trait;
 use serde_json::{Map, Value, json};
 
 use crate::{

@@ -10,7 +10,7 @@ use axum::{
     response::{IntoResponse, Response},
     routing::{MethodFilter, on},
 };
-use azimuth_core::Workbench;
+use azimuth_engine::Workbench;
 use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::{

@@ -1,6 +1,7 @@
 //! The list of routes.
 
 use axum::http::Method;
+use azimuth_analysis::filter_language::FILTERS;
 
 use crate::{
     answers::{
@@ -10,10 +11,6 @@ use crate::{
     route::{Route, csv, json_of},
 };
 
-pub const FILTERS: &str = "label prediction outcome confidence_min confidence_max utterance regex data_action indices truncated \
-    entity_error entity_length entity_casing entity_seen entity_text \
-    finding words_min words_max map_area failed_test failed_edit fixed_from broken_from right_with wrong_with differs_from \
-    extreme_length partial_syntax dissimilar almost_correct behavioral_testing pipeline_comparison uncertain";
 const STAGES: &str = "without_postprocessing use_bma";
 const PIPELINE: &str = "pipeline_index!";
 

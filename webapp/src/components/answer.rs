@@ -1,13 +1,15 @@
 //! One answer of a classifier: its class, its best scores, and the steps that led there.
 
-use azimuth_core::{Outcome, PostProcessingIO, Trace, classes::Classes, query::View};
+use azimuth_analysis::view::View;
+use azimuth_domain::Classes;
+use azimuth_postprocessing::{Outcome, PostProcessingIO, Trace};
 use leptos::prelude::*;
 
 use super::{cell, header, table, words};
 
 /// A tick or a cross in the outcome's colour.
 pub fn sign(view: &View, outcome: Outcome) -> AnyView {
-    let (name, sign) = (words::outcome_name(view, outcome), if outcome.is_correct() { "✓" } else { "✕" });
+    let (name, sign) = (view.words().outcome(outcome), if outcome.is_correct() { "✓" } else { "✕" });
     view! { <span class=format!("sign {}", words::outcome_style(Some(outcome))) role="img" aria-label=name data-tip=name>{sign}</span> }.into_any()
 }
 

@@ -1,12 +1,11 @@
 //! The confusion matrix, and the list of most confused pairs that stands in for a large one.
 
-use azimuth_api::Location;
 use std::collections::{HashMap, HashSet};
 
-use azimuth_core::{
-    Outcome,
-    query::{Confusion, View},
-};
+use azimuth_analysis::{query::Confusion, view::View};
+use azimuth_api::Location;
+use azimuth_domain::Task;
+use azimuth_postprocessing::Outcome;
 use leptos::prelude::*;
 
 use super::{Card, header, name_cell, number_cell, table, words};
@@ -53,8 +52,10 @@ pub struct Drawing {
 pub fn card(view: &View, confusion: &Confusion, rows: &Location, most: usize) -> AnyView {
     let mistakes = confusion.mistakes();
     if classes_to_draw(confusion).len() <= MOST_IN_CARD / 2 {
-        let hint =
-            if words::is_ner(view) { "A wrong boundary counts as one not found and one wrongly found." } else { "" };
+        let hint = match view.task() {
+            Task::Classification => "",
+            Task::Ner => "A wrong boundary counts as one not found and one wrongly found.",
+        };
         return Card::new("Confusion").hint(hint).holding(matrix(view, confusion, rows, Drawing::default()));
     }
     let pairs = confused_pairs(view, confusion, &mistakes[..most.min(mistakes.len())], rows);
@@ -92,7 +93,7 @@ pub fn matrix(view: &View, confusion: &Confusion, rows: &Location, drawing: Draw
             "{} predicted as {}: {}, {} of that label",
             words::shortened(&words::class_name(view, label), 80),
             words::shortened(&words::class_name(view, prediction), 80),
-            words::decisions(view, count),
+            view.words().decision.counted(count),
             words::percent(share)
         );
         let style = words::outcome_style(Some(Outcome::of(label, prediction, view.classes().rejection())));

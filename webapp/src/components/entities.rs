@@ -1,8 +1,9 @@
 //! A text with its labelled entities underlined and its predicted ones filled.
 
-use azimuth_core::{
-    CodePoints, Span,
-    entities::{Aligned, ErrorKind, align},
+use azimuth_postprocessing::{CodePoints, Span};
+use azimuth_tasks::{
+    decisions::ErrorKind,
+    entities::{Aligned, align},
 };
 use leptos::prelude::*;
 

@@ -1,6 +1,6 @@
 //! What an edit did to a text's entities.
 
-use azimuth_core::analyses::behavioral::{EntityChange, FoundEntities, Mention};
+use azimuth_analysis::analyses::behavioral::{EntityChange, FoundEntities, Mention};
 use leptos::prelude::*;
 
 use super::words;

@@ -1,10 +1,14 @@
 //! Cards on how entities turn out.
 
+use azimuth_analysis::{
+    query::{FormCount, TraitScores},
+    view::Selection,
+};
 use azimuth_api::Location;
-use azimuth_core::{
-    entities::{ErrorKind, Trait},
+use azimuth_tasks::{
+    decisions::ErrorKind,
+    entities::Trait,
     metrics::{ErrorCost, Metrics},
-    query::{FormCount, Selection, TraitScores},
 };
 use leptos::prelude::*;
 
@@ -55,7 +59,7 @@ pub fn by_trait(selection: &Selection, types: &[u32], entities: &Location) -> An
             if scores.counts[0] > 0 { share_cells(scores.shares[0], &target) } else { none() },
         ]
     };
-    let traits = [Trait::Seen, Trait::Length, Trait::Casing].into_iter().filter(|&by| view.lacks(by).is_none());
+    let traits = [Trait::Seen, Trait::Length, Trait::Casing].into_iter().filter(|&by| view.traits.lacks(by).is_none());
     let lines = traits.flat_map(|by| selection.trait_scores(by, types).into_iter().map(move |scores| line(by, scores)));
     let mut headers = vec![header("", "Entities")];
     headers.extend(

@@ -1,10 +1,9 @@
 //! Findings as a list: one line each, which opens to the evidence.
 
+use azimuth_analysis::view::View;
 use azimuth_api::Location;
-use azimuth_core::{
-    findings::{Kind, Weighed},
-    query::View,
-};
+use azimuth_engine::Engine;
+use azimuth_findings::{Kind, Weighed, own_training_data, ranked};
 use leptos::prelude::*;
 
 use super::{Card, empty, folded, rows::row_table, why_not, words};
@@ -13,9 +12,9 @@ const LISTED: usize = 8;
 const EXAMPLES: usize = 3;
 
 /// The view's findings. `rows` is the address of Explore.
-pub fn card(view: &View, rows: &Location) -> AnyView {
+pub fn card(engine: &Engine, view: &View, rows: &Location) -> AnyView {
     let card = Card::new("Findings");
-    let ranked = match view.findings() {
+    let ranked = match ranked(engine, view.scope) {
         _ if view.raw || view.is_averaged => {
             return card
                 .holding(empty("Findings are about the pipeline's own final answers. Switch back to those above."));
@@ -34,7 +33,7 @@ pub fn card(view: &View, rows: &Location) -> AnyView {
     let mut lines: Vec<AnyView> = ranked.findings.iter().map(|weighed| line(view, weighed, rows)).collect();
     let rest = lines.split_off(LISTED.min(lines.len()));
     lines.extend((!rest.is_empty()).then(|| folded(format!("{} more", rest.len()), rest.into_any())));
-    let warning = view.own_training_data().map(|text| view! { <p class="notice">{text}</p> });
+    let warning = own_training_data(engine, view).map(|text| view! { <p class="notice">{text}</p> });
     match lines.is_empty() {
         true => card.holding((warning, empty(nothing))),
         false => card.hint(hint).holding(view! { {warning}<div class="findings">{lines}</div> }),
@@ -62,7 +61,7 @@ pub fn line(view: &View, weighed: &Weighed, rows: &Location) -> AnyView {
     let start = first.into_iter().fold(target.clone(), |start, row| start.and("row", row));
     let page = match finding.kind {
         Kind::Miscalibration => Some(("Calibration", "/calibration")),
-        Kind::Fragility => Some(("Robustness", "/robustness")),
+        Kind::Behavioral => Some(("Robustness", "/robustness")),
         Kind::Regression => Some(("Compare", "/compare")),
         _ => None,
     };

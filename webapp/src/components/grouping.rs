@@ -1,12 +1,14 @@
 //! The ways to divide rows into groups, with their names in filters and on screen.
 
-use azimuth_api::{Location, METADATA_PREFIX};
-use azimuth_core::{
-    Outcome,
-    annotations::Action,
-    query::{Dimension, View},
+use azimuth_analysis::{
+    filter_language::METADATA_PREFIX,
+    query::Dimension,
     tags::{Family, Tag},
+    view::View,
 };
+use azimuth_api::Location;
+use azimuth_postprocessing::Outcome;
+use azimuth_project::annotations::Action;
 
 use super::{switch, words};
 
@@ -43,8 +45,8 @@ impl Grouping {
             (Dimension::Outcome, view.has_outcomes()),
         ];
         let of_decisions = of_decisions.into_iter().filter_map(|(dimension, is_known)| is_known.then_some(dimension));
-        let tags = Family::ALL.into_iter().filter(|&family| view.tags(family).is_ok()).map(Dimension::Tags);
-        let all = of_decisions.chain(view.category_columns().map(Dimension::Metadata)).chain(tags);
+        let tags = Family::ALL.into_iter().filter(|&family| view.tags().of(family).is_ok()).map(Dimension::Tags);
+        let all = of_decisions.chain(view.split.category_columns().map(Dimension::Metadata)).chain(tags);
         all.map(|dimension| Self::new(view, dimension)).collect()
     }
 
@@ -65,7 +67,7 @@ impl Grouping {
             }
             Dimension::Outcome => {
                 let outcome = Outcome::ALL.into_iter().find(|outcome| outcome.name() == value);
-                outcome.map(|outcome| words::outcome_name(view, outcome))
+                outcome.map(|outcome| view.words().outcome(outcome))
             }
             Dimension::Action => Action::parse(value).map(Action::title),
             Dimension::Tags(_) => Some(Tag::parse(value).map_or("No tag", Tag::title)),

@@ -1,11 +1,12 @@
 //! The confidence histogram: right answers above the axis, wrong ones below.
 
-use azimuth_api::Location;
-use azimuth_core::{
-    Outcome,
-    metrics::BINS,
-    query::{Bin, Histogram, Selection},
+use azimuth_analysis::{
+    query::{Bin, Histogram},
+    view::Selection,
 };
+use azimuth_api::Location;
+use azimuth_postprocessing::Outcome;
+use azimuth_statistics::BINS;
 use leptos::prelude::*;
 
 use super::words;
@@ -64,7 +65,7 @@ pub fn histogram(selection: &Selection, rows: &Location) -> AnyView {
             "Confidence {} to {}%: {}{accuracy}",
             index * 100 / BINS,
             (index + 1) * 100 / BINS,
-            words::decisions(view, bin.count)
+            view.words().decision.counted(bin.count)
         );
         // A bin inside a narrower range must not widen it.
         let current = |key: &str| rows.get(key).and_then(|value| value.parse::<f32>().ok());
@@ -101,7 +102,7 @@ pub fn histogram(selection: &Selection, rows: &Location) -> AnyView {
             {levels.map(|(_, at)| level(at)).collect_view()}
             {[0, 25, 50, 75, 100].map(tick).collect_view()}
             <text x=x_of(0.5) y=HEIGHT - 3.0 text-anchor="middle">"Confidence"</text>
-            <text transform=format!("translate(11 {}) rotate(-90)", (TOP + BOTTOM) / 2.0) text-anchor="middle">{if words::is_ner(view) { "Entities" } else { "Rows" }}</text>
+            <text transform=format!("translate(11 {}) rotate(-90)", (TOP + BOTTOM) / 2.0) text-anchor="middle">{view.words().decisions_title}</text>
             {bins.iter().enumerate().filter(|(_, bin)| bin.count > 0).map(column).collect_view()}
             {threshold}
         </svg>

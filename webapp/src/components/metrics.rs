@@ -1,10 +1,9 @@
 //! Metrics with their intervals.
 
+use azimuth_analysis::analyses::user_metrics::MetricValue;
 use azimuth_api::Location;
-use azimuth_core::{
-    analyses::user_metrics::MetricValue,
-    metrics::{Estimate, Metrics},
-};
+use azimuth_statistics::Estimate;
+use azimuth_tasks::metrics::Metrics;
 use leptos::prelude::*;
 
 use super::words::{self, percent, shortened};

@@ -20,7 +20,7 @@ pub mod sorting;
 pub mod words;
 
 use azimuth_api::Location;
-use azimuth_core::engine::Unready;
+use azimuth_domain::Unready;
 use leptos::prelude::*;
 
 /// A titled box, with a line on how to read it.

@@ -1,10 +1,8 @@
 //! Outcomes as bars.
 
+use azimuth_analysis::view::{OutcomeCounts, View};
 use azimuth_api::Location;
-use azimuth_core::{
-    Outcome,
-    query::{OutcomeCounts, View},
-};
+use azimuth_postprocessing::Outcome;
 use leptos::prelude::*;
 
 use super::words;
@@ -34,8 +32,8 @@ pub fn outcome_bar(view: &View, counts: OutcomeCounts, rows: &Location) -> AnyVi
     let part = |outcome: Outcome| {
         let tip = format!(
             "{}: {} ({})",
-            words::outcome_name(view, outcome),
-            words::decisions(view, counts.of(outcome)),
+            view.words().outcome(outcome),
+            view.words().decision.counted(counts.of(outcome)),
             share(outcome)
         );
         view! { <a class=words::outcome_style(Some(outcome)) style=format!("flex:{}", counts.of(outcome)) href=target(outcome) aria-label=tip.clone() data-tip=tip tabindex="-1"></a> }
@@ -44,7 +42,7 @@ pub fn outcome_bar(view: &View, counts: OutcomeCounts, rows: &Location) -> AnyVi
         view! {
             <a href=target(outcome)>
                 <i class=format!("dot {}", words::outcome_style(Some(outcome)))></i>
-                {words::outcome_name(view, outcome)}
+                {view.words().outcome(outcome)}
                 <b>{words::count(counts.of(outcome))}</b>
                 <span class="muted">{share(outcome)}</span>
             </a>

@@ -1,7 +1,9 @@
 //! The table of rows.
 
+use azimuth_analysis::{tags::Family, view::View};
 use azimuth_api::Location;
-use azimuth_core::{annotations::Action, query::View, tags::Family};
+use azimuth_domain::Task;
+use azimuth_project::annotations::Action;
 use leptos::prelude::*;
 
 use super::{answer, entities::marked_text, words};
@@ -12,9 +14,16 @@ const MOST_METADATA_CHARACTERS: usize = 40;
 
 /// These rows, in this order. Each opens at `location`, which the headers sort if `is_sortable`.
 pub fn row_table(view: &View, rows: &[usize], location: &Location, is_sortable: bool, open: Option<usize>) -> AnyView {
-    let is_classified = !words::is_ner(view);
-    let shows =
-        (is_classified && view.split.is_labelled(), is_classified && view.evaluation.is_some(), view.has_confidences());
+    // A row's entities are marked in its text, and have no columns.
+    let has_class_columns = match view.task() {
+        Task::Classification => true,
+        Task::Ner => false,
+    };
+    let shows = (
+        has_class_columns && view.split.is_labelled(),
+        has_class_columns && view.evaluation.is_some(),
+        view.has_confidences(),
+    );
     let header = |key: &'static str, title: &'static str, style: &'static str| {
         if !is_sortable {
             return super::header(style, title);
@@ -41,7 +50,7 @@ pub fn row_table(view: &View, rows: &[usize], location: &Location, is_sortable: 
                     {header("utterance", "Text", "wide")}
                     {shows.0.then(|| header("label", "Label", "class"))}
                     {shows.1.then(|| header("prediction", "Prediction", "class"))}
-                    {shows.2.then(|| header("confidence", if is_classified { "Confidence" } else { "Least sure" }, "number confidence"))}
+                    {shows.2.then(|| header("confidence", view.words().confidence_title, "number confidence"))}
                 </tr>
             </thead>
             <tbody>{rows.iter().map(|&row| table_row(view, row, shows, location, open == Some(row))).collect_view()}</tbody>
@@ -86,10 +95,12 @@ fn table_row(
 pub fn row_text(view: &View, row: usize) -> AnyView {
     let text = view.split.texts.get(row);
 
-    match text.trim() {
-        "" => view! { <span class="muted">"(empty)"</span> }.into_any(),
-        _ if words::is_ner(view) => marked_text(text, view.gold_entities(row), view.predicted_entities(row)),
-        _ => view! { <div class="text" dir="auto">{text.to_owned()}</div> }.into_any(),
+    if text.trim().is_empty() {
+        return view! { <span class="muted">"(empty)"</span> }.into_any();
+    }
+    match view.task() {
+        Task::Classification => view! { <div class="text" dir="auto">{text.to_owned()}</div> }.into_any(),
+        Task::Ner => marked_text(text, view.gold_entities(row), view.predicted_entities(row)),
     }
 }
 
@@ -102,7 +113,7 @@ fn details(view: &View, row: usize) -> AnyView {
     let is_truncated = view.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]);
     let (action, marks) = (Some(view.marks.action(row)).filter(|&action| action != Action::None), &view.marks);
     let family = |family: Family| {
-        let tags: Vec<&str> = view.tags_of_row(row, family).map(|tag| tag.title()).collect();
+        let tags: Vec<&str> = view.tags().of_row(row, family).map(|tag| tag.title()).collect();
         (!tags.is_empty()).then(|| view! { <span class="tag" data-tip=(tags.len() > 1).then(|| tags.join(", "))>{if tags.len() > 1 { format!("{} +{}", tags[0], tags.len() - 1) } else { tags[0].into() }}</span> })
     };
     view! {

@@ -1,11 +1,11 @@
 //! A text shaded by how much each word matters.
 
-use azimuth_core::{
-    CodePoints,
+use azimuth_analysis::{
     analyses::saliency::word_scores,
-    engine::Unready,
-    pipeline::{Explanation, Method},
+    query::{Explanation, Method},
 };
+use azimuth_domain::Unready;
+use azimuth_postprocessing::CodePoints;
 use leptos::prelude::*;
 
 use super::{hint, why_not, words};

@@ -1,9 +1,10 @@
-//! Names on screen, beside the numbers that `core` writes.
+//! Names on screen, beside the numbers that the lower layers write.
 
-pub use azimuth_core::writing::{
-    class_name as name_in, count, counted, interval, p_value, percent, points, shortened, signed, with_interval,
-};
-use azimuth_core::{Outcome, SplitName, config::Task, query::View};
+use azimuth_analysis::view::View;
+use azimuth_domain::SplitName;
+pub use azimuth_domain::writing::{class_name as name_in, count, counted, p_value, percent, points, shortened, signed};
+use azimuth_postprocessing::Outcome;
+pub use azimuth_statistics::{interval, with_interval};
 
 /// The tooltip of a name that may not fit its place.
 pub fn tip_for(name: &str) -> Option<String> {
@@ -21,35 +22,8 @@ pub fn split_title(split: SplitName) -> &'static str {
     if split == SplitName::Eval { "Evaluation" } else { "Training" }
 }
 
-/// What the share of rows without an error is called.
-pub fn right_title(view: &View) -> &'static str {
-    if is_ner(view) { "No error" } else { "Accuracy" }
-}
-
 pub fn class_name(view: &View, class: u32) -> String {
     name_in(view.classes(), class)
-}
-
-/// Whether the project is about entities.
-pub fn is_ner(view: &View) -> bool {
-    view.engine.project.task == Task::Ner
-}
-
-/// A count of what gets an outcome: rows, or entities.
-pub fn decisions(view: &View, number: usize) -> String {
-    if is_ner(view) { counted(number, "entity", "entities") } else { counted(number, "row", "rows") }
-}
-
-/// An outcome's name on screen.
-pub fn outcome_name(view: &View, outcome: Outcome) -> &'static str {
-    match (outcome, is_ner(view)) {
-        (Outcome::CorrectAndPredicted, _) => "Correct",
-        (Outcome::CorrectAndRejected, _) => "Rightly rejected",
-        (Outcome::IncorrectAndRejected, false) => "Wrongly rejected",
-        (Outcome::IncorrectAndRejected, true) => "Not found",
-        (Outcome::IncorrectAndPredicted, false) => "Wrong",
-        (Outcome::IncorrectAndPredicted, true) => "Wrongly found",
-    }
 }
 
 /// The style class that gives an outcome its colour.

@@ -1,14 +1,15 @@
 //! Robustness: how often a harmless edit changes the answer.
 
-use azimuth_api::Location;
-use azimuth_core::{
-    analyses::behavioral::{Behavior, BehavioralTests, Failure, Response, Test, TestSummary},
-    config::Task,
-    engine::{Scope, Unready},
-    metrics::Estimate,
-    query::View,
+use azimuth_analysis::{
+    analyses::behavioral::{BehavioralResults, BehavioralTests, Failure, Response, Test, TestSummary},
     tags::{Family, Tag},
+    view::View,
 };
+use azimuth_api::Location;
+use azimuth_domain::{Task, Unready};
+use azimuth_engine::Engine;
+use azimuth_project::{Project, Scope};
+use azimuth_statistics::Estimate;
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, export, user_tests};
@@ -24,14 +25,14 @@ use crate::components::{
     stack, table, why_not, words,
 };
 
-pub fn robustness(view: &View, location: &Location) -> Content {
+pub fn behavioral(engine: &Engine, view: &View, location: &Location) -> Content {
     let title = "There are no behavioural tests";
     if view.evaluation.is_none() {
         return Ok(lacking(title, "They run a model on edited texts. Add one in Settings, or start with --model."));
     }
-    let own = user_tests::card(view, location);
+    let own = user_tests::card(engine, view, location);
     let without = |own, reason: String| stack([own, Card::new("Built-in tests").holding(empty(reason))]);
-    let (behavior, own) = match (view.engine.result::<BehavioralTests>(view.scope), own) {
+    let (behavior, own) = match (view.result::<BehavioralTests>(), own) {
         (Err(unready), Some(own)) => return Ok(without(own, why_not(&unready))),
         (Err(unready @ (Unready::Absent(_) | Unready::Off(_))), None) => return Ok(lacking(title, why_not(&unready))),
         (result, own) => (result?, own),
@@ -63,17 +64,14 @@ pub fn robustness(view: &View, location: &Location) -> Content {
         ),
     ];
     let summary = Location { path: "/export/perturbation_testing_summary".into(), ..export(view, "") };
-    let is_complete = |split: &azimuth_core::dataset::Split| {
-        !matches!(
-            view.engine.result::<BehavioralTests>(Scope { split: split.name, ..view.scope }),
-            Err(Unready::Pending)
-        )
+    let is_complete = |split: &azimuth_project::dataset::Split| {
+        !matches!(engine.result::<BehavioralTests>(Scope { split: split.name, ..view.scope }), Err(Unready::Pending))
     };
     let exports = (
-        view.engine.project.splits.iter().all(is_complete).then(|| download("Export rates", &summary)),
+        engine.project.splits.iter().all(is_complete).then(|| download("Export rates", &summary)),
         download("Export edited texts", &export(view, "perturbed_utterances")),
     );
-    let hint = match view.engine.project.task {
+    let hint = match view.task() {
         Task::Ner => {
             "An edit fails when an entity is lost, gained, retyped or resized, or its score moves past the test's tolerance."
         }
@@ -81,7 +79,12 @@ pub fn robustness(view: &View, location: &Location) -> Content {
             "An edit fails when it changes the prediction, or moves the confidence past the test's tolerance."
         }
     };
-    let card = Card::new("Built-in tests").hint(hint).corner(exports).holding(tests(view, &behavior, location));
+    let card = Card::new("Built-in tests").hint(hint).corner(exports).holding(tests(
+        &engine.project,
+        view,
+        &behavior,
+        location,
+    ));
     let coverage = (tested < view.split.rows()).then(|| {
         let counts = format!("{} of {}", words::count(tested), words::counted(view.split.rows(), "row", "rows"));
         crate::components::hint(format!(
@@ -91,7 +94,7 @@ pub fn robustness(view: &View, location: &Location) -> Content {
     Ok(stack([Some(block("tiles", tiles)), coverage, own, Some(card)].into_iter().flatten()))
 }
 
-fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
+fn tests(project: &Project, view: &View, behavior: &BehavioralResults, location: &Location) -> AnyView {
     let (sorting, mut tests) = (Sorting::new(location, "-bound"), behavior.summary.iter().collect::<Vec<_>>());
     sorting.sort(&mut tests, |test| test.test.title(), &|test, key| match key {
         "edits" => Some(test.count as f64),
@@ -108,7 +111,7 @@ fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
             number_cell(words::count(test.count), &location.page(EXPLORE)),
             share_cells(test.rate, &rows),
             cell("number muted", test.confidence_change.map_or("–".into(), words::percent)),
-            cell("example", example(view, behavior, test, &rows)),
+            cell("example", example(project, view, behavior, test, &rows)),
         ]
     };
     let headers = vec![
@@ -126,9 +129,15 @@ fn tests(view: &View, behavior: &Behavior, location: &Location) -> AnyView {
     table("compact", headers, tests.into_iter().map(line).chain(behavior.untested.iter().map(untested)))
 }
 
-fn example(view: &View, behavior: &Behavior, test: &TestSummary, failing: &Location) -> Option<AnyView> {
+fn example(
+    project: &Project,
+    view: &View,
+    behavior: &BehavioralResults,
+    test: &TestSummary,
+    failing: &Location,
+) -> Option<AnyView> {
     let (row, index) = test.example;
-    let (variant, verdict) = behavior.of_row(&view.engine.project, view.split, row).into_iter().nth(index)?;
+    let (variant, verdict) = behavior.of_row(project, view.split, row).into_iter().nth(index)?;
     let name = |class| words::shortened(&words::class_name(view, class), 40);
     let result = match &verdict.response {
         Response::Entities(found) if verdict.failure == Some(Failure::Confidence) => {

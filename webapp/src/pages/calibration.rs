@@ -1,12 +1,18 @@
 //! Calibration: whether confidence means what it says, and what a threshold would do.
 
-use azimuth_api::{Failure, Location};
-use azimuth_core::{
-    Outcome, Workbench,
-    config::{PipelineConfig, StepKind},
-    metrics::{BINS, Estimate, Intervals},
-    query::{Bin, Histogram, SweepPoint, View},
+use azimuth_analysis::{
+    query::{Bin, Histogram, SweepPoint, sweep},
+    view::View,
 };
+use azimuth_api::{Failure, Location};
+use azimuth_domain::Task;
+use azimuth_engine::{Engine, Workbench};
+use azimuth_postprocessing::Outcome;
+use azimuth_project::{
+    Project,
+    config::{PipelineConfig, StepKind},
+};
+use azimuth_statistics::{BINS, Estimate, Intervals};
 use leptos::prelude::*;
 use serde_json::{Map, json};
 
@@ -23,9 +29,10 @@ use crate::components::{
     pair, scrolling, stack, table, why_not, words,
 };
 
-pub fn calibration(view: &View, location: &Location) -> Content {
+pub fn calibration(engine: &Engine, view: &View, location: &Location) -> Content {
+    let project = &engine.project;
     // A threshold can leave no entity, and this is the page to take it back on.
-    if !view.has_confidences() && !takes_steps(view) {
+    if !view.has_confidences() && !takes_steps(project, view) {
         let reason = "It needs predictions with scores. Add a model, or a file of probabilities, in Settings or with --model or --predictions.";
         return Ok(lacking("There is no confidence to check", reason));
     }
@@ -34,7 +41,7 @@ pub fn calibration(view: &View, location: &Location) -> Content {
     let Some(metrics) = all.metrics(Intervals::With) else {
         let reason = "These rows have no labels, so confidence cannot be set against accuracy.";
         let cards = [spread.holding(histogram(&all, &rows)), Card::new("Reliability").holding(empty(reason))];
-        return Ok(stack(steps_form(view, location).into_iter().chain([pair(cards)])));
+        return Ok(stack(steps_form(project, view, location).into_iter().chain([pair(cards)])));
     };
     let keys = ["accuracy", "f1", "precision", "recall", "ece", "brier", "nll"];
     let mut cards = vec![
@@ -45,35 +52,41 @@ pub fn calibration(view: &View, location: &Location) -> Content {
     ];
     // What is fitted here goes into the config, where it meets the final scores.
     if view.scores().is_some() && !view.raw && !view.is_averaged {
-        cards.extend([cut_offs::temperature(view, location), cut_offs::sets(view, location)?]);
-        cards.extend(cut_offs::threshold(view, location)?);
+        cards.extend([cut_offs::temperature(project, view, location), cut_offs::sets(view, location)?]);
+        cards.extend(cut_offs::threshold(project, view, location)?);
     }
-    let sweep = Card::new("Threshold sweep");
-    match view.sweep() {
-        _ if words::is_ner(view) => cards.extend(entity_sweep::cards(view, &rows)),
-        Ok(points) => cards.extend([
-            sweep.hint("How the rows would turn out after postprocessing.").holding(sweep_chart(view, &points, &rows)),
-            Card::new("By threshold").holding(scrolling("By threshold", sweep_table(view, &points, &rows))),
-        ]),
-        Err(unready) => cards.push(sweep.holding(empty(why_not(&unready)))),
-    }
+    cards.extend(match view.task() {
+        Task::Classification => sweep_cards(project, view, &rows),
+        Task::Ner => entity_sweep::cards(view, &rows),
+    });
     Ok(stack(
-        [tiles(&metrics, &keys, &errors_of(&rows))].into_iter().chain(steps_form(view, location)).chain([pair(cards)]),
+        [tiles(&metrics, &keys, &errors_of(&rows))]
+            .into_iter()
+            .chain(steps_form(project, view, location))
+            .chain([pair(cards)]),
     ))
 }
 
+fn sweep_cards(project: &Project, view: &View, rows: &Location) -> Vec<AnyView> {
+    let card = Card::new("Threshold sweep");
+    match sweep(project, view) {
+        Ok(points) => vec![
+            card.hint("How the rows would turn out after postprocessing.").holding(sweep_chart(view, &points, rows)),
+            Card::new("By threshold").holding(scrolling("By threshold", sweep_table(view, &points, rows))),
+        ],
+        Err(unready) => vec![card.holding(empty(why_not(&unready)))],
+    }
+}
+
 fn reliability(view: &View, histogram: &Histogram, rows: &Location) -> AnyView {
-    let chart = Chart {
-        across: Axis::shares("Confidence", 1.0),
-        up: Axis::shares(if words::is_ner(view) { "Entity is right" } else { "Best class is right" }, 1.0),
-    };
+    let chart = Chart { across: Axis::shares("Confidence", 1.0), up: Axis::shares(view.words().judged_title, 1.0) };
     let largest = histogram.bins.iter().map(|bin| bin.count).max().unwrap_or(0).max(1);
     let point = |(index, bin): (usize, &Bin)| {
         let (right, at) =
             (Estimate::proportion(bin.outcomes.correct() as u64, bin.count as u64), bin.mean_confidence());
         let tip = format!(
             "{} at {} confidence: {} right ({})",
-            words::decisions(view, bin.count),
+            view.words().decision.counted(bin.count),
             words::percent(at),
             words::percent(right.value),
             words::interval(right)
@@ -108,14 +121,13 @@ fn sweep_chart(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
             top += share(outcome);
             chart.bar(words::outcome_style(Some(outcome)), reach(0.44), (top - share(outcome), top))
         };
-        let told = |outcome| {
-            format!("{} {}", words::percent(share(outcome)), words::outcome_name(view, outcome).to_lowercase())
-        };
+        let told =
+            |outcome| format!("{} {}", words::percent(share(outcome)), view.words().outcome(outcome).to_lowercase());
         let tip = format!("Threshold {}: {}", point.threshold, present().map(told).collect::<Vec<_>>().join(", "));
         chart.column(reach(0.5), &at_most(rows, point.threshold), tip, present().map(bar).collect())
     };
     let current = view.threshold().map(|threshold| chart.marker(threshold, format!("now {threshold}")));
-    let names = present().map(|outcome| (words::outcome_style(Some(outcome)), words::outcome_name(view, outcome)));
+    let names = present().map(|outcome| (words::outcome_style(Some(outcome)), view.words().outcome(outcome)));
     (chart.draw("Outcomes by threshold", points.iter().map(column).chain(current).collect()), legend(names.collect()))
         .into_any()
 }
@@ -153,15 +165,15 @@ fn temperature(pipeline: &PipelineConfig) -> Option<f64> {
 }
 
 /// Whether the page may set the pipeline's temperature and threshold.
-pub fn takes_steps(view: &View) -> bool {
+pub fn takes_steps(project: &Project, view: &View) -> bool {
     view.evaluation.is_some()
-        && View::new(view.engine, view.scope, true).is_ok_and(|raw| raw.has_confidences())
-        && !view.engine.project.config.read_only_config
+        && view.before_steps().is_ok_and(|raw| raw.has_confidences())
+        && !project.config.read_only_config
         && view.pipeline().is_some_and(|pipeline| pipeline.takes_threshold())
 }
 
-fn steps_form(view: &View, location: &Location) -> Option<AnyView> {
-    let pipeline = &view.pipeline().filter(|_| takes_steps(view))?.config;
+fn steps_form(project: &Project, view: &View, location: &Location) -> Option<AnyView> {
+    let pipeline = &view.pipeline().filter(|_| takes_steps(project, view))?.config;
     let field = |name: &'static str, title: &'static str, value: Option<f64>, most: Option<u32>| {
         view! { <label>{title}<input type="number" id=name name=name min="0" max=most step="any" placeholder="none" value=value.map(|value| value.to_string()).unwrap_or_default() /></label> }
     };

@@ -1,11 +1,14 @@
 //! Compare: two pipelines on the same rows.
 
-use azimuth_api::Location;
-use azimuth_core::{
-    findings::Kind,
-    metrics::{Estimate, Intervals, Paired, discoveries},
-    query::{Dimension, Shift, View},
+use azimuth_analysis::{
+    query::Dimension,
+    view::{Shift, View},
 };
+use azimuth_api::Location;
+use azimuth_domain::Task;
+use azimuth_engine::Engine;
+use azimuth_findings::{Kind, ranked};
+use azimuth_statistics::{Estimate, Intervals, Paired, discoveries};
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE};
@@ -26,13 +29,14 @@ const SIGNIFICANT: f64 = 0.05;
 
 /// One pipeline set against a baseline.
 struct Contest<'a> {
+    engine: &'a Engine,
     baseline: View<'a>,
     candidate: View<'a>,
     location: &'a Location,
 }
 
-pub fn compare(view: &View, location: &Location) -> Content {
-    let pipelines = &view.engine.project.pipelines;
+pub fn compare(engine: &Engine, view: &View, location: &Location) -> Content {
+    let pipelines = &engine.project.pipelines;
     let covering: Vec<usize> =
         (0..pipelines.len()).filter(|&index| pipelines[index].covers(view.scope.split)).collect();
     let [first, second, ..] = covering[..] else {
@@ -56,7 +60,8 @@ pub fn compare(view: &View, location: &Location) -> Content {
         side("Baseline", baseline, candidate, ["baseline", "pipeline_index"]),
         side("Candidate", candidate, baseline, ["pipeline_index", "baseline"]),
     ];
-    let contest = Contest { baseline: view.of_pipeline(baseline)?, candidate: view.of_pipeline(candidate)?, location };
+    let contest =
+        Contest { engine, baseline: view.of_pipeline(baseline)?, candidate: view.of_pipeline(candidate)?, location };
     let body = if view.split.is_labelled() {
         let examples = [
             contest.examples(Shift::Fixed, "Fixed", "Wrong in the baseline, right in the candidate."),
@@ -93,7 +98,7 @@ impl Contest<'_> {
         let (difference, p) = (counts.difference(), counts.p_value());
         let name = |view: &View| view.pipeline().map(|pipeline| words::shortened(&pipeline.config.name, 60));
         let f1 = [&self.candidate, &self.baseline]
-            .map(|view| view.all().metrics(Intervals::With).filter(|_| words::is_ner(view)));
+            .map(|view| view.all().metrics(Intervals::With).filter(|_| matches!(view.task(), Task::Ner)));
         let f1 = f1[0].as_ref().zip(f1[1].as_ref()).and_then(|(ours, theirs)| ours.difference(theirs, "f1"));
         let (change, is_clear, verbs, test) = match f1 {
             Some(f1) => (
@@ -164,7 +169,8 @@ impl Contest<'_> {
     /// For NER, each type's F1.
     fn types(&self) -> AnyView {
         let (view, metrics) = (&self.candidate, |view: &View| view.all().metrics(Intervals::With));
-        let Some((theirs, ours)) = words::is_ner(view).then(|| metrics(&self.baseline).zip(metrics(view))).flatten()
+        let Some((theirs, ours)) =
+            matches!(view.task(), Task::Ner).then(|| metrics(&self.baseline).zip(metrics(view))).flatten()
         else {
             return ().into_any();
         };
@@ -199,12 +205,12 @@ impl Contest<'_> {
     /// The slices that the findings name. They are searched against the first pipeline, in the final answers.
     fn worse_slices(&self) -> AnyView {
         let (view, card) = (&self.candidate, Card::new("Slices that got worse"));
-        let first = view.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
+        let first = self.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
         if view.raw || view.is_averaged || self.baseline.scope.pipeline != first {
             return card
                 .holding(hint("They are searched for in the final answers, with the first pipeline as the baseline."));
         }
-        let lines = view.findings().map(|ranked| {
+        let lines = ranked(self.engine, view.scope).map(|ranked| {
             let worse = ranked.findings.iter().filter(|one| one.finding.kind == Kind::Regression);
             worse.map(|one| findings::line(view, one, &self.rows_of(view))).collect::<Vec<_>>()
         });
@@ -290,7 +296,7 @@ impl Contest<'_> {
             return card.holding(empty("There are none."));
         }
         let example = |&row: &usize| {
-            let body = match words::is_ner(view) {
+            let body = match matches!(view.task(), Task::Ner) {
                 true => view! { <div class="sides"><span class="hint">"Baseline"</span>{row_text(&self.baseline, row)}<span class="hint">"Candidate"</span>{row_text(view, row)}</div> }.into_any(),
                 false => view! {
                     <div class="text short" dir="auto">{words::shortened(view.split.texts.get(row), 300)}</div>

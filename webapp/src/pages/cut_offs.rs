@@ -1,10 +1,12 @@
 //! The part of the Calibration page that fits a temperature, a threshold and prediction sets.
 
-use azimuth_api::{Failure, Location};
-use azimuth_core::{
+use azimuth_analysis::{
     analyses::{scoring::Scoring, temperature::TemperatureFit},
-    query::{OperatingPoint, View, Wanted},
+    query::{CutOffs, OperatingPoint, Wanted},
+    view::View,
 };
+use azimuth_api::{Failure, Location};
+use azimuth_project::Project;
 use leptos::prelude::*;
 
 use super::{CALIBRATION, EXPLORE, calibration::takes_steps, model::facts};
@@ -22,14 +24,14 @@ const HELD_OUT: &str = "Measured on rows left out of the fit, a fifth at a time.
 const DEFAULT_PRECISION: f64 = 0.95;
 pub const DEFAULT_LEVEL: f64 = 0.9;
 
-fn apply(view: &View, location: &Location, name: &'static str, value: f64) -> Option<AnyView> {
+fn apply(project: &Project, view: &View, location: &Location, name: &'static str, value: f64) -> Option<AnyView> {
     let form = view! {
         <form method="post" action=location.to_string() data-replace="">
             {hidden(name, value)}
             <button>{format!("Apply {name} {value}")}</button>
         </form>
     };
-    takes_steps(view).then(|| form.into_any())
+    takes_steps(project, view).then(|| form.into_any())
 }
 
 /// A form for one share. The `others` are its alternatives, which it clears.
@@ -49,11 +51,9 @@ fn share_form(
     .into_any()
 }
 
-pub fn temperature(view: &View, location: &Location) -> AnyView {
-    let (card, engine) = (Card::new("Fitted temperature"), view.engine);
-    let (fitted, now) = match engine
-        .result::<TemperatureFit>(view.scope)
-        .and_then(|fitted| Ok((fitted, engine.result::<Scoring>(view.scope)?)))
+pub fn temperature(project: &Project, view: &View, location: &Location) -> AnyView {
+    let card = Card::new("Fitted temperature");
+    let (fitted, now) = match view.result::<TemperatureFit>().and_then(|fitted| Ok((fitted, view.result::<Scoring>()?)))
     {
         Ok(both) => both,
         Err(unready) => return card.holding(empty(why_not(&unready))),
@@ -83,7 +83,7 @@ pub fn temperature(view: &View, location: &Location) -> AnyView {
         .sampled_rows
         .map(|rows| hint(format!("Fitted on a random sample of {} rows, and scored on all.", words::count(rows))));
     card.hint(HELD_OUT).holding(view! {
-        <div class="toolbar spread"><p class="verdict" id="fitted"><b>{temperature.to_string()}</b></p>{apply(view, location, "temperature", temperature)}</div>
+        <div class="toolbar spread"><p class="verdict" id="fitted"><b>{temperature.to_string()}</b></p>{apply(project, view, location, "temperature", temperature)}</div>
         {table("compact", headers, lines)}
         {sampling}
         {consequence}
@@ -92,8 +92,8 @@ pub fn temperature(view: &View, location: &Location) -> AnyView {
 
 pub fn sets(view: &View, location: &Location) -> Result<AnyView, Failure> {
     let (card, level) = (Card::new("Prediction sets"), location.share("level")?.unwrap_or(DEFAULT_LEVEL));
-    let sets = match view.conformal(level) {
-        Ok(sets) => sets,
+    let sets = match CutOffs::of(view) {
+        Ok(cut_offs) => cut_offs.conformal(level),
         Err(unready) => return Ok(card.holding(empty(why_not(&unready)))),
     };
     let rule = match sets.least_probability {
@@ -115,11 +115,13 @@ pub fn sets(view: &View, location: &Location) -> Result<AnyView, Failure> {
     )))
 }
 
-pub fn threshold(view: &View, location: &Location) -> Result<[AnyView; 2], Failure> {
+pub fn threshold(project: &Project, view: &View, location: &Location) -> Result<[AnyView; 2], Failure> {
     let coverage = location.share("coverage")?;
     let precision = coverage.is_none().then_some(location.share("precision")?.unwrap_or(DEFAULT_PRECISION));
     let wanted = coverage.map_or(Wanted::Precision(precision.unwrap_or_default()), Wanted::Coverage);
-    let (curve, picked) = (view.risk_coverage()?, view.threshold_for(wanted)?);
+    let cut_offs = CutOffs::of(view)?;
+    let curve = cut_offs.risk_coverage();
+    let picked = cut_offs.threshold_for(wanted);
     let result = match picked {
         None => empty("No threshold achieves that on these rows."),
         Some(point) => {
@@ -130,7 +132,7 @@ pub fn threshold(view: &View, location: &Location) -> Result<[AnyView; 2], Failu
                 None => format!("{} right", words::percent(precision.unwrap_or_default())),
             };
             view! {
-                <div class="toolbar spread"><p class="verdict" id="picked"><b>{point.threshold.to_string()}</b></p>{apply(view, location, "threshold", point.threshold)}</div>
+                <div class="toolbar spread"><p class="verdict" id="picked"><b>{point.threshold.to_string()}</b></p>{apply(project, view, location, "threshold", point.threshold)}</div>
                 {facts(vec![("Aims at".into(), aim), ("Answered".into(), share(point.coverage)), ("Right if so".into(), right)])}
                 {hint("The threshold aims at the number itself, so new rows will fall short of it about half the time. For a margin, ask for more.")}
             }

@@ -1,12 +1,9 @@
 //! Data: what the splits hold, and where they do not match.
 
+use azimuth_analysis::query::warnings::{Lengths, SplitProfile, Warning, WarningKind, warnings};
 use azimuth_api::Location;
-use azimuth_core::{
-    SplitName,
-    config::Task,
-    engine::Engine,
-    query::warnings::{Lengths, SplitProfile, Warning, WarningKind, warnings},
-};
+use azimuth_domain::{SplitName, Task};
+use azimuth_engine::Engine;
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, overlap::overlap};
@@ -45,7 +42,7 @@ fn rows_of(location: &Location, split: SplitName) -> Location {
 
 pub fn data(engine: &Engine, location: &Location) -> Content {
     let (project, profiles) = (&engine.project, SplitProfile::all(engine)?);
-    let warnings = warnings(&profiles, &project.config.dataset_warnings);
+    let warnings = warnings(&profiles, &project.config.dataset_warnings, azimuth_tasks::words(project.task).decision);
     let class = location.get("class").and_then(|name| project.classes.real().iter().position(|other| other == name));
     let chosen = class.map(|class| (class, project.classes.real()[class].as_str()));
     let lengths = pair([length_card(&profiles, chosen, location), split_card(engine, &profiles, location)]);
@@ -62,7 +59,7 @@ pub fn data(engine: &Engine, location: &Location) -> Content {
             <a class=if flagged == 0 { "tile" } else { "tile toned wrong-rejected" } href=target.to_string() aria-current=is_current.then_some("true")>
                 <span class="name">{name}</span>
                 <span class="value">{words::count(flagged)}<small>{format!(" of {}", words::counted(all, "class", "classes"))}</small></span>
-                <span class="hint">{if project.task == Task::Ner { warning.description.replace(" rows", " entities") } else { warning.description.clone() }}</span>
+                <span class="hint">{warning.description.clone()}</span>
             </a>
         }
         .into_any()
@@ -72,7 +69,11 @@ pub fn data(engine: &Engine, location: &Location) -> Content {
         class_card(engine, &profiles, &warnings, location),
         lengths,
     ];
-    Ok(stack(parts.into_iter().chain((project.task != Task::Ner).then(|| overlap(engine, location)).transpose()?)))
+    let overlap = match project.task {
+        Task::Classification => Some(overlap(engine, location)?),
+        Task::Ner => None,
+    };
+    Ok(stack(parts.into_iter().chain(overlap)))
 }
 
 fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], location: &Location) -> AnyView {
@@ -131,9 +132,11 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
         Some(warning) => {
             Card::new("Classes").hint(warning.description.clone()).more("Show all", &location.without("warning"))
         }
-        None if engine.project.task == Task::Ner => Card::new("Entity types")
-            .hint("Each type is a class here. Counts are of entities, and words are of their rows."),
-        None => Card::new("Classes"),
+        None => match engine.project.task {
+            Task::Classification => Card::new("Classes"),
+            Task::Ner => Card::new("Entity types")
+                .hint("Each type is a class here. Counts are of entities, and words are of their rows."),
+        },
     };
     match classes.is_empty() {
         true => card.holding(empty("No class has this warning.")),

@@ -1,7 +1,10 @@
 //! The part of the Calibration page on what a threshold would do to entities.
 
+use azimuth_analysis::{
+    query::{EntitySweepPoint, entity_sweep},
+    view::View,
+};
 use azimuth_api::Location;
-use azimuth_core::query::{EntitySweepPoint, View};
 use leptos::prelude::*;
 
 use crate::components::{
@@ -19,7 +22,7 @@ fn scores(point: &EntitySweepPoint) -> [Option<f64>; 3] {
 
 pub fn cards(view: &View, rows: &Location) -> Vec<AnyView> {
     let card = Card::new("Threshold sweep");
-    let points = match view.entity_sweep() {
+    let points = match entity_sweep(view) {
         Ok(points) => points,
         Err(unready) => return vec![card.holding(empty(why_not(&unready)))],
     };

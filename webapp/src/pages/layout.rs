@@ -1,13 +1,10 @@
 //! What surrounds every page, and the pages for failure.
 
 use axum::http::StatusCode;
-use azimuth_api::{Failure, Location, METADATA_PREFIX};
-use azimuth_core::{
-    analyses::averaging::Averaging,
-    engine::{Engine, Scope},
-    query::Shift,
-    tags::Family,
-};
+use azimuth_analysis::{analyses::averaging::Averaging, filter_language::METADATA_PREFIX, tags::Family, view::Shift};
+use azimuth_api::{Failure, Location};
+use azimuth_engine::Engine;
+use azimuth_project::Scope;
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, MODEL, OVERVIEW, PAGES, Page, Subject, scope_of, status};
@@ -21,7 +18,7 @@ pub fn document(page: Option<&Page>, engine: &Engine, location: &Location, pendi
         content.unwrap_or_else(
             |failure| if failure.is_pending() { status::waiting(engine) } else { failed(&failure, location) },
         );
-    let opens = |page: &&Page| match (engine.project.splits.is_empty(), engine.project.inspections.is_empty()) {
+    let opens = |page: &&Page| match (engine.project.splits.is_empty(), engine.project.inspected.is_empty()) {
         (false, _) => true,
         (true, true) => matches!(page.subject, Subject::Program(_)) && page.path != MODEL,
         (true, false) => page.path == MODEL,

@@ -1,5 +1,6 @@
 //! The dashboard's pages, rendered on the server from the URL alone.
 
+mod behavioral;
 mod calibration;
 mod compare;
 mod cut_offs;
@@ -14,19 +15,17 @@ mod overview;
 mod playground;
 mod redirects;
 mod reference;
-mod robustness;
 mod serving;
 mod settings;
 mod static_report;
 mod status;
 mod user_tests;
 
+use azimuth_analysis::view::View;
 use azimuth_api::{Failure, Location};
-use azimuth_core::{
-    SplitName, Workbench,
-    engine::{Engine, Scope},
-    query::View,
-};
+use azimuth_domain::SplitName;
+use azimuth_engine::{Engine, Workbench};
+use azimuth_project::Scope;
 use leptos::prelude::AnyView;
 pub use serving::{not_found, routes};
 pub use static_report::html_report;
@@ -35,7 +34,7 @@ const OVERVIEW: &str = "/";
 const EXPLORE: &str = "/explore";
 const COMPARE: &str = "/compare";
 const CALIBRATION: &str = "/calibration";
-const ROBUSTNESS: &str = "/robustness";
+const BEHAVIORAL: &str = "/robustness";
 const DATA: &str = "/data";
 const PLAYGROUND: &str = "/playground";
 const MODEL: &str = "/model";
@@ -48,11 +47,11 @@ type Content = Result<AnyView, Failure>;
 #[derive(Clone, Copy)]
 enum Subject {
     /// One split as one pipeline sees it, before or after its steps.
-    Stage(fn(&View, &Location) -> Content),
+    Stage(fn(&Engine, &View, &Location) -> Content),
     /// One split and one pipeline's final answers.
-    Pipeline(fn(&View, &Location) -> Content),
+    Pipeline(fn(&Engine, &View, &Location) -> Content),
     /// One split, with pipelines that the page picks.
-    Split(fn(&View, &Location) -> Content),
+    Split(fn(&Engine, &View, &Location) -> Content),
     /// The project's rows and models together.
     Project(fn(&Engine, &Location) -> Content),
     /// Something that is there even without a dataset.
@@ -86,7 +85,7 @@ const PAGES: [Page; 10] = [
     page(EXPLORE, "Explore", Subject::Stage(explore::explore), Some(explore::receive)),
     page(COMPARE, "Compare", Subject::Split(compare::compare), None),
     page(CALIBRATION, "Calibration", Subject::Stage(calibration::calibration), Some(calibration::receive)),
-    page(ROBUSTNESS, "Robustness", Subject::Pipeline(robustness::robustness), None),
+    page(BEHAVIORAL, "Robustness", Subject::Pipeline(behavioral::behavioral), None),
     page(DATA, "Data", Subject::Project(data::data), None),
     page(PLAYGROUND, "Playground", Subject::Project(playground::playground), None),
     page(MODEL, "Model", Subject::Program(model::model), Some(model::receive)),
@@ -98,11 +97,11 @@ impl Page {
     fn content(&self, engine: &Engine, location: &Location) -> Content {
         match self.subject {
             Subject::Stage(render) | Subject::Split(render) => {
-                render(&location.view(engine, scope_of(engine, location)?)?, location)
+                render(engine, &location.view(engine, scope_of(engine, location)?)?, location)
             }
             Subject::Pipeline(render) => {
                 let location = location.without("without_postprocessing").without("use_bma");
-                render(&View::new(engine, scope_of(engine, &location)?, false)?, &location)
+                render(engine, &View::new(engine, scope_of(engine, &location)?, false)?, &location)
             }
             Subject::Project(render) | Subject::Program(render) => render(engine, location),
         }

@@ -1,12 +1,14 @@
 //! The part of the Data page on classes that lie among each other.
 
-use azimuth_api::{Failure, Location};
-use azimuth_core::{
-    SplitName,
-    analyses::similarity::{ClassOverlap, OverlapPair, approximation_note},
-    engine::{Engine, Scope},
-    query::{Confusion, View},
+use azimuth_analysis::{
+    analyses::similarity::approximation_note,
+    query::{ClassOverlap, Confusion, OverlapPair},
+    view::View,
 };
+use azimuth_api::{Failure, Location};
+use azimuth_domain::SplitName;
+use azimuth_engine::Engine;
+use azimuth_project::Scope;
 use leptos::prelude::*;
 
 use super::{DATA, EXPLORE, scope_of};

@@ -1,13 +1,18 @@
 //! The first screen: how good the model is, and where to look.
 
-use azimuth_api::{Location, METADATA_PREFIX};
-use azimuth_core::{
-    NoticeKind, Outcome,
+use azimuth_analysis::{
     analyses::user_metrics::UserMetrics,
-    engine::{State, TaskStatus},
-    metrics::{ClassMetrics, Intervals, Metrics},
-    query::{FacetValue, Filter, SortBy, View},
+    filter_language::METADATA_PREFIX,
+    query::{FacetValue, SortBy, facets},
+    view::{Filter, View},
 };
+use azimuth_api::Location;
+use azimuth_domain::{NoticeKind, Task};
+use azimuth_engine::{Engine, State, TaskStatus};
+use azimuth_postprocessing::Outcome;
+use azimuth_project::{Project, Scope};
+use azimuth_statistics::Intervals;
+use azimuth_tasks::metrics::{ClassMetrics, Metrics};
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, MODEL, model};
@@ -24,18 +29,21 @@ use crate::components::{
 const LISTED: usize = 8;
 const SAMPLE_ROWS: usize = 5;
 
-pub fn overview(view: &View, location: &Location) -> Content {
+pub fn overview(engine: &Engine, view: &View, location: &Location) -> Content {
     let (all, rows) = (view.all(), location.page(EXPLORE));
     let metrics = all.metrics(Intervals::With);
     let mut cards: Vec<AnyView> = Vec::new();
     if let Some(metrics) = &metrics {
-        if words::is_ner(view) {
-            let entities = rows.with("tab", "entities");
-            cards.extend([
-                entity_scores::error_kinds(metrics, &entities),
-                entity_scores::by_trait(&all, &[], &entities),
-            ]);
-            cards.extend(entity_scores::worst_forms(&all, &[], &entities));
+        match view.task() {
+            Task::Classification => {}
+            Task::Ner => {
+                let entities = rows.with("tab", "entities");
+                cards.extend([
+                    entity_scores::error_kinds(metrics, &entities),
+                    entity_scores::by_trait(&all, &[], &entities),
+                ]);
+                cards.extend(entity_scores::worst_forms(&all, &[], &entities));
+            }
         }
         cards.extend(
             [
@@ -47,33 +55,45 @@ pub fn overview(view: &View, location: &Location) -> Content {
             .flatten(),
         );
     } else if view.split.is_labelled() {
-        cards.push(distribution(view, "Labels", "label", view.label_facet(&Filter::default()), &rows));
+        cards.push(distribution(view, "Labels", "label", facets::labels(view, &Filter::default()), &rows));
     } else if view.evaluation.is_some() {
-        cards.push(distribution(view, "Predictions", "prediction", view.prediction_facet(&Filter::default()), &rows));
+        cards.push(distribution(
+            view,
+            "Predictions",
+            "prediction",
+            facets::predictions(view, &Filter::default()),
+            &rows,
+        ));
     }
     if view.has_confidences() {
         let hint = if view.has_outcomes() { "Errors hang below the line." } else { "How sure the model is." };
         cards.push(Card::new("Confidence").hint(hint).holding(histogram(&all, &rows)));
     }
     // The page has two columns; this card goes where it fills a row.
-    let mut about = Some(about(view, &rows));
+    let mut about = Some(about(&engine.project, view, &rows));
     cards.extend(about.take_if(|_| cards.len() % 2 == 1));
     let headline = metrics.as_ref().map(|metrics| {
+        let outcomes = match view.task() {
+            Task::Classification => {
+                Some(view! { <section class="card">{outcome_bar(view, all.outcome_counts(), &rows)}</section> })
+            }
+            Task::Ner => None,
+        };
         view! {
             {tiles(metrics, &HEADLINE, &errors_of(&rows))}
-            {(!words::is_ner(view)).then(|| view! { <section class="card">{outcome_bar(view, all.outcome_counts(), &rows)}</section> })}
+            {outcomes}
         }
     });
-    let of_user = view.engine.result::<UserMetrics>(view.scope).ok().filter(|_| !view.raw).unwrap_or_default();
+    let of_user = view.result::<UserMetrics>().ok().filter(|_| !view.raw).unwrap_or_default();
     let every_metric =
         metrics.as_ref().map(|metrics| Card::new("All metrics").holding(metric_table(metrics, &of_user, &rows)));
     Ok(view! {
         <div class="stack">
             {summary(view, &rows)}
-            {failures(view)}
-            {warnings(view)}
+            {failures(engine, view.scope)}
+            {warnings(&engine.project, view)}
             {headline}
-            {findings::card(view, &rows)}
+            {findings::card(engine, view, &rows)}
             <div class="pair">{cards}</div>
             {sample(view, &rows)}
             <div class="pair">{every_metric}{about}</div>
@@ -84,14 +104,8 @@ pub fn overview(view: &View, location: &Location) -> Content {
 
 fn summary(view: &View, rows: &Location) -> AnyView {
     let classes = view.classes().real().len();
-    let classes = (classes > 0).then(|| {
-        if words::is_ner(view) {
-            words::counted(classes, "entity type", "entity types")
-        } else {
-            words::counted(classes, "class", "classes")
-        }
-    });
-    let model = view.scope.pipeline.map(|index| view.engine.project.pipelines[index].description());
+    let classes = (classes > 0).then(|| view.words().class.counted(classes));
+    let model = view.pipeline().map(|pipeline| pipeline.description());
     let truncated = view.evaluation.as_ref().map(|evaluation| evaluation.truncated_rows()).filter(|&count| count > 0);
     let lacking = match (view.split.is_labelled(), view.evaluation.is_some()) {
         (true, true) => None,
@@ -114,24 +128,19 @@ fn summary(view: &View, rows: &Location) -> AnyView {
 }
 
 /// The analyses that failed although the predictions did not.
-fn failures(view: &View) -> AnyView {
+fn failures(engine: &Engine, scope: Scope) -> AnyView {
     let of_task = |task: TaskStatus| match task.state {
-        State::Failed(error) if task.scope == view.scope => Some(
+        State::Failed(error) if task.scope == scope => Some(
             view! { <div class="notice wrong" role="alert"><b>{format!("{} failed", task.title)}</b><pre>{error.to_string()}</pre></div> },
         ),
         _ => None,
     };
-    view.engine.statuses().into_iter().filter_map(of_task).collect_view().into_any()
+    engine.statuses().into_iter().filter_map(of_task).collect_view().into_any()
 }
 
-fn warnings(view: &View) -> AnyView {
-    let notices = view
-        .engine
-        .project
-        .notices
-        .iter()
-        .filter(|notice| notice.kind == NoticeKind::Warning)
-        .map(|notice| notice.text.clone());
+fn warnings(project: &Project, view: &View) -> AnyView {
+    let notices =
+        project.notices.iter().filter(|notice| notice.kind == NoticeKind::Warning).map(|notice| notice.text.clone());
     notices
         .chain(view.caveats())
         .map(|text| view! { <p class="notice"><b>"Note: "</b>{text}</p> })
@@ -159,20 +168,20 @@ fn weakest_classes(view: &View, metrics: &Metrics, rows: &Location) -> AnyView {
     };
     let body = view! {
         <table class="compact">
-            <thead><tr><th>{if words::is_ner(view) { "Type" } else { "Class" }}</th>{["Count", "Prec.", "Recall", "F1"].map(|title| view! { <th class="number">{title}</th> }).collect_view()}<th class="number" colspan="2">"95% interval"</th></tr></thead>
+            <thead><tr><th>{view.words().class_title}</th>{["Count", "Prec.", "Recall", "F1"].map(|title| view! { <th class="number">{title}</th> }).collect_view()}<th class="number" colspan="2">"95% interval"</th></tr></thead>
             <tbody>{classes.iter().copied().take(LISTED).map(row).collect_view()}</tbody>
         </table>
     };
     let (title, hint) = match classes.len() {
-        ..=LISTED => (if words::is_ner(view) { "By type" } else { "By class" }, "Weakest first.".to_owned()),
-        all => ("Weakest classes", format!("{LISTED} of {all}, by the top of the interval.")),
+        ..=LISTED => (format!("By {}", view.words().class_title.to_lowercase()), "Weakest first.".to_owned()),
+        all => ("Weakest classes".into(), format!("{LISTED} of {all}, by the top of the interval.")),
     };
     Card::new(title).hint(hint).holding(body)
 }
 
 fn by_metadata(view: &View, rows: &Location) -> Option<AnyView> {
-    let groups = view.metadata_groups();
-    let row = |group: &azimuth_core::query::Group| {
+    let groups = facets::groups(view);
+    let row = |group: &azimuth_analysis::query::Group| {
         let target = rows.with(&format!("{METADATA_PREFIX}{}", group.column), group.value);
         view! {
             <tr>
@@ -184,7 +193,7 @@ fn by_metadata(view: &View, rows: &Location) -> Option<AnyView> {
     };
     let body = view! {
         <table class="compact">
-            <thead><tr><th>"Group"</th><th class="number">"Rows"</th><th class="number">{words::right_title(view)}</th><th class="number" colspan="2">"95% interval"</th></tr></thead>
+            <thead><tr><th>"Group"</th><th class="number">"Rows"</th><th class="number">{view.words().right_title}</th><th class="number" colspan="2">"95% interval"</th></tr></thead>
             <tbody>{groups.iter().take(LISTED).map(row).collect_view()}</tbody>
         </table>
     };
@@ -224,8 +233,13 @@ fn distribution(
 fn sample(view: &View, rows: &Location) -> AnyView {
     let errors =
         Filter { outcomes: vec![Outcome::IncorrectAndPredicted, Outcome::IncorrectAndRejected], ..Filter::default() };
+    // A row with several entities has no single confidence that its error could be ranked by.
+    let (ranks_errors, key) = match view.task() {
+        Task::Classification => (true, ""),
+        Task::Ner => (false, "Labels are underlined, and predictions filled."),
+    };
     let (title, filter, by, target) = match (view.has_outcomes(), view.has_confidences()) {
-        (true, true) if !words::is_ner(view) => (
+        (true, true) if ranks_errors => (
             "Most confident errors",
             errors,
             (SortBy::Confidence, true),
@@ -240,15 +254,17 @@ fn sample(view: &View, rows: &Location) -> AnyView {
     let found = view.select(&filter).sorted(by.0, by.1);
     match found.len() {
         0 => Card::new(title).holding(crate::components::empty("There are none.")),
-        all => Card::new(title)
-            .hint(if words::is_ner(view) { "Labels are underlined, and predictions filled." } else { "" })
-            .more(format!("See all {}", words::count(all)), &target)
-            .holding(row_table(view, &found[..all.min(SAMPLE_ROWS)], &target, false, None)),
+        all => Card::new(title).hint(key).more(format!("See all {}", words::count(all)), &target).holding(row_table(
+            view,
+            &found[..all.min(SAMPLE_ROWS)],
+            &target,
+            false,
+            None,
+        )),
     }
 }
 
-fn about(view: &View, rows: &Location) -> AnyView {
-    let project = &view.engine.project;
+fn about(project: &Project, view: &View, rows: &Location) -> AnyView {
     let pipeline = view.scope.pipeline.map(|index| &project.pipelines[index]);
     let mut facts = vec![("Data", view.split.source.clone())];
     facts.extend(pipeline.map(|pipeline| ("Model", pipeline.description())));

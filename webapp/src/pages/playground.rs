@@ -1,11 +1,10 @@
 //! Playground: every pipeline's answer for a text that the user types.
 
+use azimuth_analysis::query::explain;
 use azimuth_api::{Failure, Location, QueuePlace};
-use azimuth_core::{
-    Project,
-    analyses::evaluation::Predicted,
-    engine::{Engine, Unready},
-};
+use azimuth_domain::{Input, Unready};
+use azimuth_engine::Engine;
+use azimuth_project::{Project, pipeline::Predicted};
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, PLAYGROUND, model::inspector_at, scope_of};
@@ -73,11 +72,12 @@ pub fn playground(engine: &Engine, location: &Location) -> Content {
 }
 
 fn answer_of(project: &Project, pipeline: usize, text: &str) -> Result<AnyView, Unready> {
-    let predicted = project.answer(pipeline, &[text])?;
+    let inputs = [Input::new(text)];
+    let predicted = project.answer(pipeline, &inputs)?;
     let Some((class, confidence)) = predicted.decision(0) else {
         return Ok(marked_text(text, None, predicted.entities(0)));
     };
-    let explanation = project.explain(pipeline, &[text]).and_then(|mut all| all.pop().ok_or(Unready::Pending));
+    let explanation = explain(project, pipeline, &inputs).and_then(|mut all| all.pop().ok_or(Unready::Pending));
     let scores = match &predicted {
         Predicted::Scores(trace) => Some((
             answer::top_classes(&project.classes, trace.last(), 0, LISTED_CLASSES, None),

@@ -1,9 +1,9 @@
 //! Where Azimuth's page addresses lead here.
 
+use azimuth_analysis::tags::Family;
 use azimuth_api::Location;
-use azimuth_core::tags::Family;
 
-use super::{CALIBRATION, DATA, EXPLORE, OVERVIEW, ROBUSTNESS, SETTINGS};
+use super::{BEHAVIORAL, CALIBRATION, DATA, EXPLORE, OVERVIEW, SETTINGS};
 
 const LISTS: [&str; 4] = ["label", "prediction", "outcome", "data_action"];
 
@@ -15,7 +15,7 @@ pub fn from_azimuth(classes: &[String], old: &Location) -> Location {
     };
     let (path, view) = match screen {
         ["dataset_warnings" | "class_overlap"] => (DATA, None),
-        ["behavioral_testing_summary"] => (ROBUSTNESS, None),
+        ["behavioral_testing_summary"] => (BEHAVIORAL, None),
         ["thresholds"] => (CALIBRATION, None),
         ["settings"] => (SETTINGS, None),
         ["pipeline_metrics"] => (EXPLORE, Some(("tab", "groups"))),

@@ -1,7 +1,7 @@
 //! The API's routes, from its OpenAPI description.
 
 use azimuth_api::Location;
-use azimuth_core::engine::Engine;
+use azimuth_engine::Engine;
 use leptos::prelude::*;
 use serde_json::{Map, Value, json};
 

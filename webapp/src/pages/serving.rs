@@ -10,7 +10,7 @@ use axum::{
     routing::get,
 };
 use azimuth_api::{Failure, Location, MOST_BODY_MEBIBYTES, blocking};
-use azimuth_core::{Workbench, engine::Engine};
+use azimuth_engine::{Engine, Workbench};
 use flate2::{Compression, write::GzEncoder};
 
 use super::{
@@ -67,7 +67,7 @@ pub fn routes() -> Router<Arc<Workbench>> {
 
 fn show(page: &Page, engine: &Engine, location: &Location, headers: &HeaderMap) -> Response {
     if engine.project.splits.is_empty() && !matches!(page.subject, Subject::Program(_)) {
-        return Redirect::to(if engine.project.inspections.is_empty() { SETTINGS } else { MODEL }).into_response();
+        return Redirect::to(if engine.project.inspected.is_empty() { SETTINGS } else { MODEL }).into_response();
     }
     // Read first, so that a page which misses a result is always one that will be asked for again.
     let pending = status::pending(engine);

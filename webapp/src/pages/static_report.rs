@@ -1,15 +1,14 @@
 //! The dashboard's main pages as one HTML file that needs no server and loads nothing.
 
+use azimuth_analysis::{analyses::behavioral::BehavioralTests, view::View};
 use azimuth_api::Location;
-use azimuth_core::{
-    Result,
-    analyses::behavioral::BehavioralTests,
-    engine::{Engine, Scope},
-    query::View,
-};
+use azimuth_domain::Result;
+use azimuth_engine::Engine;
+use azimuth_project::Scope;
+use azimuth_report::{not_analysed, reported_scopes};
 use leptos::prelude::*;
 
-use super::{Content, calibration, compare, data, model::facts, overview, robustness};
+use super::{Content, behavioral, calibration, compare, data, model::facts, overview};
 use crate::{
     components::{Card, findings, words},
     server::STYLES,
@@ -43,32 +42,32 @@ pub fn html_report(engine: &Engine) -> Result<String> {
         let content = content.unwrap_or_else(|failure| crate::components::empty(failure.detail));
         sections.push(view! { <section class="chapter"><h2><bdi>{title}</bdi></h2>{content}</section> });
     };
-    let (scopes, nowhere) = (engine.reported_scopes(), Location { path: "/".into(), pairs: Vec::new() });
+    let (scopes, nowhere) = (reported_scopes(engine), Location { path: "/".into(), pairs: Vec::new() });
     for &scope in &scopes {
         let view = View::new(engine, scope, false)?;
         let name = view.pipeline().map_or("Overview".into(), |pipeline| words::shortened(&pipeline.config.name, 80));
         let location =
             scope.pipeline.into_iter().fold(nowhere.clone(), |location, index| location.and("pipeline_index", index));
-        add(name.clone(), overview::overview(&view, &location));
+        add(name.clone(), overview::overview(engine, &view, &location));
         if scope != scopes[0] {
-            add(format!("{name}: comparison"), compare::compare(&view, &location));
+            add(format!("{name}: comparison"), compare::compare(engine, &view, &location));
         }
         if view.has_outcomes() && view.has_confidences() {
-            add(format!("{name}: calibration"), calibration::calibration(&view, &location));
+            add(format!("{name}: calibration"), calibration::calibration(engine, &view, &location));
         }
         if engine.result::<BehavioralTests>(scope).is_ok() {
-            add(format!("{name}: robustness"), robustness::robustness(&view, &location));
+            add(format!("{name}: robustness"), behavioral::behavioral(engine, &view, &location));
         }
     }
     for split in &project.splits[1..] {
         let pipeline = project.pipelines.iter().position(|pipeline| pipeline.covers(split.name));
         add(
             format!("{} split", words::split_title(split.name)),
-            Ok(findings::card(&View::new(engine, Scope { split: split.name, pipeline }, false)?, &nowhere)),
+            Ok(findings::card(engine, &View::new(engine, Scope { split: split.name, pipeline }, false)?, &nowhere)),
         );
     }
     add("Data".into(), data::data(engine, &nowhere));
-    let missing: Vec<_> = engine.not_analysed().into_iter().map(|(name, reason)| (name.to_owned(), reason)).collect();
+    let missing: Vec<_> = not_analysed(engine).into_iter().map(|(name, reason)| (name.to_owned(), reason)).collect();
     let missing = (!missing.is_empty())
         .then(|| Card::new("Not analysed").hint("The findings could not draw on these.").holding(facts(missing)));
     let name = project.config.name.clone();

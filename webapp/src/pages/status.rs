@@ -1,6 +1,6 @@
 //! How far the analyses are.
 
-use azimuth_core::engine::{Engine, State, TaskStatus};
+use azimuth_engine::{Engine, State, TaskStatus};
 use leptos::prelude::*;
 
 use super::MODEL;

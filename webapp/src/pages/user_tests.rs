@@ -1,11 +1,13 @@
 //! The card of the user's own tests, on the Robustness page.
 
-use azimuth_api::Location;
-use azimuth_core::{
+use azimuth_analysis::{
     analyses::behavioral::{Reply, UserCase, UserTestResult, UserTests},
-    engine::{Scope, Unready},
-    query::View,
+    view::View,
 };
+use azimuth_api::Location;
+use azimuth_domain::Unready;
+use azimuth_engine::Engine;
+use azimuth_project::Scope;
 use leptos::prelude::*;
 
 use super::EXPLORE;
@@ -18,10 +20,10 @@ use crate::components::{
 };
 
 /// `None` when the config has no such test.
-pub fn card(view: &View, location: &Location) -> Option<AnyView> {
-    let split = view.engine.project.splits.first()?.name;
+pub fn card(engine: &Engine, view: &View, location: &Location) -> Option<AnyView> {
+    let split = engine.project.splits.first()?.name;
     let card = Card::new("Custom tests");
-    let results = match view.engine.result::<UserTests>(Scope { split, ..view.scope }) {
+    let results = match engine.result::<UserTests>(Scope { split, ..view.scope }) {
         Ok(results) => results,
         Err(Unready::Off(_)) => return None,
         Err(unready) => return Some(card.holding(empty(why_not(&unready)))),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use azimuth_formats::Result;
+use azimuth_domain::Result;
 use serde_json::{Value, json};
 
 use super::{SETTINGS, signature::Signature};

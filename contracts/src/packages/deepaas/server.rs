@@ -1,6 +1,6 @@
 //! A running DEEPaaS server.
 
-use azimuth_formats::{Error, Result, list_names};
+use azimuth_domain::{Error, Result, list_names};
 use serde_json::Value;
 use url::Url;
 

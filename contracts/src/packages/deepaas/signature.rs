@@ -1,6 +1,6 @@
 //! Which of `predict`'s arguments takes the text, and what the others get.
 
-use azimuth_formats::{Error, Result, list_names};
+use azimuth_domain::{Error, Result, list_names};
 use serde_json::{Map, Value};
 
 use crate::packages::{

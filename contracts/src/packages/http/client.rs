@@ -7,7 +7,7 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 use serde_json::Value;
 use ureq::http::{HeaderName, HeaderValue, Request, Response};
 use url::{Host, Url};

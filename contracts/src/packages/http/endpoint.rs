@@ -1,6 +1,6 @@
 //! Any endpoint that takes a template, and the two that have theirs built in.
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result, Task};
 use serde_json::{Value, json};
 use url::Url;
 
@@ -89,9 +89,9 @@ pub fn open(client: Client, url: Url, context: &Context) -> Result<Package> {
         let fix = format!("give its body, as in {}", setting(r#"'request={"text": "{{text}}"}'"#));
         return Err(Error::new(context.name, "there is no request to send", fix));
     }
-    let parameters = match context.wants_entities {
-        true => json!({"aggregation_strategy": "first"}),
-        false => json!({"top_k": null, "truncation": true}),
+    let parameters = match context.task {
+        Some(Task::Ner) => json!({"aggregation_strategy": "first"}),
+        Some(Task::Classification) | None => json!({"top_k": null, "truncation": true}),
     };
     let template = json!({"inputs": "{{texts}}", "parameters": with_arguments(parameters, context)});
     let found = match options.kind {

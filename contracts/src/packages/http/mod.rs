@@ -6,7 +6,7 @@ mod setback;
 mod template;
 mod traffic;
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 pub use client::{Body, Client};
 use url::Url;
 

@@ -6,13 +6,13 @@ use std::{
     process::{Command, Stdio},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 
-use super::{engine::ask, task::Task};
+use super::{engine::ask, task::CubeTask};
 use crate::packages::options::setting;
 
 /// The image's id, after building or pulling it if the engine lacks it.
-pub fn provide_image(program: &Path, task: &Task, place: &str) -> Result<String> {
+pub fn provide_image(program: &Path, task: &CubeTask, place: &str) -> Result<String> {
     if task.image.is_empty() || task.image.starts_with('-') {
         let fix = format!("give docker.image, or run its source with {}", setting("engine=process"));
         return Err(Error::new(place, format!("{:?} is not the name of an image", task.image), fix));
@@ -42,7 +42,7 @@ pub fn provide_image(program: &Path, task: &Task, place: &str) -> Result<String>
 }
 
 /// What follows `run`, as MLCube's own runner writes it: each folder is mounted once, at `/mlcube_ioN`.
-pub fn container_arguments(task: &Task) -> Result<Vec<String>> {
+pub fn container_arguments(task: &CubeTask) -> Result<Vec<String>> {
     let mut mounts: Vec<(&Path, String, Option<&str>)> = Vec::new();
     let mut paths = Vec::new();
     for parameter in &task.parameters {

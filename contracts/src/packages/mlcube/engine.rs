@@ -9,12 +9,12 @@ use std::{
     time::{Duration, Instant},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 
 use super::{
     container::{container_arguments, provide_image},
     process::{local_command, process_command},
-    task::Task,
+    task::CubeTask,
 };
 use crate::packages::{Context, options::setting};
 
@@ -58,7 +58,7 @@ pub fn ask(program: &Path, arguments: &[&str]) -> Option<String> {
 
 impl Engine {
     /// The engine that the user chose, else one that answers, else a process; and what identifies the code it runs.
-    pub fn choose(task: &Task, context: &Context) -> Result<(Self, String)> {
+    pub fn choose(task: &CubeTask, context: &Context) -> Result<(Self, String)> {
         let options = context.options;
         let running = || ["docker", "podman"].into_iter().find(|program| ask(Path::new(program), &["info"]).is_some());
         let chosen = options.engine.as_deref().or((!options.command.is_empty()).then_some(PROCESS)).or_else(running);
@@ -89,7 +89,7 @@ impl Engine {
     }
 
     /// Runs the task once. `folder` is this run's own.
-    pub fn run(&self, task: &Task, folder: &Path, place: &str) -> Result<()> {
+    pub fn run(&self, task: &CubeTask, folder: &Path, place: &str) -> Result<()> {
         let container =
             format!("azimuth{}", folder.file_name().unwrap_or_default().to_string_lossy().replace('.', "-"));
         let mut command = match &self.runner {

@@ -5,9 +5,9 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use azimuth_domain::{Error, Result, list_names};
 use azimuth_formats::{
-    Cell, Column, Error, ReadOptions, Result, TableFormat, Values, enclosed, list_names, parse_json, read_table,
-    read_text, write_table,
+    Cell, Column, ReadOptions, TableFormat, Values, enclosed, parse_json, read_table, read_text, write_table,
 };
 use serde_json::Value;
 

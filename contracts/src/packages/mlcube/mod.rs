@@ -12,10 +12,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use azimuth_formats::{Error, Result, read_yaml};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::read_yaml;
 use engine::Engine;
 use serde_json::{Value, json};
-use task::{Role, Task};
+use task::{CubeTask, Role};
 
 use super::{
     Context,
@@ -39,7 +40,7 @@ const IMAGE_SIGNS: [&str; 6] = ["torchvision", "Image.open", "pydicom", "nibabel
 const TEXT_SIGNS: [&str; 5] = [".txt", "read_text", "tokeniz", "\"text\"", "'text'"];
 
 struct Cube {
-    task: Task,
+    task: CubeTask,
     engine: Engine,
     /// Where each run gets a folder. It is under the artifact path, as engines often cannot mount the system's own.
     runs: PathBuf,
@@ -63,7 +64,7 @@ impl Adapter for Cube {
 
 pub fn open(file: &Path, context: &Context) -> Result<Package> {
     let config = read_yaml(file)?;
-    let task = Task::read(file, &config, context)?;
+    let task = CubeTask::read(file, &config, context)?;
     for entry in fs::read_dir(&task.source).into_iter().flatten().flatten() {
         if entry.path().extension().is_some_and(|extension| extension == "py") && context.options.data_file.is_none() {
             refuse_image_source(&entry.path(), &IMAGE_SIGNS, &TEXT_SIGNS)?;

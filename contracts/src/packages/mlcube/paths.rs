@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use azimuth_formats::{Error, Result, list_names};
+use azimuth_domain::{Error, Result, list_names};
 use serde_json::Value;
 
 use crate::packages::{Context, adapter::text_of, options::setting};

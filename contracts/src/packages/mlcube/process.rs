@@ -2,13 +2,13 @@
 
 use std::{fs, path::Path, process::Command};
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 
-use super::task::{Parameter, Role, Task};
+use super::task::{CubeTask, Parameter, Role};
 use crate::packages::{Context, options::setting};
 
 /// The command for one run. `words` stand for the image's entry point.
-pub fn process_command(words: &[String], task: &Task) -> Command {
+pub fn process_command(words: &[String], task: &CubeTask) -> Command {
     // Mounts cannot be made, so a fixed one is replaced wherever the config names it.
     let local = |text: &String| {
         let mut fixed: Vec<(&String, &Parameter)> =
@@ -32,7 +32,7 @@ pub fn process_command(words: &[String], task: &Task) -> Command {
 }
 
 /// The cube's entry point as a command on this machine.
-pub fn local_command(task: &Task, context: &Context) -> Result<Vec<String>> {
+pub fn local_command(task: &CubeTask, context: &Context) -> Result<Vec<String>> {
     let refuse = |cause: &str| {
         let fix = format!(
             "start docker or podman, or give the command with {}",

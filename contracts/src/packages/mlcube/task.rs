@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use azimuth_formats::{Error, Result, list_names};
+use azimuth_domain::{Error, Result, list_names};
 use serde_json::Value;
 
 use super::paths::{Places, absolute};
@@ -42,7 +42,7 @@ impl Parameter {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Task {
+pub struct CubeTask {
     pub name: String,
     pub image: String,
     /// The folder of the cube's source, which is the image's build context.
@@ -81,7 +81,7 @@ fn declared<'a>(task: &'a Value) -> Vec<Declared<'a>> {
         .collect()
 }
 
-impl Task {
+impl CubeTask {
     pub fn read(file: &Path, config: &Value, context: &Context) -> Result<Self> {
         let places = Places::new(file, config, context)?;
         let name = context.options.name.clone().unwrap_or_else(|| "infer".into());

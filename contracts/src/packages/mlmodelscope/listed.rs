@@ -1,9 +1,10 @@
 //! The model that runs a manifest's files, under the manifest's name.
 
-use azimuth_formats::Result;
+use azimuth_domain::{Input, Result};
+use azimuth_reading::Output;
 
 use super::Manifest;
-use crate::{Abilities, Batch, Facts, Model, Output, Pace, Saliency};
+use crate::{Abilities, Batch, Facts, Model, Pace, Saliency};
 
 pub(super) struct Listed {
     pub manifest: Manifest,
@@ -52,8 +53,8 @@ impl Model for Listed {
         self.model.saliency(batch)
     }
 
-    fn unknown_shares(&self, texts: &[&str]) -> Option<Vec<f32>> {
-        self.model.unknown_shares(texts)
+    fn unknown_shares(&self, inputs: &[Input]) -> Option<Vec<f32>> {
+        self.model.unknown_shares(inputs)
     }
 
     fn inspector(&self) -> Option<&dyn crate::Inspect> {

@@ -5,7 +5,8 @@ mod listed;
 
 use std::path::{Path, PathBuf};
 
-use azimuth_formats::{Error, Result, decode_text, enclosed, list_names, parse_yaml, read_text};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{decode_text, enclosed, parse_yaml, read_text};
 use downloads::Downloads;
 use listed::Listed;
 use serde_json::{Value, json};

@@ -1,13 +1,12 @@
 //! Errors in which the label was among the model's first choices.
 
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{Project, Scope};
 use rayon::prelude::*;
 
 use super::{evaluation::Predictions, scoring::Scoring};
-use crate::{
-    Project,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    tags::{RowTags, Tag, TagSet},
-};
+use crate::tags::{RowTags, Tag, TagSet};
 
 /// The analysis that gives the tags for almost correct rows.
 pub struct AlmostCorrect;

@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
+use azimuth_domain::{Input, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
 use azimuth_postprocessing::{PostProcessingIO, Trace};
+use azimuth_project::{
+    Project, Scope,
+    pipeline::{Predicted, with_batch},
+    progress::Watch,
+};
 use ndarray::{Array2, ArrayView1};
 
-use super::evaluation::{Evaluation, Predicted, Predictions};
-use crate::{
-    Project,
-    engine::{Analysis, Cost, Run, Scope, Unready, Watch},
-    pipeline::with_batch,
-    tags::{RowTags, Tag, TagSet},
-};
+use super::evaluation::{Evaluation, Predictions};
+use crate::tags::{RowTags, Tag, TagSet};
 
 /// The averaged answers for a split.
 pub struct Averaged {
@@ -61,13 +63,14 @@ impl Analysis for Averaging {
         let no_scores = || Unready::Absent("it needs a model that gives scores".into());
         let like = plain.scores(true).ok_or_else(no_scores)?;
         let (mut sum, mut entropies) = (Array2::<f64>::zeros(like.probs.dim()), vec![0.0; rows]);
-        let left_in_pass = |pass| runner.stored.missing_samples(runner.model.as_ref(), pass, split.texts.iter());
+        let left_in_pass =
+            |pass| runner.stored.missing_samples(runner.model.as_ref(), pass, split.inputs().map(Input::key));
         let calls_left = || (0..settings.iterations).map(left_in_pass).sum();
         for pass in 0..settings.iterations {
             let on_progress =
                 |done, _| (run.on_progress)(pass as usize * rows + done, settings.iterations as usize * rows);
             let watch = Watch { on_progress: &on_progress, calls_left: Some(&calls_left), ..run.watch() };
-            let output = with_batch(split.name, &split.texts, rows, |batch| {
+            let output = with_batch(split.name, split.inputs(), |batch| {
                 runner.stored.sample(runner.model.as_ref(), batch, pass, watch)
             })?;
             let Predicted::Scores(Trace { raw, .. }) =

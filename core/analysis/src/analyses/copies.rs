@@ -1,14 +1,13 @@
 //! Which texts are copies of each other, within a split and across the two.
 
+use azimuth_domain::{SplitName, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{Project, Scope};
+use azimuth_statistics::mix;
 use foldhash::{HashMap, HashMapExt};
 use rayon::prelude::*;
 
 use super::lengths::WordCounts;
-use crate::{
-    Project, SplitName,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    scatter::mix,
-};
 
 /// Two texts are near copies when they share this much of their pairs of neighbouring words.
 const LEAST_OVERLAP: f64 = 0.8;

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::evaluation::{Evaluation, Predicted, Predictions};
-use crate::{
-    Project, Span,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    tags::{RowTags, Tag, TagSet},
-};
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_postprocessing::Span;
+use azimuth_project::{Project, Scope, pipeline::Predicted};
+
+use super::evaluation::{Evaluation, Predictions};
+use crate::tags::{RowTags, Tag, TagSet};
 
 fn compared(project: &Project, scope: Scope) -> Vec<Scope> {
     Scope::predicted(project).into_iter().filter(|other| other.split == scope.split).collect()

@@ -1,29 +1,17 @@
 //! Runs a pipeline over a split: the model, then its chain, then the pairing with the labels.
 
-use azimuth_contracts::Output;
-use azimuth_formats::{Error, Result};
+use std::sync::OnceLock;
+
+use azimuth_domain::{Classes, Result, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
 use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Trace};
-
-use crate::{
-    Project, SplitName,
-    classes::Classes,
-    dataset::Split,
+use azimuth_project::{Project, Scope, dataset::Split, memo::once, pipeline::Predicted};
+use azimuth_reading::Output;
+use azimuth_tasks::{
+    classification::{self, Losses},
     decisions::Decisions,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    entities::EntityStep,
-    pipeline::Pipeline,
-    query::Kept,
+    entities,
 };
-
-/// A pipeline's answers, in the project's classes.
-pub enum Predicted {
-    /// Probabilities, before and after each step.
-    Scores(Trace),
-    /// Classes with no scores.
-    Labels(Vec<u32>),
-    /// Entities.
-    Entities(Vec<Vec<Span>>),
-}
 
 /// A pipeline's answers for a split, paired with the labels.
 pub struct Evaluation {
@@ -40,8 +28,8 @@ pub struct Evaluation {
     raw_decisions: Option<Decisions>,
     /// Its own entities, when steps follow it.
     raw_entities: Option<Vec<Vec<Span>>>,
-    /// What queries have worked out from the scores after the steps, and before them.
-    kept: [Kept; 2],
+    /// What each row adds to the metrics, after the steps and before them.
+    losses: [OnceLock<Losses>; 2],
 }
 
 impl Evaluation {
@@ -58,9 +46,15 @@ impl Evaluation {
         }
     }
 
-    /// What queries keep of the scores at one stage.
-    pub(crate) fn kept(&self, raw: bool) -> &Kept {
-        &self.kept[usize::from(raw && self.raw_decisions.is_some())]
+    /// Whether the answers before the steps are other ones than those after them.
+    pub(crate) fn has_raw_stage(&self) -> bool {
+        self.raw_decisions.is_some()
+    }
+
+    /// What each row adds to the metrics that need probabilities, if there are any, and labels.
+    pub(crate) fn losses(&self, split: &Split, raw: bool) -> Option<&Losses> {
+        let (scores, labels) = self.scores(raw).zip(split.labels())?;
+        Some(once(&self.losses[usize::from(raw && self.has_raw_stage())], || Losses::new(scores, labels)))
     }
 
     /// A row's entities after the steps, or before them, if the answers are entities.
@@ -90,7 +84,7 @@ impl Analysis for Predictions {
 
     fn run(run: &Run) -> Result<Evaluation, Unready> {
         let ((split, pipeline), classes) = (run.inputs()?, &run.engine.project.classes);
-        let output = pipeline.runner.answers(split.name, &split.texts, split.rows(), run.watch())?;
+        let output = pipeline.runner.answers(split.name, split.inputs(), run.watch())?;
         let predicted = Predicted::align(pipeline, split.name, &output, classes)?;
         let raw_entities = match &predicted {
             Predicted::Entities(spans) if pipeline.has_steps() => Some(spans.clone()),
@@ -105,7 +99,7 @@ impl Analysis for Predictions {
                 (unscored > 0)
                     .then(|| format!("{unscored} entities have no score, so postprocessing leaves them as they are")),
             );
-            evaluation.raw_decisions = Some(Decisions::of_entities(split, &spans, classes));
+            evaluation.raw_decisions = Some(entities::decisions(&split.texts, split.entities(), &spans, classes));
             evaluation.raw_entities = Some(spans);
         }
         if let Output::Scores(scores) = output {
@@ -120,14 +114,14 @@ impl Evaluation {
     /// Pairs final answers with a split's labels.
     pub(crate) fn new(predicted: Predicted, split: &Split, classes: &Classes) -> Self {
         let of_scores = |scores: &PostProcessingIO| {
-            Decisions::of_classes(&split.gold, &scores.preds, |row| Some(scores.confidence(row)))
+            classification::decisions(split.labels(), &scores.preds, |row| Some(scores.confidence(row)))
         };
         let (decisions, raw_decisions) = match &predicted {
             Predicted::Scores(trace) => {
                 (of_scores(trace.last()), (!trace.steps.is_empty()).then(|| of_scores(&trace.raw)))
             }
-            Predicted::Labels(labels) => (Decisions::of_classes(&split.gold, labels, |_| None), None),
-            Predicted::Entities(spans) => (Decisions::of_entities(split, spans, classes), None),
+            Predicted::Labels(labels) => (classification::decisions(split.labels(), labels, |_| None), None),
+            Predicted::Entities(spans) => (entities::decisions(&split.texts, split.entities(), spans, classes), None),
         };
         let truncated = vec![false; split.rows()];
         Self {
@@ -138,85 +132,8 @@ impl Evaluation {
             decisions,
             raw_decisions,
             raw_entities: None,
-            kept: Default::default(),
+            losses: Default::default(),
         }
-    }
-}
-
-impl Predicted {
-    /// A classifier's final class for one text, and its confidence if it gives one.
-    pub fn decision(&self, row: usize) -> Option<(u32, Option<f32>)> {
-        match self {
-            Self::Scores(trace) => Some((trace.last().preds[row], Some(trace.last().confidence(row)))),
-            Self::Labels(labels) => Some((labels[row], None)),
-            Self::Entities(_) => None,
-        }
-    }
-
-    /// An entity recogniser's answer for one text.
-    pub fn entities(&self, row: usize) -> Option<&[Span]> {
-        if let Self::Entities(spans) = self { Some(&spans[row]) } else { None }
-    }
-
-    /// Runs a pipeline's chain on the answers for these texts.
-    pub(crate) fn postprocess(mut self, pipeline: &Pipeline, texts: &[&str]) -> Result<Self> {
-        if let Self::Scores(trace) = &mut self {
-            pipeline.chain.iter().try_for_each(|step| trace.apply(step.as_ref(), texts))?;
-        } else if let Self::Entities(rows) = &mut self {
-            let stays = |span: &mut Span| {
-                let Some(score) = span.score else { return true };
-                span.score = EntityStep::run(&pipeline.entity_steps, score);
-                span.score.is_some()
-            };
-            rows.iter_mut().for_each(|spans| spans.retain_mut(stays));
-        }
-        Ok(self)
-    }
-
-    /// Checks a model's answers for a split's rows and puts them in the project's classes.
-    pub(crate) fn align(pipeline: &Pipeline, split: SplitName, output: &Output, classes: &Classes) -> Result<Self> {
-        Self::align_texts(pipeline, split, output, classes, &|row| pipeline.runner.model.place(split, row))
-    }
-
-    /// The same for any texts, each of which `place` names.
-    pub(crate) fn align_texts(
-        pipeline: &Pipeline,
-        split: SplitName,
-        output: &Output,
-        classes: &Classes,
-        place: &dyn Fn(usize) -> String,
-    ) -> Result<Self> {
-        let alignment = pipeline.alignments[split as usize]
-            .as_ref()
-            .ok_or_else(|| Unready::Absent(format!("the {} split has no predictions", split.name())))?;
-        Ok(match output {
-            Output::Scores(scores) => {
-                let raw = alignment.scores(scores, classes, pipeline.logit_offset(), place)?;
-                let steps =
-                    if pipeline.uses_own_steps { alignment.own_steps(scores, classes, place)? } else { Vec::new() };
-                Self::Scores(Trace { raw, steps })
-            }
-            Output::Ranked(rows) => {
-                Self::Scores(Trace::new(alignment.ranked(rows, classes, pipeline.logit_offset(), place)?))
-            }
-            Output::Labels(labels) => Self::Labels(alignment.classes_of(labels.iter(), classes, place)?),
-            Output::Entities(found) => {
-                let mut spans = alignment.renamed(&found.spans);
-                for (row, span) in
-                    spans.iter_mut().enumerate().flat_map(|(row, spans)| spans.iter_mut().map(move |span| (row, span)))
-                {
-                    let unknown = || {
-                        Error::new(
-                            place(row),
-                            format!("the type {:?} is not one that the model declared", span.kind),
-                            "check the model's list of tags",
-                        )
-                    };
-                    span.kind = classes.name(classes.find(&span.kind).ok_or_else(unknown)?).to_owned();
-                }
-                Self::Entities(spans)
-            }
-        })
     }
 }
 

@@ -1,10 +1,11 @@
 //! Each text's words and sentences.
 
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{Project, Scope};
 use rayon::prelude::*;
 
 use crate::{
-    Project,
-    engine::{Analysis, Cost, Run, Scope, Unready},
     tags::{RowTags, Tag, TagSet},
     words::{WordLists, count_sentences, is_punctuation, tokenize},
 };

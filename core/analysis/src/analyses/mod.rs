@@ -6,6 +6,7 @@ pub mod behavioral;
 pub mod copies;
 pub mod disagreement;
 pub mod evaluation;
+pub mod label_doubts;
 pub mod lengths;
 pub mod parts_of_speech;
 pub mod saliency;
@@ -14,7 +15,7 @@ pub mod similarity;
 pub mod temperature;
 pub mod user_metrics;
 
-use crate::{engine::Registered, findings};
+use azimuth_engine::Registered;
 
 /// Every analysis, each after those it needs.
 pub fn all() -> Vec<Registered> {
@@ -27,13 +28,11 @@ pub fn all() -> Vec<Registered> {
         Registered::of::<user_metrics::UserMetrics>(),
         Registered::of::<copies::CopySearch>(),
         Registered::of::<temperature::TemperatureFit>(),
-        Registered::of::<findings::LabelDoubts>(),
-        Registered::of::<findings::Search<false>>(),
+        Registered::of::<label_doubts::LabelDoubts>(),
         Registered::of::<similarity::Embedding>(),
         Registered::of::<similarity::NeighbourSearch>(),
         Registered::of::<similarity::Layout>(),
         Registered::of::<parts_of_speech::PartsOfSpeech>(),
-        Registered::of::<findings::Search<true>>(),
         Registered::of::<saliency::Gradients>(),
         Registered::of::<averaging::Averaging>(),
         Registered::of::<behavioral::UserTests>(),

@@ -1,14 +1,18 @@
 //! Texts that lack a verb, a subject or an object, by the user's spaCy.
 
-use azimuth_contracts::python::{Parse, Parser};
+use azimuth_contracts::{
+    Locator,
+    python::{Parse, Parser},
+};
+use azimuth_domain::{Input, Key, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{
+    Project, Scope,
+    store::{Chunks, Entry, Shelf, Steps},
+};
 use serde_json::json;
 
-use crate::{
-    Project,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    store::{Chunks, Entry, Key, Shelf, Steps, key_of},
-    tags::{RowTags, Tag, TagSet},
-};
+use crate::tags::{RowTags, Tag, TagSet};
 
 const FIRST_CHUNK_ROWS: usize = 256;
 
@@ -52,7 +56,7 @@ impl Analysis for PartsOfSpeech {
                 (Tag::MissingObject, lacks(&syntax.obj_tags)),
             ])
         };
-        let keys: Vec<Key> = texts.iter().map(|text| key_of(&[], text)).collect();
+        let keys: Vec<Key> = texts.iter().map(|text| Input::new(text).key()).collect();
         let stored = Chunks::open(Some(Shelf::new(&project.config.artifact_path, parser.fingerprint, "parses")));
         let found =
             stored.get(&keys, Steps::new(FIRST_CHUNK_ROWS, run.on_progress), parse, |found| found.details().map(tags));

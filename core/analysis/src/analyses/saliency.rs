@@ -1,14 +1,12 @@
 //! How much each token and word of each row matters to the model, by its gradients.
 
 use azimuth_contracts::Saliency;
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
 use azimuth_postprocessing::CodePoints;
+use azimuth_project::{Project, Scope, pipeline::with_batch};
 
-use crate::{
-    Project,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    pipeline::with_batch,
-    words::WordLists,
-};
+use crate::words::WordLists;
 
 /// A word is salient above this share of the row's highest score, and above `LEAST_SALIENCY`.
 const SALIENT_SHARE: f32 = 0.6;
@@ -102,7 +100,7 @@ impl Analysis for Gradients {
     fn run(run: &Run) -> Result<Saliencies, Unready> {
         let (split, pipeline) = run.inputs()?;
         let (runner, layer) = (&pipeline.runner, run.project().config.saliency_layer.as_deref().unwrap_or_default());
-        let rows = with_batch(split.name, &split.texts, split.rows(), |batch| {
+        let rows = with_batch(split.name, split.inputs(), |batch| {
             runner.stored.saliency(runner.model.as_ref(), batch, layer, run.watch())
         })?;
         let mut salient = WordLists::default();

@@ -1,15 +1,12 @@
 //! The metrics of a whole split, computed once.
 
-use azimuth_formats::Result;
+use azimuth_domain::{Result, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{Project, Scope, dataset::Split};
+use azimuth_statistics::Intervals;
+use azimuth_tasks::{Scored, metrics::Metrics, score};
 
 use super::evaluation::Predictions;
-use crate::{
-    Project,
-    dataset::Split,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    metrics::{Intervals, Metrics},
-    query::View,
-};
 
 /// The analysis that gives a split's [`Metrics`], with intervals.
 pub struct Scoring;
@@ -27,7 +24,15 @@ impl Analysis for Scoring {
     }
 
     fn run(run: &Run) -> Result<Metrics, Unready> {
-        let metrics = View::new(run.engine, run.scope, false)?.all().compute_metrics(Intervals::With);
-        metrics.ok_or(Unready::Absent("metrics need labels and predictions".into()))
+        let (project, split) = (run.project(), run.split()?);
+        let evaluation = run.engine.result::<Predictions>(run.scope)?;
+        let scored = Scored {
+            decisions: evaluation.decisions(false),
+            rows: &Vec::from_iter(0..split.rows()),
+            classes: &project.classes,
+            losses: evaluation.losses(split, false),
+            documents: split.resampled_documents(),
+        };
+        Ok(score(project.task, scored, Intervals::With))
     }
 }

@@ -1,17 +1,17 @@
 //! The temperature that fits a split's labels best, and what it gains on rows that it was not fitted on.
 
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
 use azimuth_postprocessing::{Activation, PostProcessingIO};
-
+use azimuth_project::{Project, Scope};
+use azimuth_statistics::{FOLDS, Intervals, fold_of, mix};
+use azimuth_tasks::{
+    classification::{self, Losses},
+    metrics::Metrics,
+};
 use rayon::prelude::*;
 
-use super::scoring::Scoring;
-use crate::{
-    Project,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    metrics::{Intervals, Losses, Metrics, classification},
-    query::{FOLDS, View, fold_of},
-    scatter::mix,
-};
+use super::{evaluation::Predictions, scoring::Scoring};
 
 /// The range of the factor on the logits, which is 1 over the temperature.
 const FACTORS: (f64, f64) = (0.01, 100.0);
@@ -80,10 +80,10 @@ impl Analysis for TemperatureFit {
     }
 
     fn run(run: &Run) -> Result<Fitted, Unready> {
-        let view = View::new(run.engine, run.scope, true)?;
-        let scores = view.scores().filter(|scores| scores.activation == Activation::Softmax);
+        let evaluation = run.engine.result::<Predictions>(run.scope)?;
+        let scores = evaluation.scores(true).filter(|scores| scores.activation == Activation::Softmax);
         let (scores, labels) =
-            scores.zip(view.split.labels()).ok_or(Unready::Off("it needs probabilities that sum to 1".into()))?;
+            scores.zip(run.split()?.labels()).ok_or(Unready::Off("it needs probabilities that sum to 1".into()))?;
         let every: Vec<usize> = (0..labels.len()).collect();
         let is_fitted = |row: &usize| mix(*row as u64) as usize % labels.len() < MOST_FITTED_ROWS;
         let fitted: Vec<usize> = every.iter().copied().filter(is_fitted).collect();
@@ -119,7 +119,7 @@ impl Analysis for TemperatureFit {
         let case =
             |(row, &label): (u32, _)| classification::Case { row, label, prediction: scores.preds[row as usize] };
         let cases: Vec<_> = (0..).zip(labels).map(case).collect();
-        let held_out = classification::compute(&cases, Some(&losses), view.classes(), Intervals::With);
+        let held_out = classification::compute(&cases, Some(&losses), &run.project().classes, Intervals::With);
         let sampled_rows = Some(fitted.len()).filter(|&rows| rows < labels.len());
         Ok(Fitted { temperature: 1.0 / factor, sampled_rows, held_out })
     }

@@ -1,18 +1,17 @@
 //! Metrics that the user wrote in Python.
 
-use azimuth_contracts::python::MetricInput;
 pub use azimuth_contracts::python::MetricValue;
-use azimuth_formats::Result;
+use azimuth_contracts::{Locator, python::MetricInput};
+use azimuth_domain::{Result, Task, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{Project, Scope, config::MetricDefinition};
+use azimuth_statistics::Intervals;
 use ndarray::Axis;
 use serde_json::json;
 
-use super::{evaluation::Predictions, scoring::Scoring};
-use crate::{
-    Project,
-    config::Task,
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    metrics::Intervals,
-    query::{Selection, View},
+use super::{
+    evaluation::{Evaluation, Predictions},
+    scoring::Scoring,
 };
 
 /// Fewer than for our own metrics, as each one is a call of the user's code.
@@ -29,51 +28,56 @@ impl Analysis for UserMetrics {
     const COST: Cost = Cost::Later;
 
     fn scopes(project: &Project) -> Vec<Scope> {
-        let has_any = project.task == Task::Classification
-            && project.config.metrics.values().any(|metric| metric.built_in().is_none());
-        if has_any { Scoring::scopes(project) } else { Vec::new() }
+        if definitions(project).is_empty() { Vec::new() } else { Scoring::scopes(project) }
     }
 
     fn run(run: &Run) -> Result<Self::Output, Unready> {
-        let view = View::new(run.engine, run.scope, false)?;
-        view.all().user_metrics(Intervals::With).into_iter().map(|(name, value)| Ok((name, value?))).collect()
+        let evaluation = run.engine.result::<Predictions>(run.scope)?;
+        let rows = Vec::from_iter(0..run.split()?.rows());
+        compute(run.project(), &evaluation, false, &rows, Intervals::With)
+            .into_iter()
+            .map(|(name, value)| Ok((name, value?)))
+            .collect()
     }
 }
 
-impl Selection<'_> {
-    /// Each of the user's metrics on these rows, or why it failed.
-    pub fn user_metrics(&self, intervals: Intervals) -> Vec<(String, Result<MetricValue>)> {
-        let (view, project) = (self.view, &self.view.engine.project);
-        let metrics: Vec<_> = project.config.metrics.iter().filter(|(_, metric)| metric.built_in().is_none()).collect();
-        if metrics.is_empty() || self.rows.is_empty() || project.task != Task::Classification || !view.has_outcomes() {
-            return Vec::new();
+/// The user's metrics that apply to a project, by their names in the config.
+fn definitions(project: &Project) -> Vec<(&String, &MetricDefinition)> {
+    match project.task {
+        Task::Classification => {
+            project.config.metrics.iter().filter(|(_, metric)| metric.built_in().is_none()).collect()
         }
-        let (labels, predictions): (Vec<u32>, Vec<u32>) =
-            self.decisions().filter_map(|decision| decision.label.zip(decision.prediction)).unzip();
-        let probabilities = view
-            .evaluation
-            .as_ref()
-            .and_then(|evaluation| evaluation.scores(view.raw))
-            .map(|scores| scores.probs.select(Axis(0), &self.rows));
-        let input = MetricInput {
-            classes: project.classes.names(),
-            rejection_class: project.classes.rejection(),
-            labels: &labels,
-            predictions: &predictions,
-            probabilities: probabilities.as_ref().map(|probabilities| probabilities.view()),
-            resamples: if intervals == Intervals::With { RESAMPLES } else { 0 },
-        };
-        let compute = |(name, metric): (&String, &crate::config::MetricDefinition)| {
-            (
-                name.clone(),
-                project.objects.metric(
-                    name,
-                    &project.paths.locate(&metric.object()),
-                    &json!(metric.additional_kwargs),
-                    &input,
-                ),
-            )
-        };
-        metrics.into_iter().map(compute).collect()
+        Task::Ner => Vec::new(),
     }
+}
+
+/// Each of the user's metrics on some labelled rows, or why it failed. With `raw`, the answers are those before the steps.
+pub(crate) fn compute(
+    project: &Project,
+    evaluation: &Evaluation,
+    raw: bool,
+    rows: &[usize],
+    intervals: Intervals,
+) -> Vec<(String, Result<MetricValue>)> {
+    let metrics = definitions(project);
+    if metrics.is_empty() || rows.is_empty() {
+        return Vec::new();
+    }
+    let decisions = rows.iter().flat_map(|&row| evaluation.decisions(raw).of_row(row));
+    let (labels, predictions): (Vec<u32>, Vec<u32>) =
+        decisions.filter_map(|decision| decision.label.zip(decision.prediction)).unzip();
+    let probabilities = evaluation.scores(raw).map(|scores| scores.probs.select(Axis(0), rows));
+    let input = MetricInput {
+        classes: project.classes.names(),
+        rejection_class: project.classes.rejection(),
+        labels: &labels,
+        predictions: &predictions,
+        probabilities: probabilities.as_ref().map(|probabilities| probabilities.view()),
+        resamples: if intervals == Intervals::With { RESAMPLES } else { 0 },
+    };
+    let of_metric = |(name, metric): (&String, &MetricDefinition)| {
+        let object = project.paths.locate(&metric.object());
+        (name.clone(), project.objects.metric(name, &object, &json!(metric.additional_kwargs), &input))
+    };
+    metrics.into_iter().map(of_metric).collect()
 }

@@ -1,13 +1,11 @@
 //! What must hold inside a model, on one pass or on many.
 
+use azimuth_domain::writing::{count, counted, percent};
+use azimuth_project::config::{Assertion, Bound, Bounded, InspectorSettings};
 use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::{Breach, Call, Pass, Statistics, brief, parent_of};
-use crate::{
-    config::{Assertion, Bound, Bounded, InspectorSettings},
-    writing::{count, counted, percent},
-};
 
 /// Each assertion with its name, the likeliest causes first.
 const ALL: [(Assertion, &str); 7] = [

@@ -1,6 +1,6 @@
 //! An inspection as JSON.
 
-use azimuth_formats::Result;
+use azimuth_domain::Result;
 use azimuth_formats::short_number;
 use serde_json::{Map, Value, json};
 

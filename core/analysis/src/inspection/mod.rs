@@ -10,26 +10,19 @@ mod text;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 pub use assertions::{Assertions, Verdict};
-use azimuth_contracts::{Inspect, RecordingFile, huggingface::explain};
-use azimuth_formats::{Error, Result, nearest};
+use azimuth_contracts::{Inspect, Locator, huggingface::explain};
+use azimuth_domain::{Error, Input, Result, nearest};
+use azimuth_engine::Engine;
 pub use azimuth_inference::inspection::{
     Breach, Call, Change, ChangeKind, Parameter, Recording, Statistics, Values, parent_of,
 };
 use azimuth_inference::{Checkpoint, Hub, inspection::Base};
+use azimuth_project::{Inspected, Project, Subject, config::InspectorSettings};
 pub use graph::Module;
 pub use json::Wanted;
 pub use profile::{Cost, Profile};
 pub use slices::{Block, HeatMap, Histogram, Slice};
 pub use text::{brief, bytes, change_in_words, duration, kind_name, shape, si};
-
-use crate::{config::InspectorSettings, pipeline::Runner};
-
-/// What is inspected.
-pub(crate) enum Subject {
-    Model(Arc<Runner>),
-    /// A pass that the user's own script recorded.
-    File(Box<RecordingFile>),
-}
 
 /// The result for the latest key. Results are large, and people look at one text at a time.
 struct Latest<K, T>(Mutex<Option<(K, Arc<T>)>>);
@@ -104,9 +97,27 @@ impl Pass {
 }
 
 impl Inspection {
-    pub(crate) fn new(name: &str, subject: Subject, settings: InspectorSettings, hub: Hub) -> Self {
-        let (pass, tensor, profile) = (Latest(Mutex::default()), Latest(Mutex::default()), Latest(Mutex::default()));
-        Self { name: name.into(), settings, subject, hub, pass, tensor, profile, changes: OnceLock::new() }
+    /// One for each thing that a project has to look into.
+    pub fn all(project: &Project) -> Vec<Self> {
+        let mut settings = project.config.inspector.clone().unwrap_or_default();
+        settings.against = settings.against.map(|base| project.paths.resolve(&base).display().to_string());
+        let hub = project.hub();
+        let of = |Inspected { name, subject }: &Inspected| Self {
+            name: name.clone(),
+            settings: settings.clone(),
+            subject: subject.clone(),
+            hub: hub.clone(),
+            pass: Latest(Mutex::default()),
+            tensor: Latest(Mutex::default()),
+            profile: Latest(Mutex::default()),
+            changes: OnceLock::new(),
+        };
+        project.inspected.iter().map(of).collect()
+    }
+
+    /// The same, kept with their latest results for as long as an engine serves its project.
+    pub fn kept_by(engine: &Engine) -> Arc<Vec<Arc<Self>>> {
+        engine.kept(|| Self::all(&engine.project).into_iter().map(Arc::new).collect())
     }
 
     /// Whether the pass is a finished one, and so the same for any text.
@@ -130,8 +141,8 @@ impl Inspection {
     }
 
     /// A pass with no assertions checked, which is not kept.
-    pub(crate) fn record(&self, text: &str) -> Result<Pass> {
-        Ok(Pass::of(text, self.source()?.record(text)?))
+    pub fn record(&self, text: &str) -> Result<Pass> {
+        Ok(Pass::of(text, self.source()?.record(Input::new(text))?))
     }
 
     /// The pass for a text.
@@ -155,12 +166,14 @@ impl Inspection {
             return Err(Error::new(&self.name, format!("no output or parameter is named {name:?}"), fix));
         }
         let gradient_for = is_gradient.then_some(pass.text.as_str());
-        self.tensor.get((name.into(), gradient_for.map(Into::into)), || self.source()?.parameter(name, gradient_for))
+        self.tensor.get((name.into(), gradient_for.map(Into::into)), || {
+            self.source()?.parameter(name, gradient_for.map(Input::new))
+        })
     }
 
     /// Where a pass spends its time; `None` for a finished recording.
     pub fn profile(&self, pass: &Pass) -> Result<Arc<Option<Profile>>> {
-        self.profile.get(pass.text.clone(), || match (self.source()?.time(&pass.text)?, &self.subject) {
+        self.profile.get(pass.text.clone(), || match (self.source()?.time(Input::new(&pass.text))?, &self.subject) {
             (Some(timing), Subject::Model(runner)) => Ok(Some(Profile::new(timing, pass, runner.model.as_ref()))),
             _ => Ok(None),
         })

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use azimuth_contracts::{Batch, Model};
+use azimuth_domain::Input;
 use azimuth_inference::inspection::{Stretch, Timing};
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -130,7 +131,7 @@ fn latency(text: &str, model: &dyn Model) -> Vec<(usize, f64)> {
         let text = words.clone().cycle().take(length).collect::<Vec<_>>().join(" ");
         let time = |_| {
             let started = Instant::now();
-            model.predict(Batch::of_texts(&[&text])).ok().map(|_| started.elapsed().as_secs_f64())
+            model.predict(Batch::of_inputs(&[Input::new(&text)])).ok().map(|_| started.elapsed().as_secs_f64())
         };
         // A model that gives NaN, or refuses so long a text, still has the rest of its profile.
         let Some(mut times) = (0..REPEATS).map(time).collect::<Option<Vec<_>>>() else { break };

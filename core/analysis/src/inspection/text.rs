@@ -1,9 +1,11 @@
 //! An inspection as text for a terminal, and how its numbers are written.
 
-use azimuth_formats::Result;
+use azimuth_domain::{
+    Result,
+    writing::{count, percent},
+};
 
 use super::{Change, ChangeKind, Cost, Inspection, Module, Pass, Profile, Slice, Statistics, Wanted};
-use crate::writing::{count, percent};
 
 const SHOWN_ROWS: usize = 16;
 const SHOWN_COLUMNS: usize = 10;

@@ -2,15 +2,15 @@
 
 use std::cmp::Reverse;
 
+use azimuth_domain::Task;
 use azimuth_postprocessing::Outcome;
+use azimuth_project::annotations::Action;
+use azimuth_tasks::{decisions::Decision, entities::Trait};
 use indexmap::IndexMap;
 
-use super::Selection;
 use crate::{
-    annotations::Action,
-    decisions::Decision,
-    entities::Trait,
     tags::{Family, NO_TAG},
+    view::Selection,
 };
 
 /// What rows are divided by.
@@ -60,15 +60,15 @@ impl<'a> Selection<'a> {
                 parts
             }
             Dimension::Action => self.by_action(),
-            Dimension::Tags(family) if !view.knows(family) => Vec::new(),
+            Dimension::Tags(family) if !view.tags().knows(family) => Vec::new(),
             Dimension::Tags(family) => [None]
                 .into_iter()
                 .chain(family.tags().iter().copied().map(Some))
-                .map(|tag| having(tag.map_or(NO_TAG, |tag| tag.name()), self.filtered(view.tag_test(family, tag))))
+                .map(|tag| having(tag.map_or(NO_TAG, |tag| tag.name()), self.filtered(view.tags().test(family, tag))))
                 .collect(),
             Dimension::Entities(by) => {
                 let has = |row: usize, value| {
-                    view.decisions().of_row(row).iter().any(|one| view.trait_of(by, row, one) == Some(value))
+                    view.decisions().of_row(row).iter().any(|one| view.traits.value_of(by, row, one) == Some(value))
                 };
                 by.values()
                     .into_iter()
@@ -96,10 +96,11 @@ impl<'a> Selection<'a> {
 
     /// The parts that have rows and can be scored. For NER, the rows with "no entity" on one side are errors by definition.
     pub fn scored_parts(&self, by: Dimension) -> Vec<Part<'a>> {
-        let (classes, is_of_types) = (
-            self.view.classes(),
-            matches!(by, Dimension::Label | Dimension::Prediction) && self.view.lacks(Trait::Length).is_none(),
-        );
+        let classes = self.view.classes();
+        let is_of_types = match self.view.task() {
+            Task::Classification => false,
+            Task::Ner => matches!(by, Dimension::Label | Dimension::Prediction),
+        };
         let mut parts = self.parts(by);
         parts.retain(|part| {
             !(part.selection.rows.is_empty() || (is_of_types && part.value == classes.name(classes.rejection())))

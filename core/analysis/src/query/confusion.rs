@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use azimuth_tasks::decisions::Decision;
 use foldhash::HashMap;
 
-use super::Selection;
-use crate::decisions::Decision;
+use crate::view::{Selection, tally};
 
 /// Two classes are placed together when either is taken for the other at least this often.
 const LINK_SHARE: f64 = 0.1;
@@ -30,7 +30,8 @@ impl Selection<'_> {
         let merge = |cells: &mut Cells, later: Cells| {
             later.into_iter().for_each(|(pair, count)| *cells.entry(pair).or_default() += count)
         };
-        let cells: BTreeMap<_, _> = self.view.tally(&self.rows, Cells::default(), add, merge).into_iter().collect();
+        let cells: BTreeMap<_, _> =
+            tally(self.view.decisions(), &self.rows, Cells::default(), add, merge).into_iter().collect();
         let mut label_totals = vec![0; classes.names().len()];
         cells.iter().for_each(|(&(label, _), count)| label_totals[label as usize] += count);
         Confusion { cells, label_totals, rejection: classes.rejection() }

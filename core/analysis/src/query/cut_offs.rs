@@ -2,25 +2,18 @@
 //!
 //! Each is fitted on all rows. What it achieves is measured by giving each fold the cut-off of the other folds.
 
-use azimuth_postprocessing::PostProcessingIO;
+use std::sync::{Arc, OnceLock};
 
+use azimuth_domain::{Classes, Unready};
+use azimuth_postprocessing::PostProcessingIO;
+use azimuth_project::memo::{Recent, once};
+use azimuth_statistics::{Estimate, FOLDS, Rate, fold_of};
+use azimuth_tasks::decisions::Decisions;
 use rayon::prelude::*;
 
-use super::{CHUNK_ROWS, Kept, View};
-use crate::{
-    engine::Unready,
-    memo::once,
-    metrics::{Estimate, Rate},
-};
+use crate::view::{CHUNK_ROWS, View};
 
-pub(crate) const FOLDS: usize = 5;
 const CURVE_POINTS: usize = 50;
-
-/// A row's fold. The product scatters rows that repeat in a fixed rhythm.
-#[inline]
-pub(crate) fn fold_of(row: usize) -> usize {
-    ((row as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % FOLDS
-}
 
 /// What a threshold should achieve.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,7 +49,7 @@ pub struct Conformal {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Answer {
+struct Answer {
     fold: u8,
     confidence: f32,
     is_right: bool,
@@ -98,21 +91,49 @@ fn least_probability(mut of_labels: Vec<f32>, level: f64) -> f32 {
     may_miss.checked_sub(1).map_or(0.0, |index| *of_labels.select_nth_unstable_by(index, f32::total_cmp).1)
 }
 
-impl View<'_> {
-    fn scored_labels(&self) -> Result<(&PostProcessingIO, &[u32], &Kept), Unready> {
-        let parts = || Some((self.scores()?, self.split.labels()?, self.evaluation.as_ref()?.kept(self.raw)));
-        parts().ok_or(Unready::Absent("it needs classes as labels, and scores for them".into()))
+/// What is worked out once for a set of answers.
+#[derive(Default)]
+struct Kept {
+    answers: OnceLock<Vec<Answer>>,
+    sets: Recent<f64, Conformal>,
+}
+
+/// Fits cut-offs to a classifier's scores for labelled rows.
+pub struct CutOffs<'a> {
+    scores: &'a PostProcessingIO,
+    labels: &'a [u32],
+    /// Each row's class before any threshold.
+    unrejected: &'a [u32],
+    decisions: &'a Decisions,
+    classes: &'a Classes,
+    kept: Arc<Kept>,
+}
+
+impl<'a> CutOffs<'a> {
+    /// Those of a view's scores.
+    pub fn of(view: &'a View) -> Result<Self, Unready> {
+        let inputs = view.scores().zip(view.split.labels());
+        let (scores, labels) =
+            inputs.ok_or(Unready::Absent("it needs classes as labels, and scores for them".into()))?;
+        let stated =
+            view.evaluation.as_ref().and_then(|evaluation| evaluation.scores(true)).filter(|raw| raw.are_stated);
+        Ok(Self {
+            scores,
+            labels,
+            unrejected: stated.map_or(&scores.top, |raw| &raw.preds),
+            decisions: view.decisions(),
+            classes: view.classes(),
+            kept: view.kept(),
+        })
     }
 
     /// The rows whose class before any threshold is a real answer, the surest first.
-    fn answers(&self) -> Result<&[Answer], Unready> {
-        let (scores, labels, kept) = self.scored_labels()?;
-        let stated =
-            self.evaluation.as_ref().and_then(|evaluation| evaluation.scores(true)).filter(|raw| raw.are_stated);
-        let (classes, rejection) = (stated.map_or(&scores.top, |raw| &raw.preds), self.classes().rejection());
+    fn answers(&self) -> &[Answer] {
+        let Self { labels, unrejected: classes, .. } = *self;
+        let rejection = self.classes.rejection();
         let answer = |row: usize| Answer {
             fold: fold_of(row) as u8,
-            confidence: self.confidence(row).unwrap_or(0.0),
+            confidence: self.decisions.read(row, |own| own[0].confidence.unwrap_or(0.0)),
             is_right: classes[row] == labels[row],
         };
         let sorted = || {
@@ -122,14 +143,14 @@ impl View<'_> {
             answers.sort_unstable_by_key(|answer| !answer.confidence.abs().to_bits());
             answers
         };
-        Ok(once(&kept.answers, sorted).as_slice())
+        once(&self.kept.answers, sorted).as_slice()
     }
 
     /// The risk-coverage curve on these rows, by rising coverage.
-    pub fn risk_coverage(&self) -> Result<Vec<OperatingPoint>, Unready> {
-        let (rows, mut steps, mut end) = (self.split.rows() as u64, Vec::new(), 0);
+    pub fn risk_coverage(&self) -> Vec<OperatingPoint> {
+        let (rows, mut steps, mut end) = (self.labels.len() as u64, Vec::new(), 0);
         // The last of each stretch stands for it.
-        for step in thresholds(self.answers()?.iter().copied()) {
+        for step in thresholds(self.answers().iter().copied()) {
             let place = step.1.rows * CURVE_POINTS as u64;
             if place <= end {
                 steps.pop();
@@ -143,12 +164,12 @@ impl View<'_> {
             coverage: Estimate::proportion(rate.rows, rows),
             precision: rate.estimate(),
         };
-        Ok(steps.into_iter().map(point).collect())
+        steps.into_iter().map(point).collect()
     }
 
     /// The threshold that just achieves what is wanted, if any does.
-    pub fn threshold_for(&self, wanted: Wanted) -> Result<Option<OperatingPoint>, Unready> {
-        let (answers, rows) = (self.answers()?, self.split.rows());
+    pub fn threshold_for(&self, wanted: Wanted) -> Option<OperatingPoint> {
+        let (answers, rows) = (self.answers(), self.labels.len());
         // Leaving out a fold that does not exist gives the threshold of all rows.
         let without = |fold: usize| {
             let others = answers.iter().copied().filter(|answer| usize::from(answer.fold) != fold);
@@ -159,27 +180,26 @@ impl View<'_> {
         let is_kept =
             |answer: &&Answer| answer.confidence > picked[usize::from(answer.fold)].unwrap_or(unreachable) as f32;
         let kept = Rate::of(answers.iter().filter(is_kept).map(|answer| answer.is_right));
-        Ok(picked[FOLDS].map(|threshold| OperatingPoint {
+        picked[FOLDS].map(|threshold| OperatingPoint {
             threshold,
             coverage: Estimate::proportion(kept.rows, rows as u64),
             precision: kept.estimate(),
-        }))
+        })
     }
 
     /// A row's classes under a rule, the likeliest first.
     pub fn prediction_set(&self, row: usize, rule: Conformal) -> Vec<u32> {
-        let Some(scores) = self.scores() else { return Vec::new() };
+        let scores = self.scores;
         let is_in = |&class: &u32| {
-            (class as usize) < self.classes().real().len()
+            (class as usize) < self.classes.real().len()
                 && scores.probs[[row, class as usize]] >= rule.least_probability
         };
         scores.ranking(row).into_iter().filter(is_in).collect()
     }
 
     /// The sets that hold the label of `level` of new rows like these.
-    pub fn conformal(&self, level: f64) -> Result<Conformal, Unready> {
-        let (scores, labels, kept) = self.scored_labels()?;
-        Ok(*kept.sets.get(&level, || fit_sets(scores, labels, self.classes().real().len(), level)))
+    pub fn conformal(&self, level: f64) -> Conformal {
+        *self.kept.sets.get(&level, || fit_sets(self.scores, self.labels, self.classes.real().len(), level))
     }
 }
 

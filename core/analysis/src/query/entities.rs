@@ -1,22 +1,15 @@
 //! Queries about the entities of some rows.
 
-use std::{
-    cmp::Reverse,
-    collections::{BTreeMap, HashSet},
+use std::{cmp::Reverse, collections::BTreeMap};
+
+use azimuth_domain::Unready;
+use azimuth_statistics::{Estimate, Rate};
+use azimuth_tasks::{
+    decisions::{Decision, ErrorKind},
+    entities::{EntityStep, Trait},
 };
 
-use azimuth_postprocessing::Span;
-
-use super::{Filter, Selection, View};
-use crate::{
-    SplitName,
-    config::Task,
-    dataset::Gold,
-    decisions::Decision,
-    engine::Unready,
-    entities::{EntityStep, ErrorKind, Trait},
-    metrics::{Estimate, Rate},
-};
+use crate::view::{Filter, Selection, View};
 
 const SWEEP_STEPS: u32 = 20;
 
@@ -73,104 +66,38 @@ impl EntitySweepPoint {
     }
 }
 
-impl<'a> View<'a> {
-    /// A row's labelled entities.
-    pub fn gold_entities(&self, row: usize) -> Option<&'a [Span]> {
-        if let Gold::Entities(spans) = &self.split.gold { Some(&spans[row]) } else { None }
-    }
-
-    /// Its predicted ones, at this view's stage.
-    pub fn predicted_entities(&self, row: usize) -> Option<&[Span]> {
-        self.evaluation.as_ref()?.entities(row, self.raw)
-    }
-
-    /// The text of a decision's entity.
-    pub fn form(&self, row: usize, decision: &Decision) -> &'a str {
-        decision.entity.map_or("", |entity| entity.within(self.split.texts.get(row)))
-    }
-
-    /// Whether a side of a decision is an entity, and not the lack of one.
-    pub fn is_entity(&self, class: Option<u32>) -> bool {
-        class.is_some_and(|class| class != self.classes().rejection())
-    }
-
-    /// The texts of the training split's entities, in lower case, unless this is that split or it has none.
-    fn seen_forms(&self) -> Option<&HashSet<String>> {
-        let read = || {
-            let train = self
-                .engine
-                .project
-                .split(SplitName::Train)
-                .filter(|train| train.name != self.scope.split && train.is_labelled())?;
-            let of_row = |row| {
-                train
-                    .decisions
-                    .of_row(row)
-                    .iter()
-                    .filter_map(move |one| Some(one.entity?.within(train.texts.get(row)).to_lowercase()))
-            };
-            Some((0..train.rows()).flat_map(of_row).collect())
+/// The scores with each threshold from 0 to 1 in place of the pipeline's own, or after its steps if it has none.
+pub fn entity_sweep(view: &View) -> Result<Vec<EntitySweepPoint>, Unready> {
+    let raw = view.before_steps()?;
+    let pipeline = raw.pipeline().filter(|_| raw.has_outcomes() && raw.has_confidences());
+    let own = pipeline
+        .ok_or(Unready::Absent("the threshold sweep needs labels, and entities with scores".into()))?
+        .entity_steps();
+    let all = raw.all();
+    let labelled = all.decisions().filter(|decision| raw.is_entity(decision.label)).count() as u64;
+    let point = |step: u32| {
+        let threshold = f64::from(step) / f64::from(SWEEP_STEPS);
+        let mut steps = own.to_vec();
+        steps
+            .iter_mut()
+            .filter(|step| matches!(step, EntityStep::Threshold(_)))
+            .for_each(|step| *step = EntityStep::Threshold(threshold));
+        steps.extend(view.threshold().is_none().then_some(EntityStep::Threshold(threshold)));
+        let is_kept = |one: &&Decision| {
+            raw.is_entity(one.prediction) && one.confidence.is_none_or(|score| EntityStep::run(&steps, score).is_some())
         };
-        self.seen.get_or_init(read).as_ref()
-    }
-
-    /// Why entities cannot be told apart by a trait here, if they cannot.
-    pub fn lacks(&self, by: Trait) -> Option<&'static str> {
-        match by {
-            _ if self.engine.project.task != Task::Ner => Some("it applies to entities, not classes"),
-            Trait::Error if !self.has_outcomes() => Some("it needs labels and predictions"),
-            Trait::Seen if self.seen_forms().is_none() => {
-                Some("it applies to the evaluation split, and needs a training split with entities")
-            }
-            _ => None,
-        }
-    }
-
-    /// The index of a decision's value among a trait's.
-    pub fn trait_of(&self, by: Trait, row: usize, decision: &Decision) -> Option<usize> {
-        let (entity, form) = (decision.entity?, self.form(row, decision));
-        Some(match by {
-            Trait::Error => entity.kind? as usize,
-            Trait::Length => Trait::length_of(form),
-            Trait::Casing => Trait::casing_of(form),
-            Trait::Seen => usize::from(!self.seen_forms()?.contains(&form.to_lowercase())),
-        })
-    }
-
-    /// The scores with each threshold from 0 to 1 in place of the pipeline's own, or after its steps if it has none.
-    pub fn entity_sweep(&self) -> Result<Vec<EntitySweepPoint>, Unready> {
-        let raw = View::new(self.engine, self.scope, true)?;
-        let pipeline = raw.pipeline().filter(|_| raw.has_outcomes() && raw.has_confidences());
-        let own = &pipeline
-            .ok_or(Unready::Absent("the threshold sweep needs labels, and entities with scores".into()))?
-            .entity_steps;
-        let all = raw.all();
-        let labelled = all.decisions().filter(|decision| raw.is_entity(decision.label)).count() as u64;
-        let point = |step: u32| {
-            let threshold = f64::from(step) / f64::from(SWEEP_STEPS);
-            let mut steps = own.clone();
-            steps
-                .iter_mut()
-                .filter(|step| matches!(step, EntityStep::Threshold(_)))
-                .for_each(|step| *step = EntityStep::Threshold(threshold));
-            steps.extend(self.threshold().is_none().then_some(EntityStep::Threshold(threshold)));
-            let is_kept = |one: &&Decision| {
-                raw.is_entity(one.prediction)
-                    && one.confidence.is_none_or(|score| EntityStep::run(&steps, score).is_some())
-            };
-            let precision = Rate::of(all.decisions().filter(is_kept).map(|one| one.label == one.prediction));
-            EntitySweepPoint { threshold, precision, recall: Rate { hits: precision.hits, rows: labelled } }
-        };
-        Ok((0..=SWEEP_STEPS).map(point).collect())
-    }
+        let precision = Rate::of(all.decisions().filter(is_kept).map(|one| one.label == one.prediction));
+        EntitySweepPoint { threshold, precision, recall: Rate { hits: precision.hits, rows: labelled } }
+    };
+    Ok((0..=SWEEP_STEPS).map(point).collect())
 }
 
 impl<'a> Selection<'a> {
     /// The pairs in these rows of which either side meets a filter's conditions on entities, in the order of the text.
     pub fn entity_pairs(&self, filter: &Filter) -> Vec<EntityPair<'a>> {
         let (view, mut pairs) = (self.view, Vec::new());
-        let filter = view.applicable(filter);
-        let admits = view.admission(&filter);
+        let filter = filter.applicable(view);
+        let admits = filter.admission(view);
         for &row in &self.rows {
             let mut decisions = view.decisions().of_row(row).iter();
             while let Some(first) = decisions.next() {
@@ -196,7 +123,7 @@ impl<'a> Selection<'a> {
         let mut clusters = vec![[BTreeMap::<usize, (u64, u64)>::new(), BTreeMap::new()]; values.len()];
         for &row in &self.rows {
             for decision in view.decisions().of_row(row) {
-                let Some(value) = view.trait_of(by, row, decision) else { continue };
+                let Some(value) = view.traits.value_of(by, row, decision) else { continue };
                 for (side, class) in [decision.label, decision.prediction].into_iter().enumerate() {
                     if view.is_entity(class) && (types.is_empty() || types.iter().any(|&wanted| Some(wanted) == class))
                     {

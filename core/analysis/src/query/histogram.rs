@@ -1,10 +1,9 @@
 //! Outcomes by confidence.
 
-use super::{OutcomeCounts, Selection};
-use crate::{
-    decisions::Decision,
-    metrics::{BINS, bin_of},
-};
+use azimuth_statistics::{BINS, bin_of};
+use azimuth_tasks::decisions::Decision;
+
+use crate::view::{OutcomeCounts, Selection, tally};
 
 /// The decisions in one range of confidence.
 #[derive(Clone, Copy, Debug, Default)]
@@ -97,7 +96,7 @@ impl Selection<'_> {
                 bin.outcomes.merge(more.outcomes);
             }
         };
-        Histogram { bins: self.view.tally(&self.rows, [Bin::default(); BINS], add, merge) }
+        Histogram { bins: tally(self.view.decisions(), &self.rows, [Bin::default(); BINS], add, merge) }
     }
 }
 

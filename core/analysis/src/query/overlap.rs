@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::NeighbourSearch;
-use crate::{
-    SplitName,
-    engine::{Engine, Scope, Unready},
-    query::Confusion,
-};
+use azimuth_domain::{SplitName, Unready};
+use azimuth_engine::Engine;
+use azimuth_project::Scope;
+
+use crate::{analyses::similarity::NeighbourSearch, query::Confusion};
 
 /// How many of a row's neighbours count.
 const NEAREST: usize = 5;

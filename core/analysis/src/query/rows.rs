@@ -2,8 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::{CHUNK_ROWS, Selection};
-use crate::findings::LabelDoubts;
+use crate::{
+    analyses::label_doubts::LabelDoubts,
+    view::{CHUNK_ROWS, Selection},
+};
 
 /// What a table is sorted by.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -67,7 +69,7 @@ impl Selection<'_> {
                 self.sorted_by(descending, |row| view.confidence(row).unwrap_or(f32::INFINITY).abs().to_bits())
             }
             SortBy::Doubt => {
-                let doubts = view.engine.result::<LabelDoubts>(view.scope).unwrap_or_default();
+                let doubts = view.result::<LabelDoubts>().unwrap_or_default();
                 self.sorted_by(descending, |row| doubts.get(row).map_or(0, |doubt| doubt.score.to_bits()))
             }
         }

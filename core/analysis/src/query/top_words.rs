@@ -2,10 +2,12 @@
 
 use std::cmp::Reverse;
 
-use super::Selection;
+use azimuth_domain::Unready;
+use azimuth_project::config::Language;
+
 use crate::{
     analyses::{lengths::WordCounts, saliency::Gradients},
-    engine::{Scope, Unready},
+    view::Selection,
     words::{WordLists, is_stop_word},
 };
 
@@ -35,22 +37,21 @@ pub struct TopWords {
 
 impl Selection<'_> {
     /// The salient words, or the frequent ones where the pipeline will give no saliency.
-    pub fn top_words(&self) -> Result<TopWords, Unready> {
-        match self.view.engine.result::<Gradients>(self.view.scope) {
-            Ok(saliencies) => Ok(self.count_words(&saliencies.salient, Importance::Salient)),
+    pub fn top_words(&self, language: Language) -> Result<TopWords, Unready> {
+        match self.view.result::<Gradients>() {
+            Ok(saliencies) => Ok(self.count_words(&saliencies.salient, Importance::Salient, language)),
             Err(Unready::Pending) => Err(Unready::Pending),
-            Err(_) => self.frequent_words(),
+            Err(_) => self.frequent_words(language),
         }
     }
 
     /// The frequent words.
-    pub fn frequent_words(&self) -> Result<TopWords, Unready> {
-        let words = self.view.engine.result::<WordCounts>(Scope::of_data(self.view.scope.split))?;
-        Ok(self.count_words(&words.lists, Importance::Frequent))
+    pub fn frequent_words(&self, language: Language) -> Result<TopWords, Unready> {
+        let words = self.view.data_result::<WordCounts>()?;
+        Ok(self.count_words(&words.lists, Importance::Frequent, language))
     }
 
-    fn count_words(&self, lists: &WordLists, importance: Importance) -> TopWords {
-        let language = self.view.engine.project.config.language;
+    fn count_words(&self, lists: &WordLists, importance: Importance, language: Language) -> TopWords {
         // Among equals, the word that is met first comes first.
         let top = |rows: &[usize]| {
             let (mut counts, mut met) = (vec![0_u32; lists.distinct()], Vec::new());

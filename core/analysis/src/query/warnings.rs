@@ -1,11 +1,11 @@
 //! Dataset warnings: classes that are small, uneven, or unlike themselves in the other split.
 
-use crate::{
-    SplitName,
-    analyses::lengths::WordCounts,
-    config::DatasetWarnings,
-    engine::{Engine, Scope, Unready},
-};
+use azimuth_domain::{SplitName, Unready};
+use azimuth_engine::Engine;
+use azimuth_project::{Scope, config::DatasetWarnings};
+use azimuth_tasks::Noun;
+
+use crate::analyses::lengths::WordCounts;
 
 /// The order of a warning's columns.
 const COLUMN_ORDER: [SplitName; 2] = [SplitName::Train, SplitName::Eval];
@@ -103,7 +103,7 @@ impl SplitProfile {
     /// Each split's profile, training first.
     pub fn all(engine: &Engine) -> Result<Vec<Self>, Unready> {
         let project = &engine.project;
-        let profile = |split: &crate::dataset::Split| {
+        let profile = |split: &azimuth_project::dataset::Split| {
             let counts = engine.result::<WordCounts>(Scope::of_data(split.name))?.counts.clone();
             let mut classes =
                 vec![Lengths::default(); if split.is_labelled() { project.classes.real().len() } else { 0 }];
@@ -132,8 +132,8 @@ impl SplitProfile {
     }
 }
 
-/// Every warning that the labelled splits allow.
-pub fn warnings(profiles: &[SplitProfile], limits: &DatasetWarnings) -> Vec<Warning> {
+/// Every warning that the labelled splits allow. `counted` is what the descriptions say that a class has.
+pub fn warnings(profiles: &[SplitProfile], limits: &DatasetWarnings, counted: Noun) -> Vec<Warning> {
     let labelled: Vec<&SplitProfile> = profiles.iter().filter(|profile| !profile.classes.is_empty()).collect();
     let Some(classes) = labelled.first().map(|profile| profile.classes.len()) else { return Vec::new() };
     let warning = |kind, name, description, columns, checks: &dyn Fn(usize) -> Vec<Check>| Warning {
@@ -155,7 +155,7 @@ pub fn warnings(profiles: &[SplitProfile], limits: &DatasetWarnings) -> Vec<Warn
         warning(
             WarningKind::MissingSamples,
             format!("Missing samples (<{least})"),
-            format!("A class has fewer than {least} rows in a split."),
+            format!("A class has fewer than {least} {} in a split.", counted.many),
             splits.clone(),
             &|class| {
                 let check = |count: usize| Check { value: Some(count as f64), alert: count < least as usize };

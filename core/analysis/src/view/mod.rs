@@ -1,75 +1,44 @@
-//! One filter gives one set of rows, and every number on a page or in an answer comes from that set.
+//! A split as one pipeline sees it. One filter gives one set of its rows, and every number comes from that set.
 
-mod breakdown;
-mod comparison;
-mod confusion;
-mod cut_offs;
-mod entities;
-mod facets;
 mod filter;
-mod histogram;
-mod rows;
 mod selection;
-mod sweep;
-mod tagging;
-mod top_words;
-pub mod warnings;
+mod shift;
+mod tags;
+mod traits;
 
 use std::{
-    collections::HashSet,
-    sync::{Arc, OnceLock},
+    any::Any,
+    collections::BTreeMap,
+    sync::{Arc, Mutex, OnceLock, PoisonError},
 };
 
-use azimuth_postprocessing::PostProcessingIO;
-pub use breakdown::{Dimension, Part};
-pub use comparison::Shift;
-pub use confusion::Confusion;
-pub use cut_offs::{Conformal, OperatingPoint, Wanted};
-pub(crate) use cut_offs::{FOLDS, fold_of};
-pub use entities::{EntityPair, EntitySweepPoint, FormCount, TraitScores};
-pub use facets::{FacetValue, Group};
+use azimuth_domain::{Classes, SplitName, Task, Unready};
+use azimuth_engine::{Analysis, Engine};
+use azimuth_postprocessing::{PostProcessingIO, Span};
+use azimuth_project::{Scope, annotations::Marks, dataset::Split, memo::Recent, pipeline::Pipeline};
+use azimuth_tasks::{
+    Words,
+    decisions::{Decision, Decisions},
+};
 pub use filter::{Filter, Pattern, RowMask};
-pub use histogram::{Bin, Histogram};
-
-pub use rows::{SortBy, place_in};
-use selection::{CHUNK_ROWS, keep};
+pub(crate) use selection::{CHUNK_ROWS, keep, tally};
 pub use selection::{OutcomeCounts, Selection};
-pub use sweep::SweepPoint;
-pub use top_words::{Importance, TopWords};
+pub use shift::Shift;
+pub use tags::{SmartTags, run_tags};
+pub use traits::EntityTraits;
 
-use crate::{
-    analyses::{
-        averaging::Averaging,
-        evaluation::{Evaluation, Predictions},
-    },
-    annotations::Marks,
-    classes::Classes,
-    config::Task,
-    dataset::Split,
-    decisions::Decisions,
-    engine::{Engine, Scope, Unready},
-    memo::{Recent, once},
-    metrics::Losses,
-    pipeline::Pipeline,
-    tags::{Family, RowTags},
+use crate::analyses::{
+    averaging::Averaging,
+    evaluation::{Evaluation, Predictions},
+    scoring::Scoring,
 };
-
-/// Resampling fewer documents than this gives intervals that are far too narrow.
-const LEAST_DOCUMENTS: u32 = 20;
-
-/// What queries have worked out from one stage's scores.
-#[derive(Default)]
-pub(crate) struct Kept {
-    losses: OnceLock<Losses>,
-    answers: OnceLock<Vec<cut_offs::Answer>>,
-    sets: Recent<f64, Conformal>,
-}
 
 /// A split as one pipeline sees it, or by itself.
+///
+/// It holds rows and answers, and computes nothing from them: that is for the queries, which take a view or a part
+/// of one. Code that needs more of the project is given the project.
 #[derive(Clone)]
 pub struct View<'a> {
-    /// The engine that holds its results.
-    pub engine: &'a Engine,
     /// The split and pipeline.
     pub scope: Scope,
     /// The rows.
@@ -82,41 +51,45 @@ pub struct View<'a> {
     pub is_averaged: bool,
     /// What people had entered about the rows when the view was made.
     pub marks: Arc<Marks>,
+    /// What its entities can be told apart by.
+    pub traits: EntityTraits<'a>,
+    engine: &'a Engine,
     /// Read once, so that an analysis which ends meanwhile cannot make two numbers disagree.
-    tags: OnceLock<[Result<RowTags, Unready>; Family::ALL.len()]>,
+    tags: OnceLock<SmartTags>,
     /// Each row's document, if there are enough of them to resample.
     documents: Option<&'a [u32]>,
-    seen: OnceLock<Option<HashSet<String>>>,
     /// A page selects the same rows for each of its parts.
     selections: Arc<Recent<Filter, Vec<usize>>>,
 }
 
+/// One set of answers: its scope, whether it is before the steps, and whether it is averaged.
+type Stage = (Scope, bool, bool);
+
 impl<'a> View<'a> {
     /// The view, once the pipeline has answered.
     pub fn new(engine: &'a Engine, scope: Scope, raw: bool) -> Result<Self, Unready> {
-        let split = engine.project.require_split(scope.split)?;
+        let project = &engine.project;
+        let split = project.require_split(scope.split)?;
         let evaluation = scope.pipeline.map(|_| engine.result::<Predictions>(scope)).transpose()?;
-        let documents =
-            split.documents.as_deref().filter(|all| all.iter().any(|&document| document + 1 >= LEAST_DOCUMENTS));
-        let marks = engine.project.annotations.marks(scope.split)?;
+        let has_outcomes = split.is_labelled() && evaluation.is_some();
         Ok(Self {
-            engine,
             scope,
             split,
             evaluation,
             raw,
             is_averaged: false,
-            marks,
+            marks: project.annotations.marks(scope.split)?,
+            traits: EntityTraits::new(project.task, split, project.split(SplitName::Train), has_outcomes),
+            engine,
             tags: OnceLock::new(),
-            documents,
-            seen: OnceLock::new(),
+            documents: split.resampled_documents(),
             selections: Arc::default(),
         })
     }
 
     /// The same view with the pipeline's averaged answers. Tags stay those of its plain ones.
     pub fn averaged(self) -> Result<Self, Unready> {
-        let averaged = self.scope.pipeline.map(|_| self.engine.result::<Averaging>(self.scope)).transpose()?;
+        let averaged = self.scope.pipeline.map(|_| self.result::<Averaging>()).transpose()?;
         Ok(Self {
             evaluation: averaged.map(|averaged| averaged.evaluation.clone()),
             is_averaged: true,
@@ -125,14 +98,58 @@ impl<'a> View<'a> {
         })
     }
 
-    /// The pipeline.
-    pub fn pipeline(&self) -> Option<&'a Pipeline> {
-        self.engine.project.pipeline(self.scope)
+    /// The same split and stage, as another pipeline sees it.
+    pub fn of_pipeline(&self, pipeline: usize) -> Result<Self, Unready> {
+        let view = Self::new(self.engine, Scope::new(self.scope.split, pipeline), self.raw)?;
+        if self.is_averaged { view.averaged() } else { Ok(view) }
+    }
+
+    /// The same split and pipeline, with the model's own answers from a single pass.
+    pub fn before_steps(&self) -> Result<Self, Unready> {
+        Self::new(self.engine, self.scope, true)
+    }
+
+    /// An analysis's result for this split and pipeline.
+    pub fn result<A: Analysis>(&self) -> Result<Arc<A::Output>, Unready> {
+        self.engine.result::<A>(self.scope)
+    }
+
+    /// An analysis's result for this split by itself.
+    pub fn data_result<A: Analysis>(&self) -> Result<Arc<A::Output>, Unready> {
+        self.engine.result::<A>(Scope::of_data(self.scope.split))
+    }
+
+    /// A query's own place for what it has worked out from these answers. Later views of them get the same one.
+    pub(crate) fn kept<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        let is_raw = self.raw && self.evaluation.as_ref().is_some_and(|evaluation| evaluation.has_raw_stage());
+        let by_stage = self.engine.kept(Mutex::<BTreeMap<Stage, Arc<T>>>::default);
+        let mut by_stage = by_stage.lock().unwrap_or_else(PoisonError::into_inner);
+        by_stage.entry((self.scope, is_raw, self.is_averaged)).or_default().clone()
+    }
+
+    /// The project's task.
+    pub fn task(&self) -> Task {
+        self.engine.project.task
+    }
+
+    /// What that task calls things.
+    pub fn words(&self) -> &'static Words {
+        azimuth_tasks::words(self.task())
     }
 
     /// The project's classes.
     pub fn classes(&self) -> &'a Classes {
         &self.engine.project.classes
+    }
+
+    /// The pipeline.
+    pub fn pipeline(&self) -> Option<&'a Pipeline> {
+        self.engine.project.pipeline(self.scope)
+    }
+
+    /// The pipeline's threshold, if it has one.
+    pub fn threshold(&self) -> Option<f64> {
+        self.pipeline()?.threshold()
     }
 
     /// Every row's labels and predictions.
@@ -146,9 +163,16 @@ impl<'a> View<'a> {
         self.evaluation.as_ref()?.scores(self.raw)
     }
 
-    fn losses(&self) -> Option<&Losses> {
-        let (scores, labels) = self.scores().zip(self.split.labels())?;
-        Some(once(&self.evaluation.as_ref()?.kept(self.raw).losses, || Losses::new(scores, labels)))
+    /// Every row's smart tags.
+    pub fn tags(&self) -> &SmartTags {
+        self.tags.get_or_init(|| SmartTags::read(self.engine, self.scope))
+    }
+
+    /// What a reader should know about this view's numbers.
+    pub fn caveats(&self) -> Vec<String> {
+        let metrics = self.result::<Scoring>().ok();
+        let of_answers = self.evaluation.iter().flat_map(|evaluation| &evaluation.caveats);
+        of_answers.chain(metrics.iter().flat_map(|metrics| &metrics.caveats)).cloned().collect()
     }
 
     /// Whether there are both labels and predictions.
@@ -159,8 +183,11 @@ impl<'a> View<'a> {
     /// Whether the predictions come with scores.
     pub fn has_confidences(&self) -> bool {
         let has_one = |row| self.decisions().of_row(row).iter().any(|decision| decision.confidence.is_some());
-        // Of classified rows, all have one or none has.
-        (0..if self.engine.project.task == Task::Ner { self.split.rows() } else { 1 }).any(has_one)
+        match self.task() {
+            // Of classified rows, all have one or none has.
+            Task::Classification => has_one(0),
+            Task::Ner => (0..self.split.rows()).any(has_one),
+        }
     }
 
     /// A row's confidence; for NER, that of its least sure entity.
@@ -168,9 +195,24 @@ impl<'a> View<'a> {
         self.decisions().read(row, |own| own.iter().filter_map(|decision| decision.confidence).min_by(f32::total_cmp))
     }
 
-    /// The pipeline's threshold, if it has one.
-    pub fn threshold(&self) -> Option<f64> {
-        self.engine.project.pipelines[self.scope.pipeline?].threshold()
+    /// A row's labelled entities.
+    pub fn gold_entities(&self, row: usize) -> Option<&'a [Span]> {
+        Some(&self.split.entities()?[row])
+    }
+
+    /// Its predicted ones, at this view's stage.
+    pub fn predicted_entities(&self, row: usize) -> Option<&[Span]> {
+        self.evaluation.as_ref()?.entities(row, self.raw)
+    }
+
+    /// The text of a decision's entity.
+    pub fn form(&self, row: usize, decision: &Decision) -> &'a str {
+        decision.entity.map_or("", |entity| entity.within(self.split.texts.get(row)))
+    }
+
+    /// Whether a side of a decision is an entity, and not the lack of one.
+    pub fn is_entity(&self, class: Option<u32>) -> bool {
+        class.is_some_and(|class| class != self.classes().rejection())
     }
 
     /// What a row is resampled with: its document, where the file marks them, or else itself.
@@ -181,5 +223,10 @@ impl<'a> View<'a> {
     /// Every row.
     pub fn all(&self) -> Selection<'_> {
         Selection { view: self, rows: (0..self.split.rows()).collect() }
+    }
+
+    /// The rows that a filter lets through. Without a pipeline, conditions on predictions do not apply.
+    pub fn select(&self, filter: &Filter) -> Selection<'_> {
+        Selection { view: self, rows: filter.rows_in(self).to_vec() }
     }
 }

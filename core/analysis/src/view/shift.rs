@@ -1,11 +1,9 @@
 //! One pipeline against another, row by row.
 
+use azimuth_domain::described;
+use azimuth_statistics::Paired;
+
 use super::{Selection, View};
-use crate::{
-    engine::{Scope, Unready},
-    metrics::Paired,
-    tags::described,
-};
 
 described! {
     /// How a row's answer compares with a baseline's.
@@ -18,31 +16,25 @@ described! {
     }
 }
 
-impl<'a> View<'a> {
-    /// The same split and stage, as another pipeline sees it.
-    pub fn of_pipeline(&self, pipeline: usize) -> Result<View<'a>, Unready> {
-        let view = View::new(self.engine, Scope::new(self.scope.split, pipeline), self.raw)?;
-        if self.is_averaged { view.averaged() } else { Ok(view) }
-    }
-
-    /// Whether a row has moved in this way from `baseline` to this view.
-    pub fn has_shifted(&self, baseline: &View, shift: Shift, row: usize) -> bool {
-        let errors = (baseline.decisions().has_error(row), self.decisions().has_error(row));
-        match (shift, self.evaluation.as_ref().zip(baseline.evaluation.as_ref())) {
+impl Shift {
+    /// Whether a row has moved in this way from `baseline` to `view`.
+    pub fn holds(self, baseline: &View, view: &View, row: usize) -> bool {
+        let errors = (baseline.decisions().has_error(row), view.decisions().has_error(row));
+        match (self, view.evaluation.as_ref().zip(baseline.evaluation.as_ref())) {
             (_, None) => false,
-            (Shift::Fixed, _) => errors == (true, false),
-            (Shift::Broken, _) => errors == (false, true),
-            (Shift::BothRight, _) => errors == (false, false),
-            (Shift::BothWrong, _) => errors == (true, true),
-            (Shift::Differs, _) => {
-                let extents = |spans: &[crate::Span]| {
+            (Self::Fixed, _) => errors == (true, false),
+            (Self::Broken, _) => errors == (false, true),
+            (Self::BothRight, _) => errors == (false, false),
+            (Self::BothWrong, _) => errors == (true, true),
+            (Self::Differs, _) => {
+                let extents = |spans: &[azimuth_postprocessing::Span]| {
                     let extents = spans.iter().map(|span| (span.start, span.end, span.kind.clone()));
                     extents.collect::<std::collections::BTreeSet<_>>()
                 };
                 let class = |view: &View| view.decisions().of_row(row).first().map(|decision| decision.prediction);
-                match self.predicted_entities(row).zip(baseline.predicted_entities(row)) {
+                match view.predicted_entities(row).zip(baseline.predicted_entities(row)) {
                     Some((ours, theirs)) => extents(ours) != extents(theirs),
-                    None => class(self) != class(baseline),
+                    None => class(view) != class(baseline),
                 }
             }
         }
@@ -52,7 +44,7 @@ impl<'a> View<'a> {
 impl<'a> Selection<'a> {
     /// The rows that have moved in this way from `baseline` to their own view.
     pub fn shifted(&self, baseline: &View, shift: Shift) -> Selection<'a> {
-        self.filtered(|row| self.view.has_shifted(baseline, shift, row))
+        self.filtered(|row| shift.holds(baseline, self.view, row))
     }
     /// How these rows turn out for `baseline` and for their own view. A row is right when it has no error.
     pub fn paired_with(&self, baseline: &View) -> Paired {

@@ -12,11 +12,6 @@ use unicode_categories::UnicodeCategories;
 
 const SENTENCE_ENDS: &str = "!.?։؟۔।॥።‼‽⁇⁈⁉﹒﹖﹗！．？｡。";
 
-/// Lower case with plain apostrophes, so that a search finds what it sounds like.
-pub fn clean(text: &str) -> String {
-    text.to_lowercase().replace(['’', '`'], "'")
-}
-
 /// Whether a token is all punctuation. Any other counts as a word.
 pub fn is_punctuation(token: &str) -> bool {
     token.chars().all(|c| !c.is_ascii_alphanumeric() && c.is_punctuation())
@@ -40,7 +35,7 @@ mod tests {
     use rand::{SeedableRng, seq::IndexedRandom};
 
     use super::*;
-    use crate::config::Language;
+    use azimuth_project::config::Language;
 
     #[test]
     fn english_is_split_by_its_rules() {

@@ -2,9 +2,8 @@
 
 use std::sync::LazyLock;
 
+use azimuth_project::config::Language;
 use foldhash::HashMap;
-
-use crate::config::Language;
 
 /// Stems, and the endings that each takes with or without its apostrophes. A `+` joins two endings.
 const CONTRACTIONS: [(&str, &str); 9] = [

@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, sync::LazyLock};
 
-use crate::config::Language;
+use azimuth_project::config::Language;
 
 const ENGLISH: &str = "
     a an the this that these those each every either neither some any no none all both few many much more most less least

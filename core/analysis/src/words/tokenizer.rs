@@ -2,11 +2,11 @@
 
 use std::sync::LazyLock;
 
+use azimuth_project::config::Language;
 use regex::Regex;
 use unicode_categories::UnicodeCategories;
 
 use super::special_cases::special_case;
-use crate::config::Language;
 
 const SIGNS: &str = "…,:;!?¿؟¡()[]{}<>_#*&。？！，、；：～·।،۔؛٪";
 const QUOTES: &str = "'\"”“‘´‚,„»«「」『』（）〔〕【】《》〈〉⟦⟧";

@@ -2,11 +2,10 @@
 
 use std::{fs, path::PathBuf, time::Duration};
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result, SplitName};
 use rusqlite::{Connection, Row, TransactionBehavior, params};
 
 use super::{Action, Change, matching::RowKey};
-use crate::SplitName;
 
 pub const FILE: &str = "annotations.sqlite";
 /// The schema's version, kept in `user_version`.

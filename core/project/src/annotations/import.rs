@@ -1,9 +1,10 @@
 //! Reads the file of proposed actions that the export writes.
 
-use azimuth_formats::{Error, ReadOptions, Result, list_names, parse_table, unguard_formula};
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{ReadOptions, parse_table, unguard_formula};
 
 use super::{Action, Change};
-use crate::{Project, dataset::Split};
+use crate::{config::Config, dataset::Split};
 
 /// The header of the actions' column.
 pub const ACTION_COLUMN: &str = "proposed_action";
@@ -18,8 +19,8 @@ pub struct Imported {
 }
 
 /// Reads a file with an id and an action on each line. An empty action clears the row's.
-pub fn read_actions(project: &Project, split: &Split, bytes: Vec<u8>) -> Result<Imported> {
-    let header = [project.config.columns.persistent_id.as_str(), ACTION_COLUMN];
+pub fn read_actions(config: &Config, split: &Split, bytes: Vec<u8>) -> Result<Imported> {
+    let header = [config.columns.persistent_id.as_str(), ACTION_COLUMN];
     let table = parse_table(
         bytes,
         "the imported file".into(),

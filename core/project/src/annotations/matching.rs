@@ -2,15 +2,11 @@
 
 use std::{collections::HashMap, path::Path, sync::OnceLock};
 
+use azimuth_domain::{Input, Key, SplitName};
 use azimuth_formats::Texts;
 use serde_json::json;
 
-use crate::{
-    SplitName,
-    config::Config,
-    dataset::Split,
-    store::{Key, key_of},
-};
+use crate::{config::Config, dataset::Split};
 
 /// What is recorded of a row.
 #[derive(Clone, Debug)]
@@ -52,20 +48,23 @@ impl RowKeys {
         }
     }
 
+    fn input(&self, row: usize) -> Input<'_> {
+        Input::new(self.texts.get(row))
+    }
+
     fn index(&self) -> &Index {
         self.index.get_or_init(|| {
             let mut index = Index::default();
             index.by_id.extend(self.ids.iter().flat_map(Texts::iter).map(str::to_owned).zip(0..));
-            self.texts
-                .iter()
-                .zip(0..)
-                .for_each(|(text, row)| index.by_text.entry(key_of(&[], text)).or_default().push(row));
+            for row in 0..self.texts.len() {
+                index.by_text.entry(self.input(row).key()).or_default().push(row);
+            }
             index
         })
     }
 
     pub fn of_row(&self, row: usize) -> RowKey {
-        let text = key_of(&[], self.texts.get(row));
+        let text = self.input(row).key();
         RowKey {
             source: self.source.clone(),
             id: self.ids.as_ref().map(|ids| ids.get(row).to_owned()),
@@ -79,7 +78,7 @@ impl RowKeys {
     pub fn find(&self, key: &RowKey) -> Option<usize> {
         match (&key.id, &self.ids) {
             (Some(id), Some(_)) => {
-                let is_same = |&row: &usize| key.source == self.source || key_of(&[], self.texts.get(row)) == key.text;
+                let is_same = |&row: &usize| key.source == self.source || self.input(row).key() == key.text;
                 self.index().by_id.get(id).copied().filter(is_same)
             }
             _ => self.index().by_text.get(&key.text)?.get(key.copy as usize).copied(),

@@ -10,18 +10,13 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use azimuth_formats::{Result, list_names};
+use azimuth_domain::{Classes, Result, SplitName, Task, described, list_names};
 use database::Database;
 pub(crate) use database::FILE;
 pub use import::{ACTION_COLUMN, Imported, read_actions};
 use matching::RowKeys;
 
-use crate::{
-    Project, SplitName,
-    config::{Config, Task},
-    dataset::Split,
-    tags::described,
-};
+use crate::{config::Config, dataset::Split};
 
 const MOST_NOTE_CHARACTERS: usize = 10_000;
 /// The folder's name inside an `artifact_path` that cannot have it beside itself.
@@ -53,11 +48,15 @@ pub enum Change {
 
 impl Change {
     /// A corrected label, which must be one of the project's classes, or empty.
-    pub fn label(name: &str, project: &Project) -> Result<Self, String> {
-        let classes = &project.classes;
+    pub fn label(name: &str, task: Task, classes: &Classes) -> Result<Self, String> {
+        if name.is_empty() {
+            return Ok(Self::Label(String::new()));
+        }
+        match task {
+            Task::Classification => {}
+            Task::Ner => return Err("a corrected label applies to classes, not entities".into()),
+        }
         match classes.find(name).filter(|&class| (class as usize) < classes.real().len()) {
-            _ if name.is_empty() => Ok(Self::Label(String::new())),
-            _ if project.task == Task::Ner => Err("a corrected label applies to classes, not entities".into()),
             Some(class) => Ok(Self::Label(classes.name(class).into())),
             None => Err(format!("the label {} is not one of {}", list_names([name]), list_names(classes.real()))),
         }

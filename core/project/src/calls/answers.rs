@@ -6,15 +6,15 @@ use std::{
     sync::{Arc, Mutex, PoisonError},
 };
 
-use azimuth_contracts::{Batch, Model, Output, Saliency};
-use azimuth_formats::{Error, Result};
+use azimuth_contracts::{Batch, Model, Saliency};
+use azimuth_domain::{Error, Input, Key, Result};
+use azimuth_reading::Output;
 
-use super::{
-    Caller, Dispatch, Question, Shelf,
-    answer_columns::decode,
-    chunks::{Chunks, Key, key_of},
+use super::{Caller, Dispatch};
+use crate::{
+    progress::Watch,
+    store::{Chunks, Question, Shelf, decode},
 };
-use crate::engine::Watch;
 
 const VARIANTS: &str = "variants";
 
@@ -32,7 +32,13 @@ fn kind_of_pass(pass: u32) -> String {
 
 impl StoredAnswers {
     /// `refresh` discards all that earlier runs stored for this model.
-    pub fn open(model: &dyn Model, dispatch: Dispatch, artifact_path: &Path, batch_size: usize, refresh: bool) -> Self {
+    pub(crate) fn open(
+        model: &dyn Model,
+        dispatch: Dispatch,
+        artifact_path: &Path,
+        batch_size: usize,
+        refresh: bool,
+    ) -> Self {
         let shelf = model.fingerprint().map(|key| Shelf::new(artifact_path, key, "answers"));
         shelf.iter().filter(|_| refresh).for_each(Shelf::discard_all_of_its_source);
         Self { artifact_path: artifact_path.into(), batch_size, dispatch, kinds: Mutex::default() }
@@ -55,9 +61,9 @@ impl StoredAnswers {
         self.answer(model, VARIANTS, Question::Answer, batch, watch)
     }
 
-    /// How many calls [`Self::variants`] would make for these texts.
-    pub fn missing_variants(&self, model: &dyn Model, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
-        self.missing(model, VARIANTS, texts)
+    /// How many calls [`Self::variants`] would make for the inputs with these keys.
+    pub fn missing_variants(&self, model: &dyn Model, keys: impl Iterator<Item = Key>) -> usize {
+        self.missing(model, VARIANTS, keys)
     }
 
     /// One pass with dropout on.
@@ -65,14 +71,14 @@ impl StoredAnswers {
         self.answer(model, &kind_of_pass(pass), Question::Sample { pass }, batch, watch)
     }
 
-    /// How many calls [`Self::sample`] would make for these texts.
-    pub fn missing_samples(&self, model: &dyn Model, pass: u32, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
-        self.missing(model, &kind_of_pass(pass), texts)
+    /// How many calls [`Self::sample`] would make for the inputs with these keys.
+    pub fn missing_samples(&self, model: &dyn Model, pass: u32, keys: impl Iterator<Item = Key>) -> usize {
+        self.missing(model, &kind_of_pass(pass), keys)
     }
 
     /// Each text's saliency at the module `layer`.
     pub fn saliency(&self, model: &dyn Model, batch: Batch, layer: &str, watch: Watch) -> Result<Vec<Saliency>> {
-        let keys: Vec<Key> = batch.texts.iter().map(|text| key_of(format!("{layer} ").as_bytes(), text)).collect();
+        let keys: Vec<Key> = batch.inputs.iter().map(|input| input.key_after(format!("{layer} ").as_bytes())).collect();
         let chunks = self.of_kind(model, "saliency");
         self.complete(model, Question::Saliency, (&chunks, &keys), batch, watch)?;
         chunks.read_each(&keys, |found| {
@@ -80,8 +86,16 @@ impl StoredAnswers {
         })
     }
 
-    fn missing(&self, model: &dyn Model, kind: &str, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
-        let keys: Vec<Key> = texts.map(|text| key_of(&[], text.as_ref())).collect();
+    /// Each text's vector, from a sentence encoder.
+    pub fn embeddings(&self, model: &dyn Model, batch: Batch, watch: Watch) -> Result<Vec<Vec<f32>>> {
+        let keys: Vec<Key> = batch.inputs.iter().map(|input| input.key()).collect();
+        let chunks = self.of_kind(model, "embeddings");
+        self.complete(model, Question::Embedding, (&chunks, &keys), batch, watch)?;
+        chunks.read_each(&keys, |found| Some(found.numbers().to_vec()))
+    }
+
+    fn missing(&self, model: &dyn Model, kind: &str, keys: impl Iterator<Item = Key>) -> usize {
+        let keys: Vec<Key> = keys.collect();
         self.of_kind(model, kind).missing(&keys).len()
     }
 
@@ -93,8 +107,7 @@ impl StoredAnswers {
         batch: Batch,
         watch: Watch,
     ) -> Result<()> {
-        let here = &|part: Batch| question.put_to(model, part);
-        Caller { question, here, dispatch: &self.dispatch, pace: model.pace(), batch_size: self.batch_size }
+        Caller { question, model, dispatch: &self.dispatch, pace: model.pace(), batch_size: self.batch_size }
             .complete(chunks, keys, batch, watch)
     }
 
@@ -103,11 +116,11 @@ impl StoredAnswers {
         if model.fingerprint().is_none() && !by_text {
             return model.predict(batch);
         }
-        let key = |(index, text): (usize, &&str)| match batch.rows.get(index).filter(|_| !by_text) {
-            Some(row) => key_of(format!("{} {row} ", batch.split.name()).as_bytes(), text),
-            None => key_of(&[], text),
+        let key = |(index, input): (usize, &Input)| match batch.rows.get(index) {
+            Some(row) if !by_text => input.key_after(format!("{} {row} ", batch.split.name()).as_bytes()),
+            _ => input.key(),
         };
-        let keys: Vec<Key> = batch.texts.iter().enumerate().map(key).collect();
+        let keys: Vec<Key> = batch.inputs.iter().enumerate().map(key).collect();
         let chunks = self.of_kind(model, kind);
         self.complete(model, question, (&chunks, &keys), batch, watch)?;
         chunks.read(&keys, decode).ok_or_else(|| {
@@ -125,8 +138,10 @@ impl StoredAnswers {
 mod tests {
     use std::sync::Mutex;
 
-    use azimuth_contracts::{Abilities, Scale, Scores, SplitName};
+    use azimuth_contracts::Abilities;
+    use azimuth_domain::SplitName;
     use azimuth_postprocessing::Activation;
+    use azimuth_reading::{Scale, Scores};
     use ndarray::Array2;
 
     use super::*;
@@ -146,11 +161,12 @@ mod tests {
             Some(blake3::hash(b"lengths"))
         }
         fn predict(&self, batch: Batch) -> Result<Output> {
-            if batch.texts.contains(&"boom") {
+            let texts = batch.texts();
+            if texts.contains(&"boom") {
                 return Err(Error::new("lengths", "boom", "none"));
             }
-            self.0.lock().unwrap().extend(batch.texts.iter().map(|&text| text.to_owned()));
-            let values = Array2::from_shape_fn((batch.texts.len(), 1), |(row, _)| batch.texts[row].len() as f32);
+            self.0.lock().unwrap().extend(texts.iter().map(|&text| text.to_owned()));
+            let values = Array2::from_shape_fn((texts.len(), 1), |(row, _)| texts[row].len() as f32);
             Ok(Output::Scores(Scores::new(values, Scale::Logits(Activation::Softmax))))
         }
     }
@@ -158,9 +174,10 @@ mod tests {
     /// The scores, and the texts that the model had to run.
     fn run(folder: &Path, texts: &[&str]) -> (Result<Vec<f32>>, Vec<String>) {
         let (model, rows) = (Lengths::default(), Vec::from_iter(0..texts.len() as u32));
+        let inputs: Vec<Input> = texts.iter().copied().map(Input::new).collect();
         let output = StoredAnswers::open(&model, Dispatch::default(), folder, 64, false).get(
             &model,
-            Batch { split: SplitName::Eval, rows: &rows, texts },
+            Batch { split: SplitName::Eval, rows: &rows, inputs: &inputs },
             Watch::TRIAL,
         );
         let scores = output.map(|output| {

@@ -2,29 +2,19 @@
 
 use std::{cell::Cell, cmp::Reverse};
 
-use azimuth_contracts::{Batch, Pace};
-use azimuth_formats::Result;
+use azimuth_contracts::{Batch, Model, Pace};
+use azimuth_domain::{Input, Key, Result};
 
-use super::{Chunks, Computed, Key, Question, Steps};
+use super::Dispatch;
 use crate::{
-    cluster::Remote,
-    engine::{Outlook, Watch},
+    progress::{Outlook, Watch},
+    store::{Chunks, Question, Steps},
 };
-
-/// Where a model's calls can go.
-#[derive(Default)]
-pub struct Dispatch {
-    /// The same model on a cluster.
-    pub remote: Option<Remote>,
-    /// What would make its calls faster, each as an instruction.
-    pub shortcuts: Vec<&'static str>,
-}
 
 /// One model, asked one question.
 pub struct Caller<'a> {
     pub question: Question,
-    /// Answers it in this process.
-    pub here: &'a dyn Fn(Batch) -> Result<Computed>,
+    pub model: &'a dyn Model,
     pub dispatch: &'a Dispatch,
     pub pace: Pace,
     pub batch_size: usize,
@@ -35,7 +25,7 @@ impl Caller<'_> {
     pub fn complete(&self, chunks: &Chunks, keys: &[Key], batch: Batch, watch: Watch) -> Result<()> {
         if self.pace.pads {
             let mut by_length = chunks.missing(keys);
-            by_length.sort_by_cached_key(|&index| Reverse(likely_tokens(batch.texts[index])));
+            by_length.sort_by_cached_key(|&index| Reverse(likely_tokens(batch.inputs[index].text)));
             // After a fault, going on in row order is what finds the first row that causes it.
             self.fill(chunks, keys, &by_length, batch, watch).ok();
         }
@@ -55,9 +45,9 @@ impl Caller<'_> {
             return remote.compute((self.question, batch), (missing, first), keep, on_done);
         }
         let compute = |part: &[usize]| {
-            let texts: Vec<&str> = part.iter().map(|&index| batch.texts[index]).collect();
+            let inputs: Vec<Input> = part.iter().map(|&index| batch.inputs[index]).collect();
             let rows: Vec<u32> = part.iter().filter_map(|&index| batch.rows.get(index).copied()).collect();
-            (self.here)(Batch { split: batch.split, rows: &rows, texts: &texts })
+            self.question.put_to(self.model, Batch { split: batch.split, rows: &rows, inputs: &inputs })
         };
         let steps = Steps { first, time: self.pace.call_time, on_progress: &|done, _| on_done(done - known) };
         chunks.fill(keys, missing, steps, compute)
@@ -65,7 +55,8 @@ impl Caller<'_> {
 
     fn outlook(&self, batch: Batch, (done, left): (&[usize], &[usize])) -> Outlook<'_> {
         let mean_length = |part: &[usize]| {
-            part.iter().map(|&index| 1 + likely_tokens(batch.texts[index])).sum::<usize>() as f64 / part.len() as f64
+            part.iter().map(|&index| 1 + likely_tokens(batch.inputs[index].text)).sum::<usize>() as f64
+                / part.len() as f64
         };
         // A model that pads gets the longest texts first.
         let is_sorted = self.pace.pads && !left.is_empty();

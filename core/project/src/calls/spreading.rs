@@ -1,21 +1,37 @@
-//! Decides where the calls of a model that workers can open will go.
+//! Decides where a model's calls will go.
 
 use std::sync::Arc;
 
-use azimuth_contracts::python::Identity;
+use azimuth_contracts::Opened;
+use azimuth_domain::Result;
+use azimuth_inference::Hub;
 
-use super::{Cluster, Recipe, Remote};
-use crate::store::Dispatch;
+use crate::cluster::{Cluster, Remote};
 
-/// Sends a model's calls to the cluster, if there is one. Only then is `identify` called, as it may read every file.
-pub fn spread(
-    cluster: Option<&Arc<Cluster>>,
-    recipe: Recipe,
-    identify: impl FnOnce() -> Identity,
-    refresh: bool,
-) -> Dispatch {
-    Dispatch {
-        remote: cluster.map(|cluster| Remote::new(cluster.clone(), recipe, identify(), refresh)),
-        shortcuts: vec![if cluster.is_some() { "add Dask workers" } else { "use a cluster with --dask ADDRESS" }],
+/// Where a model's calls can go.
+#[derive(Default)]
+pub struct Dispatch {
+    /// The same model on a cluster.
+    pub remote: Option<Remote>,
+    /// What would make its calls faster, each as an instruction.
+    pub shortcuts: Vec<&'static str>,
+}
+
+impl Dispatch {
+    /// Sends a model's calls to the cluster, if there is one and its workers can open the model.
+    pub fn new(opened: &Opened, cluster: Option<&Arc<Cluster>>, hub: &Hub, refresh: bool) -> Result<Self> {
+        let mut dispatch = Self::default();
+        match (&opened.recipe, cluster) {
+            (None, _) => {}
+            (Some(_), None) => dispatch.shortcuts.push("use a cluster with --dask ADDRESS"),
+            (Some(recipe), Some(cluster)) => {
+                // The identity is worked out only here, as that may read every file of the model.
+                let identity = opened.model.identity(hub);
+                dispatch.remote = Some(Remote::new(cluster.clone(), recipe.clone()?, identity, refresh));
+                dispatch.shortcuts.push("add Dask workers");
+            }
+        }
+        dispatch.shortcuts.extend(&opened.shortcuts);
+        Ok(dispatch)
     }
 }

@@ -1,8 +1,7 @@
 //! Spreads a model's work over the workers of a Dask cluster, each of which runs this program as a child.
 
-mod recipe;
 mod remote;
-mod spreading;
+
 mod wire;
 mod worker;
 
@@ -12,10 +11,8 @@ use std::sync::{
 };
 
 use azimuth_contracts::python::{DaskClient, Python};
-use azimuth_formats::{Error, Result};
-pub use recipe::{CheckpointRecipe, PythonRecipe, Recipe};
+use azimuth_domain::{Error, Result};
 pub use remote::Remote;
-pub use spreading::spread;
 pub use worker::answer_chunks;
 
 /// A scheduler. It is first contacted when there is work for it.

@@ -2,12 +2,12 @@
 
 use std::{collections::HashMap, env, sync::Arc, time::Duration};
 
-use azimuth_contracts::{Batch, python::Identity};
-use azimuth_formats::{Error, Result};
+use azimuth_contracts::{Batch, Identity, Recipe};
+use azimuth_domain::{Error, Result};
 use serde_json::Value;
 
 use super::{
-    Cluster, Recipe,
+    Cluster,
     wire::{Job, Request, VERSION, read_reply},
 };
 use crate::store::{Computed, Question};
@@ -96,7 +96,7 @@ impl Remote {
             question,
             split: batch.split.name().into(),
             rows: part.iter().filter_map(|&index| batch.rows.get(index).copied()).collect(),
-            texts: part.iter().map(|&index| batch.texts[index].into()).collect(),
+            texts: part.iter().map(|&index| batch.inputs[index].text.into()).collect(),
         })
     }
 }

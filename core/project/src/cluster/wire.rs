@@ -2,12 +2,11 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use azimuth_contracts::python::{Frame, Identity};
-use azimuth_formats::{Error, Result};
+use azimuth_contracts::{Identity, Recipe, python::Frame};
+use azimuth_domain::{Error, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Recipe;
 use crate::store::{Computed, Entry, Question};
 
 /// Both sides must be of one release. It is beside a request's other fields, so that any release can read it.

@@ -7,28 +7,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use azimuth_contracts::{
-    Batch, Model, SplitName,
-    huggingface::{Checkpoints, explain},
-    python::{Frame, Identity},
-};
-use azimuth_formats::{Error, Result};
-use azimuth_inference::{Checkpoint, Hub};
+use azimuth_contracts::{Batch, Model, Worker, python::Frame, registry};
+use azimuth_domain::{Error, Input, Result, SplitName};
+use azimuth_inference::Hub;
 use serde_json::Value;
 
-use super::{
-    Recipe,
-    wire::{Job, Request, VERSION, write_reply},
-};
-use crate::{
-    analyses::similarity::Encoder,
-    store::{Computed, Question},
-};
-
-enum Opened {
-    Model(Box<dyn Model>),
-    Encoder(Box<Encoder>),
-}
+use super::wire::{Job, Request, VERSION, write_reply};
+use crate::store::Computed;
 
 /// Answers the requests on stdin, on stdout. Python models run in `interpreter`.
 pub fn answer_chunks(interpreter: &Path) -> Result<()> {
@@ -38,7 +23,7 @@ pub fn answer_chunks(interpreter: &Path) -> Result<()> {
         let result = read_request(frame.header).and_then(|request| {
             // A failure to open is not kept, as its cause may pass.
             let model = opened.take().map_or_else(|| open(&request.job, interpreter, scratch.path()), Ok)?;
-            compute(opened.insert(model), &request)
+            compute(opened.insert(model).as_ref(), &request)
         });
         if write_reply(result).write(&mut io::stdout().lock()).is_err() {
             break;
@@ -56,36 +41,21 @@ fn read_request(header: Value) -> Result<Request> {
 }
 
 /// Opens a job's model, and refuses one that is not the very model that the run has.
-fn open(job: &Job, interpreter: &Path, scratch: &Path) -> Result<Opened> {
+fn open(job: &Job, interpreter: &Path, scratch: &Path) -> Result<Box<dyn Model>> {
     // Without that folder here, relative paths start from the Dask worker's own.
     job.folder.iter().for_each(|folder| drop(env::set_current_dir(folder)));
     let hub = Hub::from_env(job.refresh, Arc::new(|_, _, _| {}));
-    let (name, identity, opened) = match &job.recipe {
-        Recipe::Checkpoint(recipe) => {
-            let checkpoint = Checkpoint::open(&recipe.name, &hub).map_err(|error| explain(&recipe.name, error))?;
-            let model = recipe.open(checkpoint, &Checkpoints::default())?;
-            (model.description(), Identity::of_content(model.fingerprint), Opened::Model(Box::new(model)))
-        }
-        Recipe::Python(recipe) => {
-            let model = recipe.open(interpreter, scratch)?;
-            (model.description(), recipe.identify(&model, &hub), Opened::Model(Box::new(model)))
-        }
-        Recipe::Encoder { name, batch_size } => {
-            let encoder = Encoder::open(name, hub, *batch_size)?;
-            (name.clone(), Identity::of_content(encoder.fingerprint), Opened::Encoder(encoder.into()))
-        }
-    };
-    identity.difference_from(&job.identity).map_or(Ok(opened), |(cause, fix)| Err(Error::new(name, cause, fix)))
+    let model = registry::reopen(&job.recipe, &Worker { hub: &hub, interpreter, scratch })?;
+    match model.identity(&hub).difference_from(&job.identity) {
+        Some((cause, fix)) => Err(Error::new(model.description(), cause, fix)),
+        None => Ok(model),
+    }
 }
 
-fn compute(opened: &Opened, request: &Request) -> Result<(Computed, Duration)> {
-    let texts: Vec<&str> = request.texts.iter().map(String::as_str).collect();
+fn compute(model: &dyn Model, request: &Request) -> Result<(Computed, Duration)> {
+    let inputs: Vec<Input> = request.texts.iter().map(|text| Input::new(text)).collect();
     let split = SplitName::parse(&request.split).unwrap_or_default();
-    let (batch, started) = (Batch { split, rows: &request.rows, texts: &texts }, Instant::now());
-    let computed = match (opened, request.question) {
-        (Opened::Model(model), question) => question.put_to(model.as_ref(), batch),
-        (Opened::Encoder(encoder), Question::Answer) => encoder.embed(&texts),
-        (Opened::Encoder(_), _) => Err(Error::new("the encoder", "it gives only embeddings", "please report this")),
-    }?;
+    let started = Instant::now();
+    let computed = request.question.put_to(model, Batch { split, rows: &request.rows, inputs: &inputs })?;
     Ok((computed, started.elapsed()))
 }

@@ -1,10 +1,11 @@
 //! The settings of each analysis, with Azimuth's defaults.
 
+use azimuth_contracts::CustomObject;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Config, CustomObject};
+use super::Config;
 
 /// The limit of a setting that multiplies the runs of the model.
 const MOST_PASSES: f64 = 10_000.0;

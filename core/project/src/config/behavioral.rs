@@ -2,13 +2,12 @@
 
 use std::collections::HashSet;
 
-use azimuth_formats::{Error, Result, list_names, nearest};
+use azimuth_domain::{Classes, Error, Result, list_names, nearest};
 use indexmap::IndexMap;
 use regex::Regex;
 use serde::{Deserialize, Serialize};
 
 use super::{Loaded, template::Filler};
-use crate::classes::Classes;
 
 /// The limit of the texts that all templates make together.
 const MOST_CASES: usize = 100_000;
@@ -19,7 +18,7 @@ const MOST_REPLACEMENT_CHARACTERS: usize = 1000;
 /// The `robustness` field.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Robustness {
+pub struct BehavioralSuite {
     /// The built-in tests to run besides Azimuth's.
     pub tests: Vec<ExtraTest>,
     /// How many rows of a split are edited; all when absent.
@@ -108,19 +107,19 @@ fn find_class(field: &str, name: &str, classes: &Classes, names: &[String]) -> R
 
 impl Template {
     /// The class that it expects, which may be the rejection class.
-    pub(crate) fn class(&self, classes: &Classes) -> Result<u32> {
+    pub fn class(&self, classes: &Classes) -> Result<u32> {
         find_class("label", &self.label, classes, classes.names())
     }
 }
 
 impl UserEdit {
     /// The class whose probability must move, if one must.
-    pub(crate) fn class(&self, classes: &Classes) -> Result<Option<u32>> {
+    pub fn class(&self, classes: &Classes) -> Result<Option<u32>> {
         self.class.as_ref().map(|name| find_class("class", name, classes, classes.real())).transpose()
     }
 
     /// The compiled pattern.
-    pub(crate) fn regex(&self) -> Result<Regex> {
+    pub fn regex(&self) -> Result<Regex> {
         Regex::new(&self.pattern).map_err(|error| {
             // The lines before the last draw the pattern.
             let message = error.to_string();
@@ -171,7 +170,7 @@ fn within<T>(list: &str, index: usize, result: Result<T>) -> Result<T> {
     result.map_err(|error| Error { place: format!("{list}[{index}].{}", error.place), ..error })
 }
 
-impl Robustness {
+impl BehavioralSuite {
     /// Whether the user wrote any test.
     pub fn has_user_tests(&self) -> bool {
         !self.templates.is_empty() || !self.edits.is_empty()
@@ -221,16 +220,16 @@ impl Robustness {
 
 impl Loaded {
     /// Checks `robustness`, as far as that needs no data.
-    pub(super) fn check_robustness(&self) -> Result<()> {
-        self.check_robustness_by(Robustness::check)
+    pub(super) fn check_behavioral_suite(&self) -> Result<()> {
+        self.check_behavioral_suite_by(BehavioralSuite::check)
     }
 
     /// Checks the classes that `robustness` names.
-    pub(crate) fn check_robustness_classes(&self, classes: &Classes) -> Result<()> {
-        self.check_robustness_by(|robustness| robustness.check_classes(classes))
+    pub(crate) fn check_behavioral_suite_classes(&self, classes: &Classes) -> Result<()> {
+        self.check_behavioral_suite_by(|robustness| robustness.check_classes(classes))
     }
 
-    fn check_robustness_by(&self, check: impl Fn(&Robustness) -> Result<()>) -> Result<()> {
+    fn check_behavioral_suite_by(&self, check: impl Fn(&BehavioralSuite) -> Result<()>) -> Result<()> {
         let placed = |error: Error| Error { place: self.place(&format!("robustness.{}", error.place)), ..error };
         self.config.robustness.as_ref().map_or(Ok(()), check).map_err(placed)
     }

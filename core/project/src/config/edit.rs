@@ -1,11 +1,11 @@
 //! A running project's config with some fields replaced.
 
-use azimuth_formats::Result;
+use azimuth_contracts::CustomObject;
+use azimuth_domain::Result;
+use azimuth_reading::rows::Columns;
 use serde_json::{Map, Value, json};
 
-use super::{
-    Columns, Config, CustomObject, Language, Loaded, PipelineConfig, Source, load::parse, pipelines::StepDefaults,
-};
+use super::{Config, Language, Loaded, PipelineConfig, Source, load::parse, pipelines::StepDefaults};
 
 /// What messages call an edit.
 const SOURCE: &str = "the edited config";
@@ -28,7 +28,7 @@ impl Config {
 
 impl Loaded {
     /// Replaces top-level fields of `settled`, which is this config as its project completed it, and checks the result.
-    pub(crate) fn edited(&self, settled: &Config, patch: &Map<String, Value>) -> Result<Self> {
+    pub fn edited(&self, settled: &Config, patch: &Map<String, Value>) -> Result<Self> {
         let mut base = settled.clone();
         // A pipeline that was found inside the data goes with that data.
         if self.config.pipelines.is_none() || ["model", "predictions"].iter().any(|short| patch.contains_key(*short)) {
@@ -52,7 +52,7 @@ impl Loaded {
         edited.stated.extend(patch.keys().filter(is_changed).cloned());
         edited.check_numbers()?;
         edited.config.parsed_requirements(&edited.place("requirements"))?;
-        edited.check_robustness()?;
+        edited.check_behavioral_suite()?;
         edited.settle_pipelines()?;
         Ok(edited)
     }

@@ -5,20 +5,15 @@ use std::{
     path::{Component, Path, PathBuf},
 };
 
-use azimuth_contracts::packages::Packaging;
-use azimuth_formats::{Error, Result};
+use azimuth_contracts::{CustomObject, Locator, SplitFiles, registry};
+use azimuth_domain::{Error, Result};
 use serde_json::{Value, json};
 
-use super::{ClassList, CustomObject, Loaded, Paths, Source, SplitFiles, StepKind};
+use super::{ClassList, Loaded, Paths, Source, StepKind};
 
 const FIX: &str = "edit the config file and start again, or start with --trust-config-edits";
-/// The loaders that this program implements itself.
-const NATIVE: [(&str, &str); 4] = [
-    ("dataset", "loading_resources.load_csv"),
-    ("dataset", "loading_resources.load_sst2_dataset"),
-    ("model", "loading_resources.load_hf_text_classif_pipeline"),
-    ("model", "models.file_based.FileBasedModel"),
-];
+/// The dataset loaders that this program implements itself.
+const NATIVE_LOADERS: [&str; 2] = ["loading_resources.load_csv", "loading_resources.load_sst2_dataset"];
 /// The keys of arguments whose values choose code.
 const CODE_KEYS: [&str; 4] = ["class_name", "remote", "trust_remote_code", "python_loader"];
 
@@ -27,10 +22,8 @@ const CODE_KEYS: [&str; 4] = ["class_name", "remote", "trust_remote_code", "pyth
 enum Named {
     /// Code, after the part that it plays.
     Code(&'static str, String),
-    /// A file or folder that this program reads.
+    /// A file or folder that this program reads, or else a model on the hub.
     File(String),
-    /// A folder, or else a model on the hub.
-    Checkpoint(String),
     /// Text that is passed to the user's code, which may take it for a path.
     Argument(String),
 }
@@ -44,23 +37,24 @@ impl Inventory {
         let mut all = Self::default();
         match &config.dataset {
             Some(Source::Plain(files)) => all.files("dataset", files),
+            Some(Source::Object(object)) if NATIVE_LOADERS.contains(&object.short_name()) => {
+                all.native_loader("dataset", object)
+            }
             Some(Source::Object(object)) => all.object("dataset", "dataset", object),
             None => {}
         }
         for (index, pipeline) in config.pipelines.iter().flatten().enumerate() {
             let field = |name: &str| format!("pipelines[{index}].{name}");
+            let runs_code = registry::runs_code(&pipeline.request("", paths));
             match &pipeline.model {
                 // Its settings choose commands, and which variables go to which server.
                 Some(Source::Plain(name)) if pipeline.package.is_some() => {
                     all.add(&field("package"), Named::Code("model", format!("{name} with {}", json!(pipeline.package))))
                 }
-                Some(Source::Plain(name))
-                    if is_code(name) || Packaging::of(name, &paths.resolve(name), None).is_some() =>
-                {
-                    all.add(&field("model"), Named::Code("model", name.clone()))
-                }
-                Some(Source::Plain(name)) => all.add(&field("model"), Named::Checkpoint(name.clone())),
-                Some(Source::Object(object)) => all.object(&field("model"), "model", object),
+                Some(Source::Plain(name)) if runs_code => all.add(&field("model"), Named::Code("model", name.clone())),
+                Some(Source::Plain(name)) => all.add(&field("model"), Named::File(name.clone())),
+                Some(Source::Object(object)) if runs_code => all.object(&field("model"), "model", object),
+                Some(Source::Object(object)) => all.native_loader(&field("model"), object),
                 None => {}
             }
             pipeline.predictions.iter().for_each(|files| all.files(&field("predictions"), files));
@@ -85,11 +79,12 @@ impl Inventory {
         if let Some(ClassList::File(file)) = &config.classes {
             all.add("classes", Named::File(file.clone()));
         }
-        config.similarity.iter().for_each(|similarity| {
-            all.add("similarity.faiss_encoder", Named::Checkpoint(similarity.faiss_encoder.clone()))
-        });
+        config
+            .similarity
+            .iter()
+            .for_each(|similarity| all.add("similarity.faiss_encoder", Named::File(similarity.faiss_encoder.clone())));
         if let Some(base) = config.inspector.as_ref().and_then(|inspector| inspector.against.clone()) {
-            all.add("inspector.against", Named::Checkpoint(base));
+            all.add("inspector.against", Named::File(base));
         }
         if !is_stock_spacy_model(&config.syntax.spacy_model) {
             all.add("syntax.spacy_model", Named::Code("parser", config.syntax.spacy_model.clone()));
@@ -105,12 +100,14 @@ impl Inventory {
         files.eval.iter().chain(&files.train).for_each(|file| self.add(field, Named::File(file.clone())));
     }
 
-    fn object(&mut self, field: &str, role: &'static str, object: &CustomObject) {
-        if NATIVE.contains(&(role, object.short_name())) {
-            let kind = if object.class_name.ends_with("pipeline") { Named::Checkpoint } else { Named::File };
-            let names = object.args.iter().chain(object.kwargs.values()).filter_map(Value::as_str);
-            return names.for_each(|name| self.add(field, kind(name.into())));
+    /// A loader that this program implements itself runs no code, and its arguments name files.
+    fn native_loader(&mut self, field: &str, object: &CustomObject) {
+        for name in object.args.iter().chain(object.kwargs.values()).filter_map(Value::as_str) {
+            self.add(field, Named::File(name.into()));
         }
+    }
+
+    fn object(&mut self, field: &str, role: &'static str, object: &CustomObject) {
         let remote = object.remote.as_ref().map(|remote| format!(" in {remote}")).unwrap_or_default();
         self.add(field, Named::Code(role, format!("{}{remote}", object.class_name)));
         self.arguments(field, role, &object.args.clone().into());
@@ -153,7 +150,7 @@ impl EditGuard {
     pub fn new(started: &Loaded) -> Self {
         let (paths, trusted) = (&started.paths, Inventory::of(started).0);
         let folder_of = |(_, named): &(String, Named)| match named {
-            Named::File(name) | Named::Checkpoint(name) => Some(paths.resolve(name).canonicalize().ok()?)
+            Named::File(name) => Some(paths.resolve(name).canonicalize().ok()?)
                 .and_then(|path| if path.is_dir() { Some(path) } else { path.parent().map(Path::to_owned) }),
             _ => None,
         };
@@ -174,9 +171,7 @@ impl EditGuard {
         for (field, named) in Inventory::of(edited).0.into_iter().filter(|(_, named)| !self.trusted.contains(named)) {
             let cause = match named {
                 Named::Code(_, code) => format!("{code:?} is code that the server was not started with"),
-                Named::File(name) | Named::Checkpoint(name) | Named::Argument(name)
-                    if !self.is_inside(&edited.paths, &name) =>
-                {
+                Named::File(name) | Named::Argument(name) if !self.is_inside(&edited.paths, &name) => {
                     format!("{name:?} is outside the project's folders")
                 }
                 _ => continue,

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 use serde_json::{Value, json};
 
 use super::Config;

@@ -3,10 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use azimuth_contracts::packages::find_written_secret;
-use azimuth_formats::{Error, Result, list_names, nearest, parse_json, read_text};
+use azimuth_domain::{Error, Result, list_names, nearest};
+use azimuth_formats::{parse_json, read_text};
+use azimuth_reading::rows::Columns;
 use serde_json::{Map, Value, json};
 
-use super::{Columns, Config, Paths, PipelineConfig, Source, StepKind, history, pipelines::StepDefaults, rime};
+use super::{Config, Paths, PipelineConfig, Source, StepKind, history, pipelines::StepDefaults, rime};
 
 /// Where a config comes from.
 #[derive(Clone, Debug, Default)]
@@ -90,7 +92,7 @@ impl ConfigRequest {
         };
         loaded.check_numbers()?;
         loaded.config.parsed_requirements(&loaded.place("requirements"))?;
-        loaded.check_robustness()?;
+        loaded.check_behavioral_suite()?;
         loaded.settle_pipelines()?;
         Ok(loaded)
     }

@@ -2,40 +2,39 @@
 
 mod analyses;
 mod edit;
-mod entities;
+
+mod behavioral;
 mod guard;
 pub mod history;
 mod inspector;
 mod load;
 mod paths;
 mod pipelines;
+mod requirement;
 mod rime;
-mod robustness;
 mod sources;
 mod template;
 
 use std::path::PathBuf;
 
 pub use analyses::{BehavioralTesting, DatasetWarnings, Language, MetricDefinition, Similarity, Syntax, Uncertainty};
-pub use entities::{EntitySettings, TagDecoding};
-pub(crate) use guard::EditGuard;
+use azimuth_contracts::{SplitFiles, UseCuda};
+use azimuth_domain::{Task, VIRTUAL_REJECTION_CLASS};
+use azimuth_reading::{entities::EntitySettings, rows::Columns};
+pub use behavioral::{BehavioralSuite, Expectation, ExtraTest, Template, UserEdit};
+pub use guard::EditGuard;
 use indexmap::IndexMap;
 pub use inspector::{Assertion, Bound, Bounded, InspectorSettings};
 pub use load::{ConfigRequest, Loaded};
 pub use paths::Paths;
-pub use pipelines::{AggregationSetting, ModelContract, PipelineConfig, StepConfig, StepKind};
-pub use robustness::{Expectation, ExtraTest, Robustness, Template, UserEdit};
+pub use pipelines::{ModelContract, PipelineConfig, StepConfig, StepKind};
+pub use requirement::Requirement;
 use serde::{Deserialize, Serialize};
-pub use sources::{ClassList, CustomObject, Source, SplitFiles};
-pub(crate) use template::Filler;
-
-use crate::check::Requirement;
-
-/// The name of the class that rejected rows get when the data has none of its own.
-pub const VIRTUAL_REJECTION_CLASS: &str = "REJECTION_CLASS";
+pub use sources::{ClassList, Source};
+pub use template::Filler;
 
 /// A whole config. Fields that Azimuth lacks are written only when set, so that its configs read back unchanged.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
     /// The project's title.
@@ -90,7 +89,7 @@ pub struct Config {
     pub entities: Option<EntitySettings>,
     /// More behavioural tests, the user's own among them.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub robustness: Option<Robustness>,
+    pub robustness: Option<BehavioralSuite>,
     /// The inspector's assertions, and the checkpoint that it compares with.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inspector: Option<InspectorSettings>,
@@ -142,75 +141,7 @@ impl Default for Config {
 
 impl Config {
     /// Its requirements. `place` names the field in a message.
-    pub fn parsed_requirements(&self, place: &str) -> crate::Result<Vec<Requirement>> {
+    pub fn parsed_requirements(&self, place: &str) -> azimuth_domain::Result<Vec<Requirement>> {
         self.requirements.iter().flatten().map(|text| Requirement::parse(text, place)).collect()
-    }
-}
-
-/// What the model is asked to do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Task {
-    /// One class per text.
-    Classification,
-    /// Named entities in each text.
-    Ner,
-}
-
-/// Which column is which. A text or label column left at its default is guessed when the file lacks it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Columns {
-    /// The text.
-    pub text_input: String,
-    /// The text before any cleaning.
-    pub raw_text_input: String,
-    /// The class, entities or tags.
-    pub label: String,
-    /// Rows with anything here are dropped.
-    pub failed_parsing_reason: String,
-    /// A value that identifies a row.
-    pub persistent_id: String,
-    /// The user wrote `text_input`, so it is never guessed.
-    #[serde(skip)]
-    pub text_is_stated: bool,
-    /// The user wrote `label`, so it must exist.
-    #[serde(skip)]
-    pub label_is_stated: bool,
-}
-
-impl Default for Columns {
-    fn default() -> Self {
-        Self {
-            text_input: "utterance".into(),
-            raw_text_input: "utterance_raw".into(),
-            label: "label".into(),
-            failed_parsing_reason: "failed_parsing_reason".into(),
-            persistent_id: "row_idx".into(),
-            text_is_stated: false,
-            label_is_stated: false,
-        }
-    }
-}
-
-/// `"auto"`, true or false.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "serde_json::Value", into = "serde_json::Value")]
-pub struct UseCuda(pub Option<bool>);
-
-impl TryFrom<serde_json::Value> for UseCuda {
-    type Error = String;
-
-    fn try_from(value: serde_json::Value) -> Result<Self, String> {
-        match value.as_bool() {
-            None if value != "auto" => Err(format!("{value} is not \"auto\", true or false")),
-            choice => Ok(Self(choice)),
-        }
-    }
-}
-
-impl From<UseCuda> for serde_json::Value {
-    fn from(UseCuda(choice): UseCuda) -> Self {
-        choice.map_or("auto".into(), Self::from)
     }
 }

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use azimuth_contracts::{CustomObject, Locator, SplitFiles};
 use serde_json::{Value, json};
 
-use super::{ClassList, Config, CustomObject, Source, SplitFiles};
+use super::{ClassList, Config, Source};
 
 /// The folders that Azimuth's container mounts, and that its configs name.
 const MOUNTS: [&str; 2] = ["azimuth_shr", "config"];
@@ -24,28 +25,6 @@ impl Paths {
     /// The folder that stands for `/azimuth_shr`, if there is one.
     pub(crate) fn shared_folder(&self) -> Option<PathBuf> {
         self.resolve("/azimuth_shr").canonicalize().ok()
-    }
-
-    /// A custom object as a worker needs it: with the paths in its `remote` and its arguments resolved.
-    pub(crate) fn locate(&self, object: &CustomObject) -> Value {
-        let module = object.class_name.split('.').next().unwrap_or_default();
-        let holds_module =
-            |folder: &PathBuf| folder.join(module).is_dir() || folder.join(format!("{module}.py")).is_file();
-        let remote = match object.remote.as_deref().map(|remote| self.resolve(remote)) {
-            Some(folder) if folder.is_dir() => std::path::absolute(folder).ok(),
-            // Azimuth's own loaders name a mount that need not exist, and a mount is never a package to install.
-            Some(mount) if MOUNTS.iter().any(|name| mount.starts_with(Path::new("/").join(name))) => None,
-            Some(package) => Some(package),
-            None => self
-                .config_folder
-                .as_ref()
-                .and_then(|folder| Path::new(".").join(folder).canonicalize().ok())
-                .filter(holds_module),
-        };
-        let mut located =
-            json!({"class_name": object.class_name, "args": object.args, "kwargs": object.kwargs, "remote": remote});
-        ["args", "kwargs"].into_iter().for_each(|part| self.resolve_within(&mut located[part]));
-        located
     }
 
     fn resolve_within(&self, value: &mut Value) {
@@ -89,10 +68,12 @@ impl Paths {
         };
         named.into_iter().filter_map(warning).collect()
     }
+}
 
+impl Locator for Paths {
     /// A relative path is tried from the working directory, then from the config's folder. One that leads nowhere
     /// is returned as written, for the error to show.
-    pub fn resolve(&self, written: &str) -> PathBuf {
+    fn resolve(&self, written: &str) -> PathBuf {
         let path = Path::new(written);
         let mut candidates = vec![path.to_owned()];
         for (mount, named) in MOUNTS.into_iter().zip([&self.shared_mount, &self.config_mount]) {
@@ -106,5 +87,27 @@ impl Paths {
         }
         candidates.extend(self.config_folder.as_ref().map(|folder| folder.join(path)));
         candidates.into_iter().find(|candidate| candidate.exists()).unwrap_or_else(|| path.to_owned())
+    }
+
+    /// A custom object as a worker needs it: with the paths in its `remote` and its arguments resolved.
+    fn locate(&self, object: &CustomObject) -> Value {
+        let module = object.class_name.split('.').next().unwrap_or_default();
+        let holds_module =
+            |folder: &PathBuf| folder.join(module).is_dir() || folder.join(format!("{module}.py")).is_file();
+        let remote = match object.remote.as_deref().map(|remote| self.resolve(remote)) {
+            Some(folder) if folder.is_dir() => std::path::absolute(folder).ok(),
+            // Azimuth's own loaders name a mount that need not exist, and a mount is never a package to install.
+            Some(mount) if MOUNTS.iter().any(|name| mount.starts_with(Path::new("/").join(name))) => None,
+            Some(package) => Some(package),
+            None => self
+                .config_folder
+                .as_ref()
+                .and_then(|folder| Path::new(".").join(folder).canonicalize().ok())
+                .filter(holds_module),
+        };
+        let mut located =
+            json!({"class_name": object.class_name, "args": object.args, "kwargs": object.kwargs, "remote": remote});
+        ["args", "kwargs"].into_iter().for_each(|part| self.resolve_within(&mut located[part]));
+        located
     }
 }

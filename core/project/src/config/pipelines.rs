@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use azimuth_contracts::packages::PackageOptions;
+use azimuth_contracts::{AggregationSetting, CustomObject, Form, Request, SplitFiles, packages::PackageOptions};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::{Map, Value};
 
-use super::{CustomObject, Source, SplitFiles};
+use super::{Paths, Source};
 
 const TEMPERATURE_CLASS: &str = "azimuth.utils.ml.postprocessing.TemperatureScaling";
 const THRESHOLD_CLASS: &str = "azimuth.utils.ml.postprocessing.Thresholding";
@@ -25,16 +25,6 @@ pub enum ModelContract {
     /// A function of a batch of rows and the split's name.
     #[serde(rename = "file_based_text_classification")]
     FileBased,
-}
-
-/// How word pieces become entities.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum AggregationSetting {
-    /// A word takes its first piece's tag.
-    First,
-    /// Each piece keeps its tag.
-    Simple,
 }
 
 /// A model, or its saved predictions, and what is done to its scores.
@@ -69,6 +59,25 @@ impl PipelineConfig {
     /// The steps, in order.
     pub fn steps(&self) -> &[StepConfig] {
         self.postprocessors.as_ref().and_then(Option::as_deref).unwrap_or_default()
+    }
+
+    /// Its model as a contract sees it. `place` names the model's field in a message.
+    pub(crate) fn request<'a>(&'a self, place: &'a str, paths: &'a Paths) -> Request<'a> {
+        const NO_FILES: &SplitFiles = &SplitFiles { eval: None, train: None };
+        let (name, form) = match &self.model {
+            Some(Source::Plain(name)) => (name.as_str(), Form::Name),
+            Some(Source::Object(object)) => (object.class_name.as_str(), Form::Object(object)),
+            None => ("", Form::Files(self.predictions.as_ref().unwrap_or(NO_FILES))),
+        };
+        Request {
+            name,
+            form,
+            pipeline: &self.name,
+            place,
+            package: self.package.as_ref(),
+            aggregation: self.aggregation,
+            paths,
+        }
     }
 
     /// A name taken from a plain model or file, unlike those `taken`.

@@ -1,8 +1,7 @@
 //! A requirement as it is written: `accuracy>=0.9`, `recall.low[class=refund] > 80%`.
 
-use azimuth_formats::{Error, Result};
-
-use crate::metrics::Estimate;
+use azimuth_domain::{Error, Result};
+use azimuth_statistics::Estimate;
 
 const FORM: &str = "write a measure, a slice in brackets if any, one of >= <= > < and a number, as in 'accuracy[label=refund]>=0.9'; in a shell, quote it";
 
@@ -11,9 +10,10 @@ const FORM: &str = "write a measure, a slice in brackets if any, one of >= <= > 
 pub struct Requirement {
     /// It, as written.
     pub text: String,
-    pub(super) measure: String,
+    /// The name of what it limits.
+    pub measure: String,
     /// The conditions in its brackets, as a URL's query.
-    pub(super) slice: String,
+    pub slice: String,
     end: Option<End>,
     is_floor: bool,
     is_strict: bool,
@@ -69,7 +69,7 @@ impl Requirement {
     }
 
     /// Whether it needs an interval.
-    pub(super) fn is_on_an_end(&self) -> bool {
+    pub fn is_on_an_end(&self) -> bool {
         self.end.is_some()
     }
 
@@ -80,12 +80,7 @@ impl Requirement {
     }
 
     /// Whether it holds, and what was measured. `range` is what the measure can be.
-    pub(super) fn judge(
-        &self,
-        found: Estimate,
-        range: Option<(f64, f64)>,
-        basis: &str,
-    ) -> Result<(bool, String), String> {
+    pub fn judge(&self, found: Estimate, range: Option<(f64, f64)>, basis: &str) -> Result<(bool, String), String> {
         if let Some((least, most)) = range.filter(|(least, most)| !(*least..=*most).contains(&self.limit)) {
             return Err(format!("{} is from {least} to {most}; for a percentage, write {}%", self.measure, self.limit));
         }
@@ -106,7 +101,7 @@ impl Requirement {
 }
 
 #[cfg(test)]
-#[path = "../../../tests/fuzzing/mutator.rs"]
+#[path = "../../../../tests/support/mutator.rs"]
 mod mutator;
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! RIME's run config, in our terms.
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Result};
 use serde_json::{Map, Value, json};
 
 /// Every field that has a meaning here.

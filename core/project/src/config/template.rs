@@ -1,6 +1,6 @@
 //! The texts that a template stands for.
 
-use azimuth_formats::{Error, Result, list_names};
+use azimuth_domain::{Error, Result, list_names};
 use indexmap::IndexMap;
 
 use super::Template;
@@ -74,11 +74,11 @@ impl<'a> Form<'a> {
 }
 
 /// A checked template. Its texts are counted without being made.
-pub(crate) struct Filler<'a>(Vec<Form<'a>>);
+pub struct Filler<'a>(Vec<Form<'a>>);
 
 impl<'a> Filler<'a> {
     /// An error's place is the template's field.
-    pub(crate) fn new(Template { texts, values, .. }: &'a Template) -> Result<Self> {
+    pub fn new(Template { texts, values, .. }: &'a Template) -> Result<Self> {
         if texts.is_empty() {
             return Err(Error::new("texts", "there are none", "write at least one"));
         }
@@ -97,12 +97,12 @@ impl<'a> Filler<'a> {
     }
 
     /// How many texts it makes.
-    pub(crate) fn count(&self) -> usize {
+    pub fn count(&self) -> usize {
         self.0.iter().map(Form::count).fold(0, usize::saturating_add)
     }
 
     /// Each text with each combination of its slots' values. A slot that is used twice has one value.
-    pub(crate) fn texts(&self) -> impl Iterator<Item = String> {
+    pub fn texts(&self) -> impl Iterator<Item = String> {
         self.0.iter().flat_map(|form| (0..form.count()).map(|index| form.fill(index)))
     }
 }

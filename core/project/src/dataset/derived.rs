@@ -21,7 +21,7 @@ pub struct Derived {
 }
 
 /// A metadata column whose distinct values are several but few.
-pub(crate) struct Categories {
+pub struct Categories {
     /// The values, in order of appearance.
     pub values: Texts,
     /// The index of each row's value.
@@ -37,14 +37,19 @@ impl Categories {
     }
 }
 
+/// Lower case with plain apostrophes, so that a search finds what it sounds like.
+pub fn clean(text: &str) -> String {
+    text.to_lowercase().replace(['’', '`'], "'")
+}
+
 impl Split {
     /// The texts as searches and word counts see them.
     pub fn cleaned_texts(&self) -> &Texts {
-        self.derived.cleaned_texts.get_or_init(|| self.texts.iter().map(crate::words::clean).collect())
+        self.derived.cleaned_texts.get_or_init(|| self.texts.iter().map(clean).collect())
     }
 
     /// Each row's place in the order of the texts. Equal texts have the same.
-    pub(crate) fn text_ranks(&self) -> &[u32] {
+    pub fn text_ranks(&self) -> &[u32] {
         once(&self.derived.text_ranks, || {
             let mut sorted: Vec<(&str, usize)> = self.texts.iter().zip(0..).collect();
             sorted.par_sort_unstable_by_key(|(text, _)| *text);
@@ -57,8 +62,13 @@ impl Split {
         .as_slice()
     }
 
+    /// The indices of the metadata columns that hold categories.
+    pub fn category_columns(&self) -> impl Iterator<Item = usize> {
+        (0..self.metadata.len()).filter(|&column| self.categories(column).is_some())
+    }
+
     /// A metadata column as categories, if it holds any.
-    pub(crate) fn categories(&self, column: usize) -> Option<&Categories> {
+    pub fn categories(&self, column: usize) -> Option<&Categories> {
         let all = || self.metadata.iter().map(|column| Categories::of(&column.values)).collect();
         self.derived.categories.get_or_init(all)[column].as_ref()
     }

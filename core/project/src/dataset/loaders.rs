@@ -1,27 +1,16 @@
 //! From the config's `dataset` to a table for each split.
 
-use azimuth_contracts::{column_names, python::PythonObjects};
-use azimuth_formats::{Error, ReadOptions, Result, Table, read_table};
+use azimuth_contracts::{Locator, SplitFiles, python::PythonObjects};
+use azimuth_domain::{Error, Result, SplitName};
+use azimuth_formats::{ReadOptions, Table, read_table};
 use azimuth_inference::Hub;
+use azimuth_reading::{column_names, rows::LoadedTable};
 
-use crate::{
-    SplitName,
-    config::{Loaded, Source, SplitFiles},
-};
+use crate::config::{Loaded, Source};
 
 const GLUE: &str = "nyu-mll/glue";
 /// Azimuth's SST-2 loader keeps this many training rows.
 const SST2_TRAIN_ROWS: usize = 1000;
-
-/// A split as its loader gave it.
-pub struct LoadedTable {
-    pub split: SplitName,
-    pub table: Table,
-    /// Azimuth's CSV loader drops rows without text, and prediction files made for it count on that.
-    pub drops_empty_texts: bool,
-    /// How many of the rows to use.
-    pub most_rows: usize,
-}
 
 /// Reads every split that the config names.
 pub fn load_tables(loaded: &Loaded, hub: &Hub, objects: &PythonObjects) -> Result<Vec<LoadedTable>> {

@@ -1,20 +1,20 @@
 //! The rows to analyse.
 
 mod derived;
-mod documents;
+
 mod loaders;
-mod reading;
-mod roles;
 
-use std::{collections::HashMap, sync::OnceLock};
-
+use azimuth_domain::{Classes, Input, Result, SplitName};
 use azimuth_formats::Texts;
 use azimuth_postprocessing::Span;
+use azimuth_reading::rows::{Gold, Ids, Metadata, RawSplit};
+use azimuth_tasks::decisions::Decisions;
+pub use derived::{Categories, clean};
 pub(crate) use loaders::load_tables;
-pub(crate) use reading::{RawGold, RawSplit};
 use serde_json::Value;
 
-use crate::{SplitName, decisions::Decisions};
+/// Resampling fewer documents than this gives intervals that are far too narrow.
+const LEAST_DOCUMENTS: u32 = 20;
 
 /// One split's rows.
 pub struct Split {
@@ -37,38 +37,40 @@ pub struct Split {
     /// Every other column.
     pub metadata: Vec<Metadata>,
     /// The labels, for filtering when there is no pipeline.
-    pub(crate) decisions: Decisions,
+    pub decisions: Decisions,
     derived: derived::Derived,
 }
 
-/// A split's persistent ids.
-pub struct Ids {
-    /// Each id, as written.
-    pub values: Texts,
-    /// The file typed them as whole numbers.
-    pub are_numbers: bool,
-    rows: OnceLock<HashMap<Box<str>, usize>>,
-}
-
-/// The right answers for a split.
-pub enum Gold {
-    /// The rows are not labelled.
-    None,
-    /// Each row's class.
-    Labels(Vec<u32>),
-    /// Each row's entities.
-    Entities(Vec<Vec<Span>>),
-}
-
-/// A column that is kept for filtering and display.
-pub struct Metadata {
-    /// Its header.
-    pub name: String,
-    /// Its cells, as text.
-    pub values: Texts,
-}
-
 impl Split {
+    /// Numbers the labels of rows that were read, and drops their table.
+    pub(crate) fn new(mut raw: RawSplit, classes: &Classes) -> Result<Self> {
+        let metadata = raw.metadata()?;
+        let gold = raw.take_gold(classes)?;
+        Ok(Self {
+            decisions: Decisions::of_gold(&gold, &raw.texts, classes),
+            name: raw.name,
+            source: raw.table.source,
+            texts: raw.texts,
+            text_column: raw.text_column,
+            label_column: raw.label_column,
+            ids: raw.ids,
+            documents: raw.documents,
+            gold,
+            metadata,
+            derived: Default::default(),
+        })
+    }
+
+    /// What a model reads for a row.
+    pub fn input(&self, row: usize) -> Input<'_> {
+        Input::new(self.texts.get(row))
+    }
+
+    /// The same for every row.
+    pub fn inputs(&self) -> impl Iterator<Item = Input<'_>> {
+        (0..self.rows()).map(|row| self.input(row))
+    }
+
     /// How many rows there are.
     pub fn rows(&self) -> usize {
         self.texts.len()
@@ -77,6 +79,16 @@ impl Split {
     /// Each row's class, if the rows have one.
     pub fn labels(&self) -> Option<&[u32]> {
         if let Gold::Labels(labels) = &self.gold { Some(labels) } else { None }
+    }
+
+    /// Each row's entities, if the rows are labelled with them.
+    pub fn entities(&self) -> Option<&[Vec<Span>]> {
+        if let Gold::Entities(spans) = &self.gold { Some(spans) } else { None }
+    }
+
+    /// Each row's document, if there are enough of them to resample in place of the rows.
+    pub fn resampled_documents(&self) -> Option<&[u32]> {
+        self.documents.as_deref().filter(|all| all.iter().any(|&document| document + 1 >= LEAST_DOCUMENTS))
     }
 
     /// A row's persistent id: its index, unless there is a column of ids.
@@ -90,8 +102,7 @@ impl Split {
     /// The row with this persistent id.
     pub fn row_of(&self, id: &str) -> Option<usize> {
         let Some(ids) = &self.ids else { return id.parse().ok().filter(|&row| row < self.rows()) };
-        let index = ids.rows.get_or_init(|| ids.values.iter().map(Box::from).zip(0..).collect());
-        index.get(id).copied()
+        ids.row_of(id)
     }
 
     /// Whether the rows have right answers.

@@ -1,41 +1,53 @@
 //! A model with its postprocessing, ready to answer for the project's rows.
 
-mod new_text;
-mod opening;
+mod predicted;
+mod steps;
 
 use std::sync::Arc;
 
-use azimuth_contracts::{Abilities, Batch, Facts, Model, Output};
-use azimuth_formats::{Error, Result, Texts};
+use azimuth_contracts::{Abilities, Batch, Facts, Model};
+use azimuth_domain::{Error, Input, Result, SplitName};
 use azimuth_postprocessing::Postprocessor;
-pub use new_text::{Explanation, Method};
-pub(crate) use opening::{Opener, build_chain, build_entity_steps, build_steps};
+use azimuth_reading::{Output, classes::Alignment};
+use azimuth_tasks::entities::EntityStep;
+pub use predicted::Predicted;
+pub use steps::build_steps;
+pub(crate) use steps::{build_chain, build_entity_steps};
 
 use crate::{
-    SplitName,
-    classes::Alignment,
+    calls::StoredAnswers,
     config::{PipelineConfig, StepConfig, StepKind},
-    engine::Watch,
-    entities::EntityStep,
-    store::StoredAnswers,
+    progress::Watch,
 };
 
 /// A model and the answers it has given. Pipelines with the same model share one.
-pub(crate) struct Runner {
+pub struct Runner {
+    /// The model.
     pub model: Box<dyn Model>,
+    /// Its answers so far.
     pub stored: StoredAnswers,
 }
 
-/// Calls `work` with a split's first `rows` as a batch.
-pub(crate) fn with_batch<T>(split: SplitName, texts: &Texts, rows: usize, work: impl FnOnce(Batch) -> T) -> T {
-    let texts: Vec<&str> = texts.iter().take(rows).collect();
-    work(Batch { split, rows: &Vec::from_iter(0..texts.len() as u32), texts: &texts })
+/// Calls `work` with a batch of a split's first rows, whose inputs these are.
+pub fn with_batch<'a, T>(
+    split: SplitName,
+    inputs: impl Iterator<Item = Input<'a>>,
+    work: impl FnOnce(Batch) -> T,
+) -> T {
+    let inputs: Vec<Input> = inputs.collect();
+    let rows: Vec<u32> = (0..inputs.len() as u32).collect();
+    work(Batch { split, rows: &rows, inputs: &inputs })
 }
 
 impl Runner {
-    /// The answers for the first `rows` of a split.
-    pub fn answers(&self, split: SplitName, texts: &Texts, rows: usize, watch: Watch) -> Result<Output> {
-        with_batch(split, texts, rows, |batch| self.stored.get(self.model.as_ref(), batch, watch))
+    /// The answers for a split's first rows, whose inputs these are.
+    pub fn answers<'a>(
+        &self,
+        split: SplitName,
+        inputs: impl Iterator<Item = Input<'a>>,
+        watch: Watch,
+    ) -> Result<Output> {
+        with_batch(split, inputs, |batch| self.stored.get(self.model.as_ref(), batch, watch))
     }
 }
 
@@ -43,7 +55,8 @@ impl Runner {
 pub struct Pipeline {
     /// Its settings, with the chain settled.
     pub config: PipelineConfig,
-    pub(crate) runner: Arc<Runner>,
+    /// Its model.
+    pub runner: Arc<Runner>,
     /// Its place in [`SplitName::ALL`] gives a split's alignment; prediction files may order their columns differently.
     pub(crate) alignments: [Option<Alignment>; 2],
     pub(crate) chain: Vec<Box<dyn Postprocessor<Error>>>,
@@ -114,7 +127,7 @@ impl Pipeline {
 
     /// Azimuth adds this to probabilities before it takes their logarithm, which shifts what a temperature gives.
     /// A model written in Azimuth's form keeps Azimuth's numbers; any other gets the exact ones.
-    pub(crate) fn logit_offset(&self) -> f64 {
+    pub fn logit_offset(&self) -> f64 {
         if matches!(self.config.model, Some(crate::config::Source::Object(_))) { 1e-6 } else { 0.0 }
     }
 }

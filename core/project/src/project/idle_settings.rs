@@ -1,10 +1,9 @@
 //! Says which settings have no effect on this project, so that none is silently ignored.
 
-use crate::{
-    config::{EntitySettings, Loaded, TagDecoding, Task},
-    notice::Notices,
-    pipeline::Pipeline,
-};
+use azimuth_domain::{Notices, Task};
+use azimuth_reading::entities::{EntitySettings, TagDecoding};
+
+use crate::{config::Loaded, pipeline::Pipeline};
 
 pub fn report_idle_entity_settings(
     settings: &EntitySettings,
@@ -12,8 +11,11 @@ pub fn report_idle_entity_settings(
     pipelines: &[Pipeline],
     notices: &mut Notices,
 ) {
-    if task == Task::Classification && *settings != EntitySettings::default() {
-        return notices.unavailable("the setting \"entities\" has no effect: it applies to entities, not classes");
+    match task {
+        Task::Classification if *settings != EntitySettings::default() => {
+            return notices.unavailable("the setting \"entities\" has no effect: it applies to entities, not classes");
+        }
+        Task::Classification | Task::Ner => {}
     }
     let for_files = [
         ("tag_decoding", settings.tag_decoding == Some(TagDecoding::Strict)),
@@ -36,7 +38,11 @@ pub fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) 
     if names_tests && loaded.config.behavioral_testing.is_none() {
         notices.unavailable("the setting \"robustness.tests\" has no effect: behavioral_testing is null");
     }
-    if task == Task::Ner && loaded.config.robustness.as_ref().is_some_and(|robustness| robustness.has_user_tests()) {
+    let has_classes = match task {
+        Task::Classification => true,
+        Task::Ner => false,
+    };
+    if !has_classes && loaded.config.robustness.as_ref().is_some_and(|robustness| robustness.has_user_tests()) {
         notices.unavailable(
             "robustness.templates and robustness.edits have no effect: they apply to classes, not entities",
         );
@@ -44,10 +50,8 @@ pub fn report_idle_settings(loaded: &Loaded, task: Task, notices: &mut Notices) 
     if !loaded.unused.is_empty() {
         notices.unavailable(format!("these fields of the RIME config have no effect: {}", loaded.unused.join(", ")));
     }
-    for setting in loaded
-        .stated
-        .iter()
-        .filter(|stated| task == Task::Ner && ["metrics", "rejection_class"].contains(&stated.as_str()))
+    for setting in
+        loaded.stated.iter().filter(|stated| !has_classes && ["metrics", "rejection_class"].contains(&stated.as_str()))
     {
         notices.unavailable(format!("the setting {setting:?} has no effect: it applies to classes, not entities"));
     }

@@ -1,33 +1,30 @@
-//! Opens a project: reads the data, opens the models, and checks that they fit together.
+//! Data and models that are known to fit together.
 
 mod idle_settings;
+mod models;
+mod opening;
+mod scope;
 mod trial;
 
-use std::{
-    path::{Path, PathBuf},
-    sync::Arc,
-};
+use std::{path::PathBuf, sync::Arc};
 
 use azimuth_contracts::{
-    RecordingFile,
+    Batch, RecordingFile,
     python::{Python, PythonObjects, PythonOptions},
+    sentence_encoder,
 };
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Classes, Error, Input, Notice, Result, SplitName, Task, Unready};
 use azimuth_inference::{Hub, Precision};
-use idle_settings::{report_idle_entity_settings, report_idle_settings};
-use trial::{assemble_pipeline, settle_task, try_pipelines};
+pub use scope::Scope;
 
 use crate::{
-    Notice, SplitName,
-    annotations::{self, Annotations},
-    classes::{Classes, Evidence, declared_classes, resolve_classes, resolve_entity_types},
+    annotations::Annotations,
+    calls::{Dispatch, StoredAnswers},
     cluster::Cluster,
-    config::{Config, Loaded, Paths, Task, VIRTUAL_REJECTION_CLASS, history},
-    dataset::{RawSplit, Split, load_tables},
-    engine::{OnForecast, Scope, Unready},
-    inspection::{Inspection, Subject},
-    notice::Notices,
-    pipeline::{Opener, Pipeline},
+    config::{Config, Paths},
+    dataset::Split,
+    pipeline::{Pipeline, Predicted, Runner},
+    progress::OnForecast,
 };
 
 /// Hears of slow work while a project opens: what it is, how much is done, and how much there is.
@@ -58,6 +55,23 @@ pub struct OpenOptions {
     pub on_forecast: OnForecast,
 }
 
+/// What holds the layers that the inspector shows.
+#[derive(Clone)]
+pub enum Subject {
+    /// A pipeline's model.
+    Model(Arc<Runner>),
+    /// A pass that the user's own script recorded.
+    File(Arc<RecordingFile>),
+}
+
+/// Something for the inspector to look into.
+pub struct Inspected {
+    /// The name of the pipeline or of the recording.
+    pub name: String,
+    /// The thing itself.
+    pub subject: Subject,
+}
+
 /// Data and models that are known to fit together.
 pub struct Project {
     /// The config, with every default settled.
@@ -76,150 +90,24 @@ pub struct Project {
     pub input_files: Vec<PathBuf>,
     /// What people have entered about the rows.
     pub annotations: Annotations,
-    /// The inside of each pipeline's model.
-    pub inspections: Vec<Inspection>,
+    /// What the inspector can be asked to look into.
+    pub inspected: Vec<Inspected>,
     /// The text to look at when there are no rows.
     pub sample_text: String,
     /// Lets a script that waits for the browser go on.
     pub on_resume: Option<Arc<dyn Fn() + Send + Sync>>,
-    pub(crate) options: OpenOptions,
-    pub(crate) python: Arc<Python>,
-    pub(crate) cluster: Option<Arc<Cluster>>,
-    pub(crate) paths: Paths,
-    pub(crate) objects: PythonObjects,
+    /// How it was opened.
+    pub options: OpenOptions,
+    /// How the user's Python code is run.
+    pub python: Arc<Python>,
+    /// How the paths in its config resolve.
+    pub paths: Paths,
+    /// Runs the user's datasets, steps and metrics.
+    pub objects: PythonObjects,
+    cluster: Option<Arc<Cluster>>,
 }
 
 impl Project {
-    /// Opens a project, or says what stands in the way.
-    pub fn open(loaded: &Loaded, options: &OpenOptions) -> Result<Self> {
-        Self::open_after(loaded, options, None)
-    }
-
-    /// A project that has no dataset yet.
-    pub fn blank(loaded: &Loaded, options: &OpenOptions) -> Result<Self> {
-        let python = python_for(loaded, options, None);
-        Ok(Self {
-            config: loaded.config.clone(),
-            task: Task::Classification,
-            classes: Classes::new(Vec::new(), VIRTUAL_REJECTION_CLASS),
-            splits: Vec::new(),
-            pipelines: Vec::new(),
-            notices: Vec::new(),
-            input_files: Vec::new(),
-            inspections: Vec::new(),
-            sample_text: String::new(),
-            on_resume: None,
-            annotations: Annotations::open(annotations_folder(loaded, options), &loaded.config, &[])?,
-            options: options.clone(),
-            paths: loaded.paths.clone(),
-            objects: PythonObjects::new(python.clone()),
-            python,
-            cluster: None,
-        })
-    }
-
-    /// A project with no rows, that holds only the config's models or a finished recording, to be looked into.
-    pub fn for_inspection(loaded: &Loaded, options: &OpenOptions, recording: Option<&Path>) -> Result<Self> {
-        let (mut project, mut notices) = (Self::blank(loaded, options)?, Notices::default());
-        let hub = Hub::from_env(options.refresh, options.on_download.clone());
-        if let Some(file) = recording.map(RecordingFile::open).transpose()? {
-            let title = file.title().to_owned();
-            project.inspections.push(inspection(&title, Subject::File(file.into()), loaded, &hub));
-        }
-        let mut opener = Opener::new(loaded, options, &hub, project.python.clone());
-        for (index, pipeline) in
-            loaded.config.pipelines.iter().flatten().enumerate().filter(|(_, own)| own.model.is_some())
-        {
-            let runner = opener.open(index, pipeline, &[], &mut notices)?;
-            project.inspections.push(inspection(&pipeline.name, Subject::Model(runner), loaded, &hub));
-        }
-        if !loaded.stated.iter().any(|field| field == "name") {
-            project.inspections.iter().take(1).for_each(|first| project.config.name.clone_from(&first.name));
-        }
-        Ok(Self { notices: notices.0, ..project })
-    }
-
-    /// Opens a project with those models of an earlier one that it has too.
-    pub(crate) fn open_after(loaded: &Loaded, options: &OpenOptions, earlier: Option<&Self>) -> Result<Self> {
-        let python = python_for(loaded, options, None);
-        let cluster = earlier.and_then(|earlier| earlier.cluster.clone()).inspect(|cluster| cluster.forget_failure());
-        let cluster = cluster.or_else(|| Some(Cluster::new(options.dask.as_ref()?, python.clone()).into()));
-        // A model is given these when it is opened.
-        let model_settings = |config: &Config| (config.batch_size, config.use_cuda, config.saliency_layer.clone());
-        let earlier = earlier.filter(|earlier| model_settings(&earlier.config) == model_settings(&loaded.config));
-        let earlier = earlier.map_or(&[][..], |earlier| &earlier.pipelines);
-        let mut notices = Notices::default();
-        let hub = Hub::from_env(options.refresh, options.on_download.clone());
-        let declared = declared_classes(loaded)?;
-        let objects = PythonObjects::new(python.clone());
-        let mut splits = Vec::new();
-        for table in load_tables(loaded, &hub, &objects)? {
-            splits.extend(RawSplit::read(table, &loaded.config, declared.as_deref(), &mut notices)?);
-        }
-        if splits.is_empty() {
-            let cause =
-                notices.0.last().map_or("there are no rows", |notice| &notice.text).replace(" and was left out", "");
-            return Err(Error::new(loaded.place("dataset"), cause, "give a file with a header and at least one row"));
-        }
-
-        let model_python = python_for(loaded, options, Some(&splits[0].text_column));
-        let opener = Opener { earlier, cluster: cluster.clone(), ..Opener::new(loaded, options, &hub, model_python) };
-        let tried = try_pipelines(opener, options, declared.clone(), &mut splits, &mut notices)?;
-        let task = settle_task(loaded, &splits, &tried)?;
-        let evidence: Vec<Evidence> = tried
-            .iter()
-            .flat_map(|tried| tried.samples.iter().map(|(_, sample)| (tried.config.name.as_str(), sample)))
-            .collect();
-        let order_is_declared = declared.is_some();
-        let entities = loaded.config.entities.clone().unwrap_or_default();
-        let classes = match task {
-            Task::Classification => resolve_classes(declared, &splits, &evidence, loaded, &mut notices)?,
-            Task::Ner => resolve_entity_types(&splits, &evidence, &entities, options.most_rows.is_none(), &mut notices),
-        };
-        if task == Task::Classification {
-            loaded.check_robustness_classes(&classes)?;
-        }
-        let splits: Vec<Split> = splits.into_iter().map(|split| split.finish(&classes)).collect::<Result<_>>()?;
-        let assemble = |tried| assemble_pipeline(tried, loaded, &objects, &classes, order_is_declared, &mut notices);
-        let pipelines: Vec<Pipeline> = tried.into_iter().map(assemble).collect::<Result<_>>()?;
-
-        let mut config = loaded.config.clone();
-        config.pipelines = Some(pipelines.iter().map(|pipeline| pipeline.config.clone()).collect())
-            .filter(|all: &Vec<_>| !all.is_empty());
-        report_idle_settings(loaded, task, &mut notices);
-        report_idle_entity_settings(&entities, task, &pipelines, &mut notices);
-        let annotations = Annotations::open(annotations_folder(loaded, options), &config, &splits)?;
-        history::record(&config)?;
-        notices.0.sort_by_key(|notice| notice.kind);
-        let named = splits
-            .iter()
-            .map(|split| split.source.clone())
-            .chain(pipelines.iter().map(Pipeline::description))
-            .chain([loaded.source.clone()]);
-        let input_files = named.map(|name| loaded.paths.resolve(&name)).collect();
-        let inspect = |pipeline: &Pipeline| {
-            inspection(&pipeline.config.name, Subject::Model(pipeline.runner.clone()), loaded, &hub)
-        };
-        Ok(Self {
-            inspections: pipelines.iter().map(inspect).collect(),
-            sample_text: String::new(),
-            on_resume: None,
-            config,
-            task,
-            classes,
-            splits,
-            pipelines,
-            notices: notices.0,
-            input_files,
-            annotations,
-            options: options.clone(),
-            python,
-            cluster,
-            paths: loaded.paths.clone(),
-            objects,
-        })
-    }
-
     /// The split with this name, if it has rows.
     pub fn split(&self, name: SplitName) -> Option<&Split> {
         self.splits.iter().find(|split| split.name == name)
@@ -241,39 +129,50 @@ impl Project {
     }
 
     /// The obstacle to an analysis that `--skip` leaves out under this name.
-    pub(crate) fn skips(&self, name: &str) -> Option<Unready> {
+    pub fn skips(&self, name: &str) -> Option<Unready> {
         let is_skipped = self.options.skipped.iter().any(|skipped| skipped == name);
         is_skipped.then(|| Unready::Absent(format!("it was left out with --skip {name}")))
     }
 
     /// The obstacle to an analysis that applies only to classifiers.
-    pub(crate) fn needs_classes(&self) -> Option<Unready> {
-        (self.task == Task::Ner).then(|| Unready::Off("it applies to classes, not entities".into()))
+    pub fn needs_classes(&self) -> Option<Unready> {
+        match self.task {
+            Task::Classification => None,
+            Task::Ner => Some(Unready::Off("it applies to classes, not entities".into())),
+        }
     }
-}
 
-fn inspection(name: &str, subject: Subject, loaded: &Loaded, hub: &Hub) -> Inspection {
-    let mut settings = loaded.config.inspector.clone().unwrap_or_default();
-    settings.against = settings.against.map(|base| loaded.paths.resolve(&base).display().to_string());
-    Inspection::new(name, subject, settings, hub.clone())
-}
-
-fn annotations_folder(loaded: &Loaded, options: &OpenOptions) -> PathBuf {
-    options.annotations_folder.clone().unwrap_or_else(|| annotations::folder_for(&loaded.config.artifact_path))
-}
-
-/// What workers start with. Once the data is read, user code is told which column the text was found in.
-fn python_for(loaded: &Loaded, options: &OpenOptions, text_column: Option<&str>) -> Arc<Python> {
-    let mut config = serde_json::json!(loaded.config);
-    if let Some(name) = text_column {
-        config["columns"]["text_input"] = name.into();
+    /// The hub that checkpoints are downloaded from.
+    pub fn hub(&self) -> Hub {
+        Hub::from_env(self.options.refresh, self.options.on_download.clone())
     }
-    let mut python = options.python.clone();
-    python.unrelated_files.push(annotations_folder(loaded, options));
-    Arc::new(Python {
-        options: python,
-        config,
-        shared_folder: loaded.paths.shared_folder(),
-        artifact_path: loaded.config.artifact_path.clone(),
-    })
+
+    /// A sentence encoder whose vectors are stored, and spread over the cluster, as a pipeline's answers are.
+    pub fn sentence_encoder(&self, name: &str) -> Result<Runner> {
+        let hub = self.hub();
+        let Config { batch_size, artifact_path, .. } = &self.config;
+        let opened = sentence_encoder::open(name, hub.clone(), *batch_size)?;
+        let dispatch = Dispatch::new(&opened, self.cluster.as_ref(), &hub, self.options.refresh)?;
+        // Its vectors are never discarded, as they are keyed by every byte of its files.
+        let stored = StoredAnswers::open(opened.model.as_ref(), dispatch, artifact_path, *batch_size, false);
+        Ok(Runner { model: opened.model, stored })
+    }
+
+    /// A pipeline's answers for inputs that need not be rows, before its chain. They are not stored.
+    pub fn answer_raw(&self, pipeline: usize, inputs: &[Input]) -> Result<Predicted, Unready> {
+        let pipeline = &self.pipelines[pipeline];
+        if !pipeline.abilities().new_text {
+            return Err(Unready::Absent(
+                "saved predictions cannot answer for new text; give the model with --model".into(),
+            ));
+        }
+        let output = pipeline.runner.model.predict(Batch::of_inputs(inputs))?;
+        Ok(Predicted::align_texts(pipeline, self.splits[0].name, &output, &self.classes, &|_| pipeline.description())?)
+    }
+
+    /// The same, after its chain.
+    pub fn answer(&self, pipeline: usize, inputs: &[Input]) -> Result<Predicted, Unready> {
+        let texts = Batch::of_inputs(inputs).texts();
+        Ok(self.answer_raw(pipeline, inputs)?.postprocess(&self.pipelines[pipeline], &texts)?)
+    }
 }

@@ -2,19 +2,21 @@
 
 use std::{collections::HashMap, sync::Arc};
 
-use azimuth_contracts::{Output, Scale, file_based, python::PythonObjects};
-use azimuth_formats::{Error, Result};
+use azimuth_contracts::{KnownData, SplitFiles, python::PythonObjects};
+use azimuth_domain::{Classes, Error, Notices, Result, SplitName, Task};
+use azimuth_reading::{
+    Output, Scale,
+    classes::{Alignment, sorted},
+    predictions,
+    rows::RawSplit,
+};
+use azimuth_tasks::words;
 
-use super::OpenOptions;
+use super::models::Opener;
 use crate::{
-    SplitName,
-    analyses::evaluation::Predicted,
-    classes::{Alignment, Classes, sorted},
-    config::{Loaded, PipelineConfig, SplitFiles, Task},
-    dataset::RawSplit,
-    engine::{FEWER_ROWS, Forecast, Watch},
-    notice::Notices,
-    pipeline::{Opener, Pipeline, Runner, build_chain, build_entity_steps},
+    config::{Loaded, PipelineConfig},
+    pipeline::{Pipeline, Predicted, Runner, build_chain, build_entity_steps},
+    progress::{FEWER_ROWS, Forecast, Watch},
 };
 
 /// How many rows a model must answer before anything else starts.
@@ -28,13 +30,12 @@ pub struct Tried {
 }
 
 pub fn try_pipelines(
-    opener: Opener,
-    options: &OpenOptions,
+    mut opener: Opener,
     declared: Option<Vec<String>>,
     splits: &mut [RawSplit],
     notices: &mut Notices,
 ) -> Result<Vec<Tried>> {
-    let loaded = opener.loaded;
+    let Opener { loaded, options, .. } = opener;
     let in_data = || splits.iter().find_map(|split| split.declared_classes.clone());
     let labels = || {
         splits
@@ -51,7 +52,7 @@ pub fn try_pipelines(
     let mut inline = HashMap::new();
     for split in splits.iter_mut() {
         // A fault in these columns matters only if a pipeline uses them.
-        if let Some(found) = file_based::read_inline(split.target(&known_classes)).transpose() {
+        if let Some(found) = predictions::read_inline(split.target(&known_classes)).transpose() {
             split.used_columns.extend(found.iter().flat_map(|found| found.columns.clone()));
             inline.insert(split.name, found);
         }
@@ -68,23 +69,23 @@ pub fn try_pipelines(
         });
     }
 
-    let wants_entities = loaded.config.task.or(splits[0].task()) == Some(Task::Ner);
-    let mut opener = Opener { wants_entities, known_classes, classes_in_order, inline, ..opener };
+    let task = loaded.config.task.or(splits[0].task());
+    let data = KnownData { splits, task, classes: known_classes, classes_in_order, inline };
     let mut tried = Vec::new();
     for (index, config) in configs.into_iter().enumerate() {
-        let runner = opener.open(index, &config, splits, notices)?;
+        let runner = opener.open(index, &config, &data, notices)?;
         let mut samples = Vec::new();
         for split in splits.iter().filter(|split| runner.model.covers(split.name)) {
             let on_progress = |done: usize, total: usize| {
                 (options.on_rows)(&config.name, done as u64, total as u64);
                 Ok(())
             };
-            let mut sample = runner.answers(split.name, &split.texts, TRIAL_ROWS, Watch::TRIAL)?;
-            if !shows_every_class(&sample, opener.known_classes.len()) {
+            let mut sample = runner.answers(split.name, split.inputs().take(TRIAL_ROWS), Watch::TRIAL)?;
+            if !shows_every_class(&sample, data.classes.len()) {
                 let title = format!("Predictions ({}, {})", split.name.name(), config.name);
                 let forecast = Forecast::new(title, FEWER_ROWS, options.on_forecast.clone());
                 let rows = options.most_rows.unwrap_or(usize::MAX);
-                match runner.answers(split.name, &split.texts, rows, forecast.watch(&on_progress)) {
+                match runner.answers(split.name, split.inputs().take(rows), forecast.watch(&on_progress)) {
                     Ok(all) => sample = all,
                     Err(error) if matches!(sample, Output::Scores(_)) => return Err(error),
                     // The engine meets the same fault and reports it, while the other pipelines go on.
@@ -115,19 +116,18 @@ fn shows_every_class(sample: &Output, known_classes: usize) -> bool {
 
 pub fn settle_task(loaded: &Loaded, splits: &[RawSplit], tried: &[Tried]) -> Result<Task> {
     let of_splits = splits.iter().filter_map(|split| Some((split.table.source.clone(), split.task()?)));
-    let of_sample =
-        |sample: &Output| if matches!(sample, Output::Entities(_)) { Task::Ner } else { Task::Classification };
-    let of_models = tried.iter().flat_map(|tried| {
-        tried.samples.iter().map(|(_, sample)| (tried.runner.model.description(), of_sample(sample)))
-    });
+
+    let of_models = tried
+        .iter()
+        .flat_map(|tried| tried.samples.iter().map(|(_, sample)| (tried.runner.model.description(), sample.task())));
     let mut claims =
         loaded.config.task.map(|task| (loaded.place("task"), task)).into_iter().chain(of_splits).chain(of_models);
     let Some((first_place, task)) = claims.next() else { return Ok(Task::Classification) };
-    let what = |task| if task == Task::Ner { "entities" } else { "classes" };
-    match claims.find(|(_, other)| *other != task) {
+
+    match claims.find(|(_, other)| !other.agrees_with(task)) {
         Some((place, other)) => Err(Error::new(
             place,
-            format!("this gives {}, but {first_place} has {}", what(other), what(task)),
+            format!("this gives {}, but {first_place} has {}", words(other).answers, words(task).answers),
             "use data and a model made for the same task",
         )),
         None => Ok(task),

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use azimuth_contracts::{Entities, Output, Scale, Scores};
 use azimuth_postprocessing::{Activation, Span};
+use azimuth_reading::{Entities, Output, Scale, Scores};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};

@@ -10,25 +10,15 @@ use arrow_array::{
     ArrayRef, BooleanArray, FixedSizeBinaryArray, ListArray, RecordBatch, StringArray, cast::AsArray,
     types::Float32Type,
 };
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Key, Result};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Shelf;
-use crate::engine::OnStep;
+use crate::progress::OnStep;
 
 const MOST_CHUNK_ROWS: usize = 65_536;
 const SHAPE_KEY: &str = "shape";
-
-/// A hash of what was asked.
-pub type Key = [u8; 16];
-
-/// The key of a text, after whatever else tells one asking from another.
-pub fn key_of(prefix: &[u8], text: &str) -> Key {
-    let mut key = Key::default();
-    blake3::Hasher::new().update(prefix).update(text.as_bytes()).finalize_xof().fill(&mut key);
-    key
-}
 
 /// One result to store.
 #[derive(Default)]

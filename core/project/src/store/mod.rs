@@ -1,8 +1,7 @@
 //! Costly results as Arrow files under `artifact_path`, keyed by the content of everything that went into them.
 
 mod answer_columns;
-mod answers;
-mod caller;
+
 mod chunks;
 mod question;
 mod tables;
@@ -13,12 +12,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
-pub use answers::StoredAnswers;
+pub(crate) use answer_columns::decode;
 use arrow_array::RecordBatch;
 use arrow_ipc::{reader::FileReader, writer::FileWriter};
-use azimuth_formats::{Error, Result, write_atomically};
-pub use caller::{Caller, Dispatch};
-pub use chunks::{Chunks, Computed, Entry, Found, Key, Steps, key_of};
+use azimuth_domain::{Error, Result};
+use azimuth_formats::write_atomically;
+pub use chunks::{Chunks, Computed, Entry, Found, Steps};
 pub use question::Question;
 pub use tables::read_table;
 
@@ -27,7 +26,7 @@ pub const FOLDER: &str = "store-v1";
 
 /// The chunks of one result, such as one model's answers.
 pub struct Shelf {
-    folder: PathBuf,
+    pub(crate) folder: PathBuf,
 }
 
 impl Shelf {
@@ -37,7 +36,7 @@ impl Shelf {
     }
 
     /// Removes every result of this shelf's model.
-    fn discard_all_of_its_source(&self) {
+    pub(crate) fn discard_all_of_its_source(&self) {
         self.folder.parent().and_then(|source| fs::remove_dir_all(source).ok());
     }
 

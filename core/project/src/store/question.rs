@@ -1,13 +1,14 @@
 //! What a model can be asked about a text, with the answer as it is stored.
 
 use azimuth_contracts::{Batch, Model, Saliency};
-use azimuth_formats::Result;
+use azimuth_domain::{Input, Result};
+use ndarray::ArrayView1;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
     answer_columns::encode,
-    chunks::{Computed, Entry, key_of},
+    chunks::{Computed, Entry},
 };
 
 /// One kind of model call.
@@ -19,6 +20,8 @@ pub enum Question {
     Sample { pass: u32 },
     /// How much each token matters.
     Saliency,
+    /// The text as a vector.
+    Embedding,
 }
 
 impl Question {
@@ -26,8 +29,8 @@ impl Question {
         Ok(match self {
             Self::Answer => encode(&model.predict(batch)?),
             Self::Sample { pass } => {
-                let seed = |text: &&str| u128::from_le_bytes(key_of(&pass.to_le_bytes(), text)) as u32 as u64;
-                encode(&model.sample(batch, &batch.texts.iter().map(seed).collect::<Vec<_>>())?)
+                let seed = |input: &Input| u128::from_le_bytes(input.key_after(&pass.to_le_bytes())) as u32 as u64;
+                encode(&model.sample(batch, &batch.inputs.iter().map(seed).collect::<Vec<_>>())?)
             }
             Self::Saliency => {
                 let entry = |row: Saliency| Entry {
@@ -36,6 +39,10 @@ impl Question {
                     is_truncated: false,
                 };
                 Computed::shapeless(model.saliency(batch)?.into_iter().map(entry).collect())
+            }
+            Self::Embedding => {
+                let entry = |vector: ArrayView1<f32>| Entry { numbers: vector.to_vec(), ..Entry::default() };
+                Computed::shapeless(model.embed(batch)?.rows().into_iter().map(entry).collect())
             }
         })
     }

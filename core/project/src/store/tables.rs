@@ -13,7 +13,8 @@ use arrow_array::{
     cast::AsArray,
     types::{Float32Type, UInt64Type},
 };
-use azimuth_formats::{Column, ReadOptions, Result, Table, Values};
+use azimuth_domain::Result;
+use azimuth_formats::{Column, ReadOptions, Table, Values};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::json;

@@ -1,19 +1,19 @@
 //! The inspector's assertions, over every row of a split.
 
-use azimuth_formats::Result;
-
-use super::Checked;
-use crate::{
-    Project,
-    inspection::{Assertions, Inspection, Verdict},
+use azimuth_analysis::inspection::{Assertions, Inspection, Verdict};
+use azimuth_domain::{
+    Result,
     writing::{count, counted},
 };
+use azimuth_project::Project;
+
+use super::Checked;
 
 const NAMED_ROWS: usize = 5;
 
 /// A check for each assertion that applies, for each pipeline, on the first split.
 pub fn assertions(project: &Project) -> Vec<Checked> {
-    if project.inspections.is_empty() {
+    if project.inspected.is_empty() {
         return vec![Checked::new("", "assertions", Err("there is no model to look into; add --model".into()))];
     }
     let rows = project.splits[0].rows();
@@ -26,7 +26,7 @@ pub fn assertions(project: &Project) -> Vec<Checked> {
             verdicts.iter().filter(|verdict| verdict.applies).map(check).collect()
         }
     };
-    project.inspections.iter().flat_map(of_pipeline).collect()
+    Inspection::all(project).iter().flat_map(of_pipeline).collect()
 }
 
 fn verdicts(project: &Project, inspection: &Inspection) -> Result<Vec<Verdict>> {

@@ -2,21 +2,25 @@
 
 use std::{collections::HashSet, path::Path};
 
-use azimuth_formats::{Error, Result, list_names, parse_json, read_text};
+use azimuth_analysis::{
+    analyses::{evaluation::Predictions, scoring::Scoring},
+    query::Dimension,
+    view::View,
+};
+use azimuth_domain::{
+    Error, Result, SplitName, list_names,
+    writing::{p_value, percent},
+};
+use azimuth_engine::Engine;
+use azimuth_formats::{parse_json, read_text};
+use azimuth_project::{Project, Scope, dataset::Split};
+use azimuth_reading::rows::Gold;
+use azimuth_statistics::{Estimate, Paired, Rate};
 use serde_json::{Value, json};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Checked;
-use crate::{
-    Project, SplitName,
-    analyses::{evaluation::Predictions, scoring::Scoring},
-    dataset::{Gold, Split},
-    engine::{Engine, Scope},
-    metrics::{Estimate, Paired, Rate},
-    query::{Dimension, View},
-    report::FORMAT,
-    writing::{p_value, percent},
-};
+use crate::FORMAT;
 
 /// The one-sided levels of the test on all rows, and of the tests on classes together. Pipelines share them.
 const OVERALL_LEVEL: f64 = 0.025;
@@ -66,7 +70,7 @@ impl Baseline {
                 Err("there is nothing to compare; add --model or --predictions".into()),
             )];
         }
-        let check = |(index, pipeline): (usize, &crate::pipeline::Pipeline)| {
+        let check = |(index, pipeline): (usize, &azimuth_project::pipeline::Pipeline)| {
             let name = pipeline.config.name.as_str();
             let old = earlier.iter().find(|old| old["name"] == name).or(earlier.first().filter(|_| earlier.len() == 1));
             let names = || list_names(earlier.iter().filter_map(|old| old["name"].as_str()));

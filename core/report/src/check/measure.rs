@@ -1,10 +1,6 @@
 //! Measures what a requirement limits, running only the analyses that it needs.
 
-use azimuth_formats::{list_names, nearest};
-
-use super::{Checked, Requirement};
-use crate::{
-    SplitName,
+use azimuth_analysis::{
     analyses::{
         behavioral::{BehavioralTests, Test, UserTests},
         evaluation::Predictions,
@@ -12,15 +8,18 @@ use crate::{
         scoring::Scoring,
         similarity::Layout,
     },
-    engine::{Engine, Scope, Unready},
-    metrics::{ClassMetrics, Estimate, Intervals},
-    query::{Filter, Selection, Shift, View},
+    filter_language::strict_filter,
+    query::user_metrics,
     tags::Family,
-    writing::counted,
+    view::{Filter, Selection, Shift, View, run_tags},
 };
+use azimuth_domain::{SplitName, Unready, list_names, nearest, writing::counted};
+use azimuth_engine::Engine;
+use azimuth_project::{Scope, config::Requirement};
+use azimuth_statistics::{Estimate, Intervals};
+use azimuth_tasks::metrics::{ClassMetrics, MetricDef};
 
-/// Turns the API's filter parameters into a filter, refusing any that it does not know.
-pub type ReadFilter = fn(&View, Vec<(String, String)>) -> Result<Filter, String>;
+use super::Checked;
 
 /// The keys in brackets that say what is measured, and not which rows.
 const OWN_KEYS: [&str; 4] = ["pipeline", "split", "class", "test"];
@@ -39,110 +38,112 @@ fn reason(unready: Unready) -> String {
     unready.reason()
 }
 
-impl Requirement {
-    fn pairs(&self) -> impl Iterator<Item = (String, String)> {
-        // A plus sign is itself here, as in a regular expression, and not a space.
-        let query = self.slice.replace('+', "%2B");
-        let pairs =
-            form_urlencoded::parse(query.as_bytes()).map(|(key, value)| (key.trim().to_owned(), value.into_owned()));
-        pairs.collect::<Vec<_>>().into_iter()
-    }
+fn pairs(requirement: &Requirement) -> impl Iterator<Item = (String, String)> {
+    // A plus sign is itself here, as in a regular expression, and not a space.
+    let query = requirement.slice.replace('+', "%2B");
+    let pairs =
+        form_urlencoded::parse(query.as_bytes()).map(|(key, value)| (key.trim().to_owned(), value.into_owned()));
+    pairs.collect::<Vec<_>>().into_iter()
+}
 
-    fn own(&self, key: &str) -> Option<String> {
-        self.pairs().find(|pair| pair.0 == key).map(|pair| pair.1)
-    }
+fn own(requirement: &Requirement, key: &str) -> Option<String> {
+    pairs(requirement).find(|pair| pair.0 == key).map(|pair| pair.1)
+}
 
-    /// Its result for the pipeline that it names, or else for each one.
-    pub fn check(&self, engine: &Engine, read_filter: ReadFilter) -> Vec<Checked> {
-        let names: Vec<&str> = engine.project.pipelines.iter().map(|pipeline| pipeline.config.name.as_str()).collect();
-        let (wanted, refused) = (self.own("pipeline"), |cause| vec![Checked::new("", &self.text, Err(cause))]);
-        if let Some(key) = OWN_KEYS.iter().find(|key| self.pairs().filter(|pair| pair.0 == **key).count() > 1) {
-            return refused(format!("it names more than one {key}; write a requirement for each"));
-        }
-        let chosen = names.iter().enumerate().filter(|(_, name)| wanted.as_ref().is_none_or(|wanted| wanted == *name));
-        let check = |(index, name): (usize, &&str)| {
-            let measured = self.measure(engine, index, read_filter);
-            Checked::new(name, &self.text, measured.and_then(|(found, range, basis)| self.judge(found, range, &basis)))
-        };
-        match (chosen.map(check).collect::<Vec<_>>(), wanted) {
-            (checked, _) if !checked.is_empty() => checked,
-            (_, Some(name)) if !names.is_empty() => refused(unknown("pipeline", &name, names)),
-            _ => refused("there is nothing to measure; add --model or --predictions".into()),
+/// A requirement's result for the pipeline that it names, or else for each one.
+pub fn requirement(requirement: &Requirement, engine: &Engine) -> Vec<Checked> {
+    let names: Vec<&str> = engine.project.pipelines.iter().map(|pipeline| pipeline.config.name.as_str()).collect();
+    let (wanted, refused) =
+        (own(requirement, "pipeline"), |cause| vec![Checked::new("", &requirement.text, Err(cause))]);
+    if let Some(key) = OWN_KEYS.iter().find(|key| pairs(requirement).filter(|pair| pair.0 == **key).count() > 1) {
+        return refused(format!("it names more than one {key}; write a requirement for each"));
+    }
+    let chosen = names.iter().enumerate().filter(|(_, name)| wanted.as_ref().is_none_or(|wanted| wanted == *name));
+    let check = |(index, name): (usize, &&str)| {
+        let measured = measure(requirement, engine, index);
+        Checked::new(
+            name,
+            &requirement.text,
+            measured.and_then(|(found, range, basis)| requirement.judge(found, range, &basis)),
+        )
+    };
+    match (chosen.map(check).collect::<Vec<_>>(), wanted) {
+        (checked, _) if !checked.is_empty() => checked,
+        (_, Some(name)) if !names.is_empty() => refused(unknown("pipeline", &name, names)),
+        _ => refused("there is nothing to measure; add --model or --predictions".into()),
+    }
+}
+
+fn measure(requirement: &Requirement, engine: &Engine, pipeline: usize) -> Result<Measured, String> {
+    let split = own(requirement, "split").unwrap_or_else(|| SplitName::Eval.name().into());
+    let split =
+        SplitName::parse(&split).ok_or_else(|| unknown("split", &split, SplitName::ALL.map(SplitName::name).into()))?;
+    let scope = Scope::new(split, pipeline);
+    let conditions: Vec<_> = pairs(requirement).filter(|pair| !OWN_KEYS.contains(&pair.0.as_str())).collect();
+    engine.run_one::<Predictions>(scope);
+    engine.run_one::<Scoring>(scope);
+    for (key, _) in &conditions {
+        match (key.as_str(), Family::parse(key)) {
+            (_, Some(family)) => run_tags(engine, family, scope),
+            ("failed_test", _) => engine.run_one::<BehavioralTests>(scope),
+            ("failed_edit", _) => engine.run_one::<UserTests>(scope),
+            ("words_min" | "words_max", _) => engine.run_one::<WordCounts>(Scope::of_data(split)),
+            ("map_area", _) => engine.run_one::<Layout>(Scope::of_data(split)),
+            _ if Shift::parse(key).is_some() => engine.run_everywhere::<Predictions>(),
+            _ => {}
         }
     }
-
-    fn measure(&self, engine: &Engine, pipeline: usize, read_filter: ReadFilter) -> Result<Measured, String> {
-        let split = self.own("split").unwrap_or_else(|| SplitName::Eval.name().into());
-        let split = SplitName::parse(&split)
-            .ok_or_else(|| unknown("split", &split, SplitName::ALL.map(SplitName::name).into()))?;
-        let scope = Scope::new(split, pipeline);
-        let conditions: Vec<_> = self.pairs().filter(|pair| !OWN_KEYS.contains(&pair.0.as_str())).collect();
-        engine.run_one::<Predictions>(scope);
-        engine.run_one::<Scoring>(scope);
-        for (key, _) in &conditions {
-            match (key.as_str(), Family::parse(key)) {
-                (_, Some(family)) => engine.run_tags(family, scope),
-                ("failed_test", _) => engine.run_one::<BehavioralTests>(scope),
-                ("failed_edit", _) => engine.run_one::<UserTests>(scope),
-                ("words_min" | "words_max", _) => engine.run_one::<WordCounts>(Scope::of_data(split)),
-                ("map_area", _) => engine.run_one::<Layout>(Scope::of_data(split)),
-                _ if Shift::parse(key).is_some() => engine.run_everywhere::<Predictions>(),
-                _ => {}
-            }
+    let view = View::new(engine, scope, false).map_err(reason)?;
+    let filter = strict_filter(&engine.project.config, &view, &conditions)?;
+    require_known(&view, &filter)?;
+    let selection = view.select(&filter);
+    let (rows, exact) = (selection.rows.len(), |value: f64| Estimate { value, low: value, high: value });
+    let basis = counted(rows, "row", "rows");
+    match (requirement.measure.as_str(), own(requirement, "class"), own(requirement, "test")) {
+        ("rows", None, None) => Ok((exact(rows as f64), None, "this slice".into())),
+        _ if rows == 0 => Err("the slice has no rows".into()),
+        ("failure_rate", None, test) => failure_rate(engine, &selection, test, !conditions.is_empty()),
+        (_, _, Some(_)) => Err("test goes only with failure_rate".into()),
+        (_, Some(_), _) if filter.selects_by_outcome() || filter.labels.len() + filter.predictions.len() > 0 => {
+            Err("a class's score needs the rows of the other classes too; leave out label, prediction and outcome"
+                .into())
         }
-        let view = View::new(engine, scope, false).map_err(reason)?;
-        let filter = read_filter(&view, conditions.clone())?;
-        require_known(&view, &filter)?;
-        let selection = view.select(&filter);
-        let (rows, exact) = (selection.rows.len(), |value: f64| Estimate { value, low: value, high: value });
-        let basis = counted(rows, "row", "rows");
-        match (self.measure.as_str(), self.own("class"), self.own("test")) {
-            ("rows", None, None) => Ok((exact(rows as f64), None, "this slice".into())),
-            _ if rows == 0 => Err("the slice has no rows".into()),
-            ("failure_rate", None, test) => failure_rate(&selection, test, !conditions.is_empty()),
-            (_, _, Some(_)) => Err("test goes only with failure_rate".into()),
-            (_, Some(_), _) if filter.selects_by_outcome() || filter.labels.len() + filter.predictions.len() > 0 => {
-                Err("a class's score needs the rows of the other classes too; leave out label, prediction and outcome"
-                    .into())
+        (_, _, None) if !filter.traits.is_empty() || !filter.forms.is_empty() => {
+            of_entities(&selection, &filter, &requirement.measure, own(requirement, "class"))
+        }
+        (measure, Some(class), _) => of_class(&selection, measure, &class),
+        (measure, None, _) => {
+            let metrics = selection.metrics(Intervals::With).ok_or("it needs labels, and this split has none")?;
+            let cases = |part: fn(&ClassMetrics) -> u64| metrics.per_class.iter().map(part).sum::<u64>();
+            if cases(if measure.starts_with("precision") { |class| class.predicted } else { |class| class.support })
+                == 0
+                && metrics.overall.contains_key(measure)
+            {
+                return Err(format!("{measure} is undefined, as these rows have nothing to count for it"));
             }
-            (_, _, None) if !filter.traits.is_empty() || !filter.forms.is_empty() => {
-                of_entities(&selection, &filter, &self.measure, self.own("class"))
+            if measure == "mcc" && metrics.per_class.iter().filter(|class| class.support > 0).count() < 2 {
+                return Err("mcc is undefined on rows of one label".into());
             }
-            (measure, Some(class), _) => of_class(&selection, measure, &class),
-            (measure, None, _) => {
-                let metrics = selection.metrics(Intervals::With).ok_or("it needs labels, and this split has none")?;
-                let cases = |part: fn(&ClassMetrics) -> u64| metrics.per_class.iter().map(part).sum::<u64>();
-                if cases(if measure.starts_with("precision") { |class| class.predicted } else { |class| class.support })
-                    == 0
-                    && metrics.overall.contains_key(measure)
-                {
-                    return Err(format!("{measure} is undefined, as these rows have nothing to count for it"));
-                }
-                if measure == "mcc" && metrics.per_class.iter().filter(|class| class.support > 0).count() < 2 {
-                    return Err("mcc is undefined on rows of one label".into());
-                }
-                if let Some(&found) = metrics.overall.get(measure) {
-                    let range = match measure {
-                        "brier" | "nll" => None,
-                        "mcc" => Some((-1.0, 1.0)),
-                        _ => SHARES,
-                    };
-                    return Ok((found, range, basis));
-                }
-                let own =
-                    selection.user_metrics(if self.is_on_an_end() { Intervals::With } else { Intervals::Without });
-                let Some((_, found)) = own.iter().find(|(name, _)| name == measure) else {
-                    let known = metrics.overall.keys().copied().chain(own.iter().map(|(name, _)| name.as_str()));
-                    return Err(unknown("measure", measure, known.chain(["failure_rate", "rows"]).collect()));
-                };
-                let found = found.as_ref().map_err(ToString::to_string)?;
-                let end = |end: Option<f64>| end.or(found.value.filter(|_| !self.is_on_an_end())).unwrap_or(f64::NAN);
-                Ok((
-                    Estimate { value: found.value.unwrap_or(f64::NAN), low: end(found.low), high: end(found.high) },
-                    None,
-                    basis,
-                ))
+            if let Some(&found) = metrics.overall.get(measure) {
+                return Ok((found, MetricDef::find(measure).and_then(|metric| metric.range), basis));
             }
+            let of_user = user_metrics(
+                &engine.project,
+                &selection,
+                if requirement.is_on_an_end() { Intervals::With } else { Intervals::Without },
+            );
+            let Some((_, found)) = of_user.iter().find(|(name, _)| name == measure) else {
+                let known = metrics.overall.keys().copied().chain(of_user.iter().map(|(name, _)| name.as_str()));
+                return Err(unknown("measure", measure, known.chain(["failure_rate", "rows"]).collect()));
+            };
+            let found = found.as_ref().map_err(ToString::to_string)?;
+            let end =
+                |end: Option<f64>| end.or(found.value.filter(|_| !requirement.is_on_an_end())).unwrap_or(f64::NAN);
+            Ok((
+                Estimate { value: found.value.unwrap_or(f64::NAN), low: end(found.low), high: end(found.high) },
+                None,
+                basis,
+            ))
         }
     }
 }
@@ -150,7 +151,8 @@ impl Requirement {
 /// Refuses a condition that this view has no values for, as it would silently select nothing.
 fn require_known(view: &View, filter: &Filter) -> Result<(), String> {
     for (family, _) in &filter.tags {
-        view.tags(*family)
+        view.tags()
+            .of(*family)
             .map_err(|unready| format!("the {} tags are unknown: {}", family.name(), unready.reason()))?;
     }
     let gaps = [
@@ -222,8 +224,13 @@ fn of_entities(
     Ok((found.shares[side], SHARES, counted(found.counts[side] as usize, "entity", "entities")))
 }
 
-fn failure_rate(selection: &Selection, test: Option<String>, is_sliced: bool) -> Result<Measured, String> {
-    let (engine, scope) = (selection.view.engine, selection.view.scope);
+fn failure_rate(
+    engine: &Engine,
+    selection: &Selection,
+    test: Option<String>,
+    is_sliced: bool,
+) -> Result<Measured, String> {
+    let scope = selection.view.scope;
     let plain = |name: &str| name.to_lowercase().replace([' ', '_'], "");
     let built_in = test.as_ref().and_then(|name| {
         Test::ALL.into_iter().find(|test| [test.name(), test.title()].map(plain).contains(&plain(name)))
@@ -251,7 +258,7 @@ fn failure_rate(selection: &Selection, test: Option<String>, is_sliced: bool) ->
         .map_err(|unready| format!("there are no behavioural tests: {}", unready.reason()))?;
     let of_row = |&row: &usize| {
         let counted = behavior.verdicts[row].iter().filter(|verdict| built_in.is_none_or(|test| test == verdict.test));
-        let rate = crate::metrics::Rate::of(counted.map(|verdict| verdict.failure.is_some()));
+        let rate = azimuth_statistics::Rate::of(counted.map(|verdict| verdict.failure.is_some()));
         (rate.hits, rate.rows)
     };
     let clusters: Vec<(u64, u64)> = selection.rows.iter().map(of_row).collect();

@@ -4,14 +4,12 @@ mod assertions;
 mod baseline;
 mod junit;
 mod measure;
-mod requirement;
 
 pub use assertions::assertions;
 pub use baseline::Baseline;
 pub(crate) use baseline::digest;
 pub use junit::junit;
-pub use measure::ReadFilter;
-pub use requirement::Requirement;
+pub use measure::requirement;
 
 /// How one check ended, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

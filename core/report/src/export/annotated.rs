@@ -1,27 +1,30 @@
 //! What people proposed, and the data with it applied.
 
-use azimuth_contracts::entities;
+use azimuth_analysis::view::View;
 use azimuth_formats::Column;
+use azimuth_project::{
+    Project,
+    annotations::{ACTION_COLUMN, Action},
+};
+use azimuth_reading::{entities, rows::Gold};
 
 use super::{id_column, text_column, value_column};
-use crate::{
-    annotations::{ACTION_COLUMN, Action},
-    dataset::Gold,
-    query::View,
-};
 
 /// The id and action of every row that has an action.
-pub fn action_columns(view: &View) -> Vec<Column> {
+pub fn action_columns(project: &Project, view: &View) -> Vec<Column> {
     let rows = || (0..view.split.rows()).filter(|&row| view.marks.action(row) != Action::None);
-    vec![id_column(view, rows()), text_column(ACTION_COLUMN, rows().map(|row| view.marks.action(row).name()))]
+    vec![
+        id_column(project, view.split, rows()),
+        text_column(ACTION_COLUMN, rows().map(|row| view.marks.action(row).name())),
+    ]
 }
 
 /// The split without the rows to remove, with each corrected label in place of the old one, and with the other
 /// actions and the notes beside them.
-pub fn corrected_columns(view: &View) -> Vec<Column> {
+pub fn corrected_columns(project: &Project, view: &View) -> Vec<Column> {
     let (split, marks) = (view.split, &view.marks);
     let rows = || (0..split.rows()).filter(|&row| marks.action(row) != Action::Remove);
-    let mut columns: Vec<Column> = split.ids.iter().map(|_| id_column(view, rows())).collect();
+    let mut columns: Vec<Column> = split.ids.iter().map(|_| id_column(project, view.split, rows())).collect();
     columns.push(text_column(&split.text_column, rows().map(|row| split.texts.get(row))));
     let label_column = split.label_column.as_deref().unwrap_or("label");
     let label = |row: usize| marks.label(row).or(split.labels().map(|labels| view.classes().name(labels[row])));

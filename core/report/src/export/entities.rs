@@ -1,20 +1,22 @@
 //! A split's entities, one pair on each line.
 
+use azimuth_analysis::{
+    query::EntityPair,
+    view::{Filter, View},
+};
 use azimuth_formats::Column;
+use azimuth_project::Project;
+use azimuth_tasks::decisions::Decision;
 use serde_json::Value;
 
 use super::{id_column, text_column, value_column};
-use crate::{
-    decisions::Decision,
-    query::{EntityPair, Filter, View},
-};
 
 /// Each labelled entity beside the prediction that it is paired with.
-pub fn entity_columns(view: &View) -> Vec<Column> {
+pub fn entity_columns(project: &Project, view: &View) -> Vec<Column> {
     let mut pairs = view.all().entity_pairs(&Filter::default());
     pairs.retain(|pair| pair.gold.or(pair.predicted).is_some_and(|decision| decision.entity.is_some()));
     let mut columns = vec![
-        id_column(view, pairs.iter().map(|pair| pair.row)),
+        id_column(project, view.split, pairs.iter().map(|pair| pair.row)),
         text_column("error_kind", pairs.iter().map(|pair| pair.kind.map_or("", |kind| kind.name()))),
     ];
     for (prefix, is_gold) in [("gold", true), ("predicted", false)] {
@@ -38,8 +40,9 @@ pub fn entity_columns(view: &View) -> Vec<Column> {
             value_column(&format!("{prefix}_end"), offset(|extent| extent.1)),
         ]);
     }
-    let score =
-        |pair: &EntityPair| pair.predicted.and_then(|one| one.confidence).map_or(Value::Null, crate::short_number);
+    let score = |pair: &EntityPair| {
+        pair.predicted.and_then(|one| one.confidence).map_or(Value::Null, azimuth_formats::short_number)
+    };
     columns.push(value_column("score", pairs.iter().map(score)));
     columns
 }

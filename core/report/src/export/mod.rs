@@ -8,6 +8,7 @@ mod rows;
 
 pub use annotated::{action_columns, corrected_columns};
 use azimuth_formats::{Column, Values};
+use azimuth_project::{Project, dataset::Split};
 pub use entities::entity_columns;
 pub use predictions::prediction_columns;
 pub use rows::row_columns;
@@ -24,10 +25,10 @@ pub fn value_column(name: &str, cells: impl IntoIterator<Item = impl Into<Value>
 }
 
 /// The persistent ids of some rows.
-fn id_column(view: &crate::query::View, rows: impl Iterator<Item = usize>) -> Column {
-    let name = &view.engine.project.config.columns.persistent_id;
-    match view.split.ids.as_ref().filter(|ids| !ids.are_numbers) {
+fn id_column(project: &Project, split: &Split, rows: impl Iterator<Item = usize>) -> Column {
+    let name = &project.config.columns.persistent_id;
+    match split.ids.as_ref().filter(|ids| !ids.are_numbers) {
         Some(ids) => text_column(name, rows.map(|row| ids.values.get(row))),
-        None => value_column(name, rows.map(|row| view.split.id(row))),
+        None => value_column(name, rows.map(|row| split.id(row))),
     }
 }

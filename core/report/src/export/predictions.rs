@@ -1,10 +1,10 @@
 //! A pipeline's predictions as a table, in a form that reads back as predictions.
 
-use azimuth_contracts::entities;
+use azimuth_domain::Classes;
 use azimuth_formats::{Column, Texts, Values};
+use azimuth_project::pipeline::Predicted;
+use azimuth_reading::entities;
 use serde_json::Value;
-
-use crate::{analyses::evaluation::Predicted, classes::Classes};
 
 /// The columns of `predictions.jsonl` and its CSV and Parquet twins.
 pub fn prediction_columns(texts: Texts, predicted: Option<&Predicted>, classes: &Classes) -> Vec<Column> {

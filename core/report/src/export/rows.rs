@@ -1,22 +1,19 @@
 //! Every row with all that is known about it, in Azimuth's columns. What is not known is an empty cell.
 
-use azimuth_contracts::entities;
-use azimuth_formats::Column;
-use azimuth_formats::short_number;
+use azimuth_analysis::{
+    analyses::{lengths::WordCounts, similarity::NeighbourSearch},
+    tags::{Family, Tag},
+    view::View,
+};
+use azimuth_domain::SplitName;
+use azimuth_formats::{Column, short_number};
 use azimuth_postprocessing::{Outcome, PostProcessingIO, Trace};
+use azimuth_project::{Project, annotations::Action, pipeline::Predicted};
+use azimuth_reading::{entities, rows::Gold};
+use azimuth_statistics::bin_of;
 use serde_json::{Value, json};
 
 use super::{id_column, literal::python_literal, text_column, value_column};
-use crate::{
-    SplitName,
-    analyses::{evaluation::Predicted, lengths::WordCounts, similarity::NeighbourSearch},
-    annotations::Action,
-    dataset::Gold,
-    engine::Scope,
-    metrics::bin_of,
-    query::View,
-    tags::{Family, Tag},
-};
 
 /// A name that none of the columns has.
 pub(super) fn free_name(name: &str, columns: &[Column], prefix: &str) -> String {
@@ -32,8 +29,8 @@ fn literal_column(view: &View, name: &str, cell: impl Fn(usize) -> Value) -> Col
 }
 
 fn tag_columns(view: &View, of_pipeline: bool) -> impl Iterator<Item = Column> {
-    let cell = move |tag: Tag, row| match view.knows_row(row, tag.family()) {
-        true => python_literal(&view.is_tagged(row, tag.family(), Some(tag)).into()),
+    let cell = move |tag: Tag, row| match view.tags().knows_row(row, tag.family()) {
+        true => python_literal(&view.tags().is_tagged(row, tag.family(), Some(tag)).into()),
         false => String::new(),
     };
     let column = move |tag: Tag| text_column(tag.name(), (0..view.split.rows()).map(|row| cell(tag, row)));
@@ -42,12 +39,13 @@ fn tag_columns(view: &View, of_pipeline: bool) -> impl Iterator<Item = Column> {
 }
 
 /// The columns of the export of a split's rows.
-pub fn row_columns(view: &View) -> Vec<Column> {
-    let (split, rows, data) = (view.split, 0..view.split.rows(), Scope::of_data(view.scope.split));
-    let raw_text = &view.engine.project.config.columns.raw_text_input;
+pub fn row_columns(project: &Project, view: &View) -> Vec<Column> {
+    let split = view.split;
+    let rows = 0..split.rows();
+    let raw_text = &project.config.columns.raw_text_input;
     let (raw_texts, metadata): (Vec<_>, Vec<_>) = split.metadata.iter().partition(|column| column.name == *raw_text);
     let mut columns = vec![value_column("row_idx", rows.clone())];
-    columns.extend(split.ids.iter().map(|_| id_column(view, rows.clone())));
+    columns.extend(split.ids.iter().map(|_| id_column(project, view.split, rows.clone())));
     columns.extend(raw_texts.iter().map(|column| text_column(&column.name, column.values.iter())));
     columns.push(text_column(&split.text_column, split.texts.iter()));
     match &split.gold {
@@ -59,13 +57,11 @@ pub fn row_columns(view: &View) -> Vec<Column> {
         Gold::Entities(spans) => columns.push(literal_column(view, "entities", |row| entities::to_json(&spans[row]))),
     }
     columns.extend(view.evaluation.iter().flat_map(|evaluation| prediction_columns(view, &evaluation.predicted)));
-    let words = view.engine.result::<WordCounts>(data);
+    let words = view.data_result::<WordCounts>();
     columns
         .push(value_column("word_count", rows.clone().map(|row| words.as_ref().ok().map(|words| words.counts[row]))));
-    if let Ok(neighbours) = view.engine.result::<NeighbourSearch>(data) {
-        for among in
-            [SplitName::Train, SplitName::Eval].into_iter().filter(|&name| view.engine.project.split(name).is_some())
-        {
+    if let Ok(neighbours) = view.data_result::<NeighbourSearch>() {
+        for among in [SplitName::Train, SplitName::Eval].into_iter().filter(|&name| project.split(name).is_some()) {
             let pairs = |row| {
                 neighbours
                     .of_row(row, among)

@@ -1,9 +1,8 @@
 //! What each row adds to the metrics that need probabilities. It is worked out once, and serves every selection.
 
 use azimuth_postprocessing::PostProcessingIO;
+use azimuth_statistics::bin_of;
 use rayon::prelude::*;
-
-use super::bin_of;
 
 /// A label's probability counts as at least this in the log loss, as in scikit-learn.
 const LEAST_PROBABILITY: f64 = f64::EPSILON;

@@ -1,22 +1,29 @@
 //! The metrics of a classifier.
 
-use super::{
-    BINS, Estimate, Intervals, Losses, Metrics, Rate,
-    bootstrap::{Bootstrap, Sample},
+use azimuth_domain::Classes;
+use azimuth_statistics::{
+    Bootstrap, Estimate, Intervals, Rate, Sample,
     calibration::{calibration_error, widened},
-    counts::{TALLY_SUMS, Tally, add_pair, average, average_bounds, matthews, tallies, total},
+};
+
+use super::{
+    Losses,
     separation::{self, Ranking},
 };
-use crate::classes::Classes;
+use crate::metrics::{
+    Metrics,
+    counts::{TALLY_SUMS, Tally, add_pair, average, average_bounds, matthews, tallies, total},
+    definitions,
+};
 
 /// Each average: its name, whether it is weighted, and which of precision, recall and F1 it is.
 const AVERAGES: [(&str, bool, usize); 6] = [
-    ("precision_macro", false, 0),
-    ("recall_macro", false, 1),
-    ("f1_macro", false, 2),
-    ("precision_weighted", true, 0),
-    ("recall_weighted", true, 1),
-    ("f1_weighted", true, 2),
+    (definitions::PRECISION_MACRO.id, false, 0),
+    (definitions::RECALL_MACRO.id, false, 1),
+    (definitions::F1_MACRO.id, false, 2),
+    (definitions::PRECISION_WEIGHTED.id, true, 0),
+    (definitions::RECALL_WEIGHTED.id, true, 1),
+    (definitions::F1_WEIGHTED.id, true, 2),
 ];
 // Where the other statistics stand, after the averages.
 const MCC: usize = AVERAGES.len();
@@ -34,7 +41,7 @@ mod sum {
     /// One for each of two classes.
     pub const PLACEMENTS: usize = 4;
     pub const GAPS: usize = 6;
-    pub const TALLIES: usize = GAPS + super::BINS;
+    pub const TALLIES: usize = GAPS + azimuth_statistics::BINS;
 }
 
 /// A labelled row and its prediction.
@@ -93,32 +100,38 @@ pub fn compute(cases: &[Case], losses: Option<&Losses>, classes: &Classes, inter
     let used = averaged(&tallies, classes);
     let accuracy = Estimate::proportion(total(&tallies).correct, cases.len() as u64);
     let mut metrics = Metrics::default();
-    metrics.overall.insert("accuracy", accuracy);
+    metrics.overall.insert(definitions::ACCURACY.id, accuracy);
     for (statistic, (name, weighted, score)) in AVERAGES.into_iter().enumerate() {
         let estimate = bootstrap.estimate(statistic).or_if_collapsed(average_bounds(&used, weighted, score));
         // Weighted recall is accuracy by another name.
-        metrics.overall.insert(name, if name == "recall_weighted" { accuracy } else { estimate });
+        metrics.overall.insert(name, if name == definitions::RECALL_WEIGHTED.id { accuracy } else { estimate });
     }
     let (least_recall, most_recall) = average_bounds(&used, false, 1);
-    metrics
-        .overall
-        .insert("mcc", bootstrap.estimate(MCC).or_if_collapsed((2.0 * least_recall - 1.0, 2.0 * most_recall - 1.0)));
+    metrics.overall.insert(
+        definitions::MCC.id,
+        bootstrap.estimate(MCC).or_if_collapsed((2.0 * least_recall - 1.0, 2.0 * most_recall - 1.0)),
+    );
     if losses.is_some() {
         let right = Rate { hits: bootstrap.sums[sum::RIGHT] as u64, rows: cases.len() as u64 };
         let error = widened(calibration_error(&bootstrap, GAPS), right, bootstrap.observed[GAPS..].iter().sum());
         metrics.overall.extend([
-            ("ece", error),
-            ("brier", bootstrap.estimate(BRIER)),
-            ("nll", bootstrap.estimate(NLL)),
+            (definitions::ECE.id, error),
+            (definitions::BRIER.id, bootstrap.estimate(BRIER)),
+            (definitions::NLL.id, bootstrap.estimate(NLL)),
         ]);
         if !bootstrap.observed[AUROC].is_nan() {
-            metrics.overall.insert("auroc", separation::widened(bootstrap.estimate(AUROC), &tallies));
+            metrics.overall.insert(definitions::AUROC.id, separation::widened(bootstrap.estimate(AUROC), &tallies));
         }
         if let count @ 1.. = bootstrap.sums[sum::IMPOSSIBLE] as u64 {
             metrics.caveats.push(format!("{count} row(s) give their label a probability of exactly 0; the log loss counts each as 36.04, so it says little"));
         }
     }
-    let resampled = AVERAGES.map(|(name, ..)| name).into_iter().chain(["mcc", "brier", "nll", "auroc"]);
+    let resampled = AVERAGES.map(|(name, ..)| name).into_iter().chain([
+        definitions::MCC.id,
+        definitions::BRIER.id,
+        definitions::NLL.id,
+        definitions::AUROC.id,
+    ]);
     metrics.resampled = resampled.enumerate().map(|(statistic, name)| (name, bootstrap.values(statistic))).collect();
     let used = tallies.iter().take(classes.real().len()).enumerate().filter(|(_, tally)| tally.is_used());
     metrics.per_class = used.map(|(class, tally)| tally.with_estimates(class, tally.estimates())).collect();

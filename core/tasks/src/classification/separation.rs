@@ -1,8 +1,10 @@
 //! The area under the ROC curve.
 
+use azimuth_statistics::{Estimate, TAIL, calibration::HANDFUL};
 use rayon::prelude::*;
 
-use super::{Estimate, calibration::HANDFUL, classification::Case, counts::Tally, estimate::TAIL};
+use super::Case;
+use crate::metrics::counts::Tally;
 
 /// Cases of two classes, by rising score of the second.
 pub struct Ranking<'a> {

@@ -2,14 +2,13 @@
 //!
 //! A classified row has one decision. An NER row has one per entity, with the rejection class standing for "none".
 
+mod error_kind;
+
+use azimuth_domain::Classes;
 use azimuth_formats::Texts;
 use azimuth_postprocessing::{Outcome, Span};
-
-use crate::{
-    classes::Classes,
-    dataset::{Gold, Split},
-    entities::{ErrorKind, align},
-};
+use azimuth_reading::rows::Gold;
+pub use error_kind::ErrorKind;
 
 /// A label and what was predicted for it. Either is absent when the project has no labels, or no model.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -34,7 +33,7 @@ pub struct Entity {
 }
 
 impl Entity {
-    fn new(span: &Span, text: &str, kind: Option<ErrorKind>) -> Self {
+    pub(crate) fn new(span: &Span, text: &str, kind: Option<ErrorKind>) -> Self {
         let byte = |point: usize| text.char_indices().nth(point).map_or(text.len(), |(byte, _)| byte) as u32;
         Self { points: [span.start as u32, span.end as u32], bytes: [byte(span.start), byte(span.end)], kind }
     }
@@ -87,7 +86,7 @@ impl Decisions {
 
     /// Reads one row's decisions. In a pass over many rows, it is several times quicker than [`Self::of_row`].
     #[inline(always)]
-    pub(crate) fn read<T>(&self, row: usize, read: impl FnOnce(&[Decision]) -> T) -> T {
+    pub fn read<T>(&self, row: usize, read: impl FnOnce(&[Decision]) -> T) -> T {
         let Some(&Brief { label, prediction, confidence }) = self.briefs.get(row) else {
             return read(self.of_row(row));
         };
@@ -101,7 +100,8 @@ impl Decisions {
         self.has_error[row]
     }
 
-    fn collect<Row: IntoIterator<Item = Decision>>(rows: impl Iterator<Item = Row>) -> Self {
+    /// The decisions of these rows, in order.
+    pub(crate) fn collect<Row: IntoIterator<Item = Decision>>(rows: impl Iterator<Item = Row>) -> Self {
         let mut decisions = Self::default();
         decisions.all.reserve(rows.size_hint().0);
         for row in rows {
@@ -114,8 +114,21 @@ impl Decisions {
         decisions
     }
 
+    /// The same for rows that each have exactly one, which makes a pass over them quicker.
+    pub(crate) fn one_per_row(rows: impl Iterator<Item = Decision>) -> Self {
+        let brief = |one: &Decision| {
+            Some(Brief {
+                label: one.label?,
+                prediction: one.prediction?,
+                confidence: one.confidence.unwrap_or(f32::NAN),
+            })
+        };
+        let decisions = Self::collect(rows.map(|decision| [decision]));
+        Self { briefs: decisions.all.iter().map_while(brief).collect(), ..decisions }
+    }
+
     /// The labels alone.
-    pub(crate) fn of_gold(gold: &Gold, texts: &Texts, classes: &Classes) -> Self {
+    pub fn of_gold(gold: &Gold, texts: &Texts, classes: &Classes) -> Self {
         let alone = |label, entity| Decision { label, entity, ..Decision::default() };
         match gold {
             Gold::None => Self::collect(texts.iter().map(|_| [])),
@@ -124,45 +137,5 @@ impl Decisions {
                 spans.iter().map(move |span| alone(classes.find(&span.kind), Some(Entity::new(span, text, None))))
             })),
         }
-    }
-
-    /// One decision per row.
-    pub(crate) fn of_classes(gold: &Gold, predictions: &[u32], confidence: impl Fn(usize) -> Option<f32>) -> Self {
-        let label = |row: usize| if let Gold::Labels(labels) = gold { Some(labels[row]) } else { None };
-        let decision = |(row, &prediction)| {
-            [Decision { label: label(row), prediction: Some(prediction), confidence: confidence(row), entity: None }]
-        };
-        let brief = |one: &Decision| {
-            Some(Brief {
-                label: one.label?,
-                prediction: one.prediction?,
-                confidence: one.confidence.unwrap_or(f32::NAN),
-            })
-        };
-        let decisions = Self::collect(predictions.iter().enumerate().map(decision));
-        Self { briefs: decisions.all.iter().map_while(brief).collect(), ..decisions }
-    }
-
-    /// One decision per pair of entities with the same extent, and one per other entity. Of a pair with two extents,
-    /// the labelled entity comes right before the predicted one.
-    pub(crate) fn of_entities(split: &Split, predicted: &[Vec<Span>], classes: &Classes) -> Self {
-        let gold = if let Gold::Entities(spans) = &split.gold { Some(spans) } else { None };
-        let class = |span: Option<&Span>| span.and_then(|span| classes.find(&span.kind)).unwrap_or(classes.rejection());
-        Self::collect(predicted.iter().enumerate().map(|(row, found)| {
-            align(gold.map_or(&[], |gold| &gold[row]), found).into_iter().flat_map(move |pair| {
-                let sides = match pair.kind {
-                    ErrorKind::WrongBoundary | ErrorKind::WrongBoth => [(pair.gold, None), (None, pair.predicted)],
-                    _ => [(pair.gold, pair.predicted), (None, None)],
-                };
-                sides.into_iter().filter_map(move |(wanted, found)| {
-                    Some(Decision {
-                        entity: Some(Entity::new(wanted.or(found)?, split.texts.get(row), gold.map(|_| pair.kind))),
-                        label: gold.map(|_| class(wanted)),
-                        prediction: Some(class(found)),
-                        confidence: found.and_then(|span| span.score),
-                    })
-                })
-            })
-        }))
     }
 }

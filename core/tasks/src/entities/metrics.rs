@@ -2,23 +2,29 @@
 //!
 //! Entities of one row, or of one document, succeed and fail together, so every interval comes from resampling those.
 
+use azimuth_domain::Classes;
+use azimuth_statistics::{
+    BINS, Bootstrap, Estimate, Intervals, Rate, Sample, bin_of,
+    calibration::{calibration_error, widened},
+};
 use indexmap::IndexSet;
 
-use super::{
-    BINS, ErrorCost, Estimate, Intervals, Metrics, Rate, bin_of,
-    bootstrap::{Bootstrap, Sample},
-    calibration::{calibration_error, widened},
-    counts::{TALLY_SUMS, Tally, add_pair, average, average_bounds, tallies, total},
+use crate::{
+    decisions::{Decision, ErrorKind},
+    metrics::{
+        ErrorCost, Metrics,
+        counts::{TALLY_SUMS, Tally, add_pair, average, average_bounds, tallies, total},
+        definitions,
+    },
 };
-use crate::{classes::Classes, decisions::Decision, entities::ErrorKind};
 
 /// Precision, recall and F1 under SemEval's four schemes, then averaged over the types.
 const NAMES: [[&str; 3]; 5] = [
-    ["precision", "recall", "f1"],
-    ["precision_exact", "recall_exact", "f1_exact"],
-    ["precision_partial", "recall_partial", "f1_partial"],
-    ["precision_type", "recall_type", "f1_type"],
-    ["precision_macro", "recall_macro", "f1_macro"],
+    [definitions::PRECISION.id, definitions::RECALL.id, definitions::F1.id],
+    [definitions::PRECISION_EXACT.id, definitions::RECALL_EXACT.id, definitions::F1_EXACT.id],
+    [definitions::PRECISION_PARTIAL.id, definitions::RECALL_PARTIAL.id, definitions::F1_PARTIAL.id],
+    [definitions::PRECISION_TYPE.id, definitions::RECALL_TYPE.id, definitions::F1_TYPE.id],
+    [definitions::PRECISION_MACRO.id, definitions::RECALL_MACRO.id, definitions::F1_MACRO.id],
 ];
 /// What a pair of each [`ErrorKind`] earns under each scheme: strict, exact, partial and type.
 const CREDITS: [[f64; 6]; 4] = [
@@ -37,7 +43,7 @@ mod sum {
     pub const SCORED: usize = super::ErrorKind::ALL.len();
     pub const RIGHT: usize = SCORED + 1;
     pub const GAPS: usize = SCORED + 2;
-    pub const TALLIES: usize = GAPS + super::BINS;
+    pub const TALLIES: usize = GAPS + azimuth_statistics::BINS;
 }
 
 fn divided(part: f64, whole: f64) -> f64 {
@@ -141,7 +147,7 @@ pub fn compute(rows: &[(usize, &[Decision])], types: &Classes, intervals: Interv
     if right.rows > 0 {
         let mean_gap = bootstrap.observed[GAPS..FIRST_TYPE].iter().sum();
         let error = calibration_error(&bootstrap, GAPS);
-        metrics.overall.insert("ece", widened(error, right, mean_gap));
+        metrics.overall.insert(definitions::ECE.id, widened(error, right, mean_gap));
     }
     let gain = |kind: ErrorKind| {
         let most =

@@ -1,7 +1,8 @@
 //! What an entity can be filtered and grouped by, besides its type.
 
-use super::ErrorKind;
-use crate::tags::described;
+use azimuth_domain::described;
+
+use crate::decisions::ErrorKind;
 
 described! {
     /// A way to tell entities apart.
@@ -31,12 +32,12 @@ impl Trait {
     }
 
     /// The index of a text's length among the values.
-    pub(crate) fn length_of(form: &str) -> usize {
+    pub fn length_of(form: &str) -> usize {
         form.split_whitespace().count().clamp(1, 4) - 1
     }
 
     /// The same for its casing. Only its first letter needs to be a capital for it to be capitalised.
-    pub(crate) fn casing_of(form: &str) -> usize {
+    pub fn casing_of(form: &str) -> usize {
         let cased: Vec<bool> =
             form.chars().filter(|c| c.is_uppercase() || c.is_lowercase()).map(char::is_uppercase).collect();
         match cased[..] {

@@ -1,11 +1,8 @@
 //! Per-class tallies, and the metrics that follow from them alone.
 
-use super::{ClassMetrics, Estimate};
+use azimuth_statistics::{Estimate, ratio};
 
-/// A ratio in which 0/0 is 0.
-pub fn ratio(part: u64, whole: u64) -> f64 {
-    if whole == 0 { 0.0 } else { part as f64 / whole as f64 }
-}
+use super::ClassMetrics;
 
 /// How often one class is the label, the prediction, and both.
 #[derive(Clone, Copy, Debug, Default)]

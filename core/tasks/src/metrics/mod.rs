@@ -1,31 +1,14 @@
 //! Metrics, each with a 95% interval.
 
-mod bootstrap;
-mod calibration;
-pub(crate) mod classification;
-mod counts;
-pub(crate) mod entities;
-mod estimate;
-mod losses;
-mod paired;
-mod separation;
-mod significance;
+pub(crate) mod counts;
+pub mod definitions;
+mod difference;
 
-pub use calibration::{BINS, bin_of};
-pub use estimate::Estimate;
+use azimuth_statistics::Estimate;
+pub use definitions::{Better, MetricDef};
 use indexmap::IndexMap;
-pub(crate) use losses::Losses;
-pub use paired::{Paired, discoveries};
-pub use significance::{Gap, Rate};
 
-/// Whether to resample. Without it, an estimate that needs resampling has its value as both bounds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Intervals {
-    /// Compute them.
-    With,
-    /// Values only, for answers that have no place for an interval.
-    Without,
-}
+use crate::decisions::ErrorKind;
 
 /// Every metric of a set of rows.
 #[derive(Clone, Debug, Default)]
@@ -39,9 +22,16 @@ pub struct Metrics {
     /// What a reader should know about these numbers.
     pub caveats: Vec<String>,
     /// For the metrics with a percentile interval, their value on each resample.
-    resampled: IndexMap<&'static str, Vec<f64>>,
+    pub(crate) resampled: IndexMap<&'static str, Vec<f64>>,
     /// For NER, the same for each type's F1.
-    resampled_types: Vec<Vec<f64>>,
+    pub(crate) resampled_types: Vec<Vec<f64>>,
+}
+
+impl Metrics {
+    /// One metric, if these rows have it.
+    pub fn get(&self, metric: &MetricDef) -> Option<Estimate> {
+        self.overall.get(metric.id).copied()
+    }
 }
 
 /// The metrics of one class or entity type. A ratio with nothing to count is 0, with an interval from 0 to 1.
@@ -67,7 +57,7 @@ pub struct ClassMetrics {
 #[derive(Clone, Copy, Debug)]
 pub struct ErrorCost {
     /// The way.
-    pub kind: crate::entities::ErrorKind,
+    pub kind: ErrorKind,
     /// How many pairs or single entities do.
     pub count: u64,
     /// What F1 would gain if they alone were made right.

@@ -1,7 +1,7 @@
 //! Routes that set proposed actions, corrected labels and notes.
 
-use azimuth_core::annotations::{Action, Change, read_actions};
-use azimuth_formats::list_names;
+use azimuth_domain::list_names;
+use azimuth_project::annotations::{Action, Change, read_actions};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use utoipa::{
@@ -66,7 +66,7 @@ impl RowPatch {
         };
         let changes = [
             self.data_action.as_deref().map(action),
-            self.corrected_label.as_deref().map(|name| Change::label(name, ask.project())),
+            self.corrected_label.as_deref().map(|name| Change::label(name, ask.project().task, &ask.project().classes)),
             self.note.as_deref().map(Change::note),
         ];
         let changes: Vec<Change> = changes.into_iter().flatten().collect::<Result<_, _>>()?;
@@ -104,7 +104,7 @@ pub fn mark(ask: &Ask) -> Answer<Vec<RowPatch>> {
 
 pub fn import(ask: &Ask) -> Answer<ImportResult> {
     let split = ask.split()?;
-    let imported = read_actions(ask.project(), split, ask.body.to_vec())
+    let imported = read_actions(&ask.project().config, split, ask.body.to_vec())
         .map_err(|error| Failure::bad_request(error.to_string()))?;
     let applied = imported.changes.len();
     ask.project().annotations.apply(split.name, imported.changes)?;

@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 
-use azimuth_core::{
-    Project, SplitName,
-    analyses::behavioral::{
-        Behavior, BehavioralTests, EditKind, EntityChange, Mention, Response, Test, TestSummary, Variant, Verdict,
-    },
-    dataset::Gold,
-    engine::{Scope, Unready},
-    export::{text_column, value_column},
+use azimuth_analysis::analyses::behavioral::{
+    BehavioralResults, BehavioralTests, EditKind, EntityChange, Mention, Response, Test, TestSummary, Variant, Verdict,
+    variants_of_text,
 };
+use azimuth_domain::{SplitName, Unready};
+use azimuth_project::{Project, Scope};
+use azimuth_reading::rows::Gold;
+use azimuth_report::export::{text_column, value_column};
 use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::Value;
@@ -161,7 +160,7 @@ impl ExportedVariant {
 }
 
 /// A split's results. That there are none, as the tests are off, is 404.
-fn results(ask: &Ask, split: SplitName) -> Answer<Arc<Behavior>> {
+fn results(ask: &Ask, split: SplitName) -> Answer<Arc<BehavioralResults>> {
     ask.engine.result::<BehavioralTests>(Scope::new(split, ask.pipeline()?)).map_err(|unready| match unready {
         Unready::Off(reason) => Failure::not_found(format!("there are no behavioural tests: {reason}")),
         Unready::Absent(reason) => Failure::bad_request(format!("the behavioural tests are unavailable: {reason}")),
@@ -311,8 +310,9 @@ pub fn export_of_split(ask: &Ask) -> Answer<Download> {
 pub fn export_of_texts(ask: &Ask) -> Answer<Download> {
     let mut exported = Vec::new();
     for text in ask.texts()? {
-        exported
-            .extend(ask.project().variants(text)?.into_iter().map(|variant| ExportedVariant::untested(variant, text)));
+        exported.extend(
+            variants_of_text(ask.project(), text)?.into_iter().map(|variant| ExportedVariant::untested(variant, text)),
+        );
     }
     json_file(format!("modified_set_{}_custom", ask.project().config.name), &exported)
 }

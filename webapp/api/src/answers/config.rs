@@ -1,6 +1,6 @@
 //! Reading and editing the config.
 
-use azimuth_core::config::{Config, Language, history};
+use azimuth_project::config::{Config, Language, history};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use utoipa::{

@@ -1,8 +1,9 @@
 //! Routes that divide some rows by each filter's values.
 
-use azimuth_core::{
-    query::{Dimension, Part, Selection},
+use azimuth_analysis::{
+    query::{Dimension, Part},
     tags::Family,
+    view::Selection,
 };
 use indexmap::IndexMap;
 
@@ -74,7 +75,7 @@ pub fn rows(ask: &Ask) -> Answer<Counts> {
     let view = ask.data_view()?;
     // As in Azimuth, this route alone takes a label that is no class for one that no row has.
     let known = ask.location.keeping(|key, value| key != "label" || view.classes().find(value).is_some());
-    let mut rows = view.select(&known.filter(&view)?);
+    let mut rows = view.select(&known.filter(&ask.engine, &view)?);
     if ask.location.get("label").is_some() && known.get("label").is_none() {
         rows.rows.clear();
     }
@@ -84,10 +85,10 @@ pub fn rows(ask: &Ask) -> Answer<Counts> {
 pub fn metrics(ask: &Ask) -> Answer<ScoresPerFilter> {
     let view = ask.scored_view()?;
     let rows = ask.select(&view)?;
-    let overall = Scores::of(&rows);
+    let overall = Scores::of(ask.project(), &rows);
     let scores = |value: &str, part: &Selection| ValueScores {
         filter_value: value.into(),
-        scores: if part.rows.len() == rows.rows.len() { overall.clone() } else { Scores::of(part) },
+        scores: if part.rows.len() == rows.rows.len() { overall.clone() } else { Scores::of(ask.project(), part) },
     };
     Ok(ScoresPerFilter {
         metrics_per_filter: divide(

@@ -1,7 +1,7 @@
 //! A split's rows as files. Exports are never filtered.
 
-use azimuth_core::export::{action_columns, corrected_columns, entity_columns, row_columns};
 use azimuth_formats::{Column, TableFormat, write_table};
+use azimuth_report::export::{action_columns, corrected_columns, entity_columns, row_columns};
 
 use crate::{
     Failure,
@@ -25,15 +25,15 @@ fn stem(ask: &Ask, suffix: &str) -> Answer<String> {
 }
 
 pub fn rows(ask: &Ask) -> Answer<Download> {
-    csv_file(stem(ask, "")?, &row_columns(&ask.view()?))
+    csv_file(stem(ask, "")?, &row_columns(ask.project(), &ask.view()?))
 }
 
 pub fn entities(ask: &Ask) -> Answer<Download> {
-    csv_file(stem(ask, "_entities")?, &entity_columns(&ask.view()?))
+    csv_file(stem(ask, "_entities")?, &entity_columns(ask.project(), &ask.view()?))
 }
 
 pub fn actions(ask: &Ask) -> Answer<Download> {
-    csv_file(stem(ask, "_proposed_actions")?, &action_columns(&ask.data_view()?))
+    csv_file(stem(ask, "_proposed_actions")?, &action_columns(ask.project(), &ask.data_view()?))
 }
 
 pub fn corrected(ask: &Ask) -> Answer<Download> {
@@ -43,5 +43,5 @@ pub fn corrected(ask: &Ask) -> Answer<Download> {
         .into_iter()
         .find(|(known, _)| *known == name)
         .ok_or_else(|| invalid("format", name, "csv, jsonl or parquet"))?;
-    file(stem(ask, "_corrected")?, &corrected_columns(&ask.data_view()?), format)
+    file(stem(ask, "_corrected")?, &corrected_columns(ask.project(), &ask.data_view()?), format)
 }

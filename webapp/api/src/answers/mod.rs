@@ -20,11 +20,11 @@ pub mod similarity;
 pub mod utterances;
 pub mod warnings;
 
-use azimuth_core::{
-    Outcome,
-    query::{OutcomeCounts, View},
+use azimuth_analysis::{
     tags::Family,
+    view::{OutcomeCounts, View},
 };
+use azimuth_postprocessing::Outcome;
 use indexmap::IndexMap;
 
 /// A name and what goes with it, in order.
@@ -49,6 +49,6 @@ fn field_of(family: Family) -> String {
 
 /// Each family whose tags are not known, and why. Its empty lists do not mean that no row has those tags.
 fn unavailable_tags(view: &View) -> Named<String> {
-    let reason = |family| Some((field_of(family), view.tags(family).err()?.reason()));
-    Family::ALL.into_iter().filter(|&family| !view.knows(family)).filter_map(reason).collect()
+    let reason = |family| Some((field_of(family), view.tags().of(family).err()?.reason()));
+    Family::ALL.into_iter().filter(|&family| !view.tags().knows(family)).filter_map(reason).collect()
 }

@@ -1,15 +1,11 @@
 //! Plotly figures, with the traces that Azimuth's have.
 
-use azimuth_core::{
-    SplitName,
-    analyses::similarity::OverlapPair,
-    classes::Classes,
-    metrics::BINS,
-    query::{
-        Histogram,
-        warnings::{Lengths, SplitProfile},
-    },
+use azimuth_analysis::query::{
+    Histogram, OverlapPair,
+    warnings::{Lengths, SplitProfile},
 };
+use azimuth_domain::{Classes, SplitName};
+use azimuth_statistics::BINS;
 use serde_json::{Value, json};
 
 const MOST_AXIS_CHARACTERS: usize = 23;

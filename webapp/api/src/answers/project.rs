@@ -1,14 +1,16 @@
 //! Routes about the project as a whole. They answer while the analyses are still running.
 
-use azimuth_core::{
-    SplitName,
+use azimuth_analysis::{
     analyses::{
         averaging::Averaging, behavioral::BehavioralTests, similarity::NeighbourSearch, user_metrics::UserMetrics,
     },
+    tags::{NO_TAG, Tag},
+};
+use azimuth_domain::{SplitName, Unready};
+use azimuth_engine::{Analysis, Engine, State};
+use azimuth_project::{
     annotations::Action,
     config::{MetricDefinition, ModelContract},
-    engine::{Analysis, Engine, State, Unready},
-    tags::{NO_TAG, Tag},
 };
 use indexmap::IndexMap;
 use serde_json::{Value, json};
@@ -48,7 +50,7 @@ answers! {
         postprocessing_editable: Option<Vec<bool>>,
         /// `classification` or `ner`.
         #[schema(value_type = String)]
-        task: azimuth_core::config::Task,
+        task: azimuth_domain::Task,
         class_names: Vec<String>,
     }
 }

@@ -1,9 +1,7 @@
 //! Routes about which words matter.
 
-use azimuth_core::{
-    pipeline::{Explanation, Method},
-    query::Importance,
-};
+use azimuth_analysis::query::{Explanation, Importance, Method, explain, explain_row};
+use azimuth_domain::Input;
 
 use crate::{
     QueuePlace,
@@ -54,19 +52,21 @@ impl From<Explanation> for RowSaliency {
 pub fn of_row(ask: &Ask) -> Answer<RowSaliency> {
     let (row, _) = (ask.row()?, ask.pipeline()?);
     let _place = QueuePlace::take()?;
-    Ok(ask.view()?.explain(row)?.into())
+    Ok(explain_row(&ask.engine, ask.view()?.scope, row)?.into())
 }
 
 pub fn of_texts(ask: &Ask) -> Answer<Vec<TextSaliency>> {
     let _place = QueuePlace::take()?;
-    let all = ask.project().explain(ask.pipeline()?, &ask.texts()?)?.into_iter().map(RowSaliency::from);
+    let pipeline = ask.pipeline()?;
+    let inputs: Vec<Input> = ask.texts()?.into_iter().map(Input::new).collect();
+    let all = explain(ask.project(), pipeline, &inputs)?.into_iter().map(RowSaliency::from);
     Ok(all
         .map(|RowSaliency { tokens, saliencies, method }| TextSaliency { saliency: saliencies, tokens, method })
         .collect())
 }
 
 pub fn top_words(ask: &Ask) -> Answer<TopWords> {
-    let top = ask.select(&ask.scored_view()?)?.top_words()?;
+    let top = ask.select(&ask.scored_view()?)?.top_words(ask.project().config.language)?;
     let counted =
         |words: Vec<(String, usize)>| words.into_iter().map(|(word, count)| WordCount { word, count }).collect();
     Ok(TopWords {

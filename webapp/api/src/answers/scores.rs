@@ -1,6 +1,10 @@
 //! Routes that score a pipeline on some rows.
 
-use azimuth_core::query::{Histogram, Selection};
+use azimuth_analysis::{
+    query::{self, Histogram, configured_metrics},
+    view::Selection,
+};
+use azimuth_project::Project;
 use indexmap::IndexMap;
 use serde_json::Value;
 
@@ -70,14 +74,14 @@ fn calibration(rows: &Selection) -> Option<Histogram> {
 }
 
 impl Scores {
-    pub fn of(rows: &Selection) -> Self {
+    pub fn of(project: &Project, rows: &Selection) -> Self {
         let histogram = calibration(rows);
         Self {
             outcome_count: outcome_count(
                 histogram.as_ref().map_or_else(|| rows.outcome_counts(), Histogram::outcome_counts),
             ),
             utterance_count: rows.rows.len(),
-            custom_metrics: rows.configured_metrics().into_iter().collect(),
+            custom_metrics: configured_metrics(project, rows).into_iter().collect(),
             ece: histogram.map(|histogram| histogram.outcome_calibration_error()),
         }
     }
@@ -87,7 +91,7 @@ pub fn metrics(ask: &Ask) -> Answer<ScoresWithPlot> {
     let view = ask.scored_view()?;
     let rows = ask.select(&view)?;
     let ece_plot = calibration(&rows).filter(|_| !rows.rows.is_empty()).map(|histogram| plots::reliability(&histogram));
-    Ok(ScoresWithPlot { scores: Scores::of(&rows), ece_plot })
+    Ok(ScoresWithPlot { scores: Scores::of(ask.project(), &rows), ece_plot })
 }
 
 pub fn confidence_histogram(ask: &Ask) -> Answer<ConfidenceHistogram> {
@@ -135,7 +139,7 @@ pub fn confusion_matrix(ask: &Ask) -> Answer<ConfusionMatrix> {
 
 pub fn sweep(ask: &Ask) -> Answer<Sweep> {
     let view = ask.scored_view()?;
-    let points = view.sweep()?.into_iter().map(|point| ThresholdOutcomes {
+    let points = query::sweep(ask.project(), &view)?.into_iter().map(|point| ThresholdOutcomes {
         threshold: point.threshold,
         outcome_count: outcome_count(point.outcomes).into_iter().filter(|(_, count)| *count > 0).collect(),
     });

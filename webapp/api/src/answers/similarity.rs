@@ -1,11 +1,12 @@
 //! Routes about neighbours and the classes that they mix.
 
-use azimuth_core::{
-    SplitName,
-    analyses::similarity::{ClassOverlap, NEIGHBOURS, Neighbour, NeighbourSearch, OverlapPair, approximation_note},
-    engine::{Scope, Unready},
-    query::View,
+use azimuth_analysis::{
+    analyses::similarity::{NEIGHBOURS, Neighbour, NeighbourSearch, approximation_note},
+    query::{ClassOverlap, OverlapPair},
+    view::View,
 };
+use azimuth_domain::{SplitName, Unready};
+use azimuth_project::Scope;
 use serde_json::Value;
 
 use super::plots;

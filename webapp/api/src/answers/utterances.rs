@@ -1,14 +1,16 @@
 //! The route that lists rows.
 
-use azimuth_core::{
-    Outcome, PostProcessingIO, SplitName,
-    analyses::{averaging::Averaging, evaluation::Predicted, saliency::Gradients, similarity::NeighbourSearch},
-    dataset::Gold,
-    engine::Scope,
-    entities_to_json,
-    query::View,
+use azimuth_analysis::{
+    analyses::{averaging::Averaging, saliency::Gradients, similarity::NeighbourSearch},
+    query::explain_row,
     tags::{Family, Tag},
+    view::View,
 };
+use azimuth_domain::SplitName;
+use azimuth_engine::Engine;
+use azimuth_postprocessing::{Outcome, PostProcessingIO};
+use azimuth_project::{Scope, pipeline::Predicted};
+use azimuth_reading::{entities::to_json as entities_to_json, rows::Gold};
 use indexmap::IndexMap;
 use serde_json::Value;
 
@@ -105,17 +107,17 @@ pub fn utterances(ask: &Ask) -> Answer<Utterances> {
     let is_opened = location.all("indices").count() == 1;
     let page = rows.sorted(by, descending).into_iter().skip(offset).take(limit);
     Ok(Utterances {
-        utterances: page.map(|row| utterance(&view, row, is_opened)).collect(),
+        utterances: page.map(|row| utterance(&ask.engine, &view, row, is_opened)).collect(),
         utterance_count: rows.rows.len(),
         confidence_threshold: view.threshold(),
         unavailable_tags: unavailable_tags(&view),
     })
 }
 
-fn utterance(view: &View, row: usize, is_opened: bool) -> Utterance {
-    let (split, engine) = (view.split, view.engine);
+fn utterance(engine: &Engine, view: &View, row: usize, is_opened: bool) -> Utterance {
+    let split = view.split;
     let label = split.labels().map(|labels| labels[row]);
-    let tags = |family| view.tags_of_row(row, family).map(Tag::name).collect();
+    let tags = |family| view.tags().of_row(row, family).map(Tag::name).collect();
     let predicted = view.evaluation.as_ref().map(|evaluation| &evaluation.predicted);
     let has_saliency = view.evaluation.is_some() && (is_opened || engine.result::<Gradients>(view.scope).is_ok());
     let neighbours = engine.result::<NeighbourSearch>(Scope::of_data(split.name)).ok();
@@ -136,7 +138,10 @@ fn utterance(view: &View, row: usize, is_opened: bool) -> Utterance {
         partial_syntax: tags(Family::PartialSyntax),
         dissimilar: tags(Family::Dissimilar),
         model_prediction: predicted.and_then(|predicted| prediction(view, predicted, row, label)),
-        model_saliency: has_saliency.then(|| view.explain(row).ok()).flatten().map(RowSaliency::from),
+        model_saliency: has_saliency
+            .then(|| explain_row(engine, view.scope, row).ok())
+            .flatten()
+            .map(RowSaliency::from),
         entities: if let Gold::Entities(spans) = &split.gold { Some(entities_to_json(&spans[row])) } else { None },
         predicted_entities: view.predicted_entities(row).map(entities_to_json),
         metadata: split.metadata.iter().map(|column| (column.name.clone(), column.values.get(row).into())).collect(),

@@ -1,6 +1,7 @@
 //! The route for dataset warnings.
 
-use azimuth_core::query::warnings::{self, Check, Lengths, SplitProfile, Warning, WarningKind};
+use azimuth_analysis::query::warnings::{self, Check, Lengths, SplitProfile, Warning, WarningKind};
+use azimuth_tasks::Noun;
 use indexmap::IndexMap;
 use serde_json::Value;
 
@@ -41,9 +42,12 @@ answers! {
     }
 }
 
+/// Azimuth's route speaks of rows whatever the task.
+const ROWS: Noun = Noun { one: "row", many: "rows" };
+
 pub fn warnings(ask: &Ask) -> Answer<Vec<WarningGroup>> {
     let (project, mut profiles) = (ask.project(), SplitProfile::all(&ask.engine)?);
-    let (all, names) = (warnings::warnings(&profiles, &project.config.dataset_warnings), project.classes.real());
+    let (all, names) = (warnings::warnings(&profiles, &project.config.dataset_warnings, ROWS), project.classes.real());
     profiles.retain(|profile| !profile.classes.is_empty());
     profiles.reverse();
     let lengths = |of: &dyn Fn(&SplitProfile) -> &Lengths| plots::lengths(&profiles, of);

@@ -1,14 +1,17 @@
 //! The active conditions as chips, and filters that are saved under a name.
 
-use azimuth_api::{Location, METADATA_PREFIX};
-use azimuth_core::{
-    Outcome,
+use azimuth_analysis::{
     analyses::behavioral::Test,
-    annotations::Action,
-    entities::Trait,
-    query::{Shift, View},
+    filter_language::METADATA_PREFIX,
     tags::{Family, Tag},
+    view::{Shift, View},
 };
+use azimuth_api::Location;
+use azimuth_engine::Engine;
+use azimuth_findings::with_id;
+use azimuth_postprocessing::Outcome;
+use azimuth_project::annotations::Action;
+use azimuth_tasks::entities::Trait;
 use leptos::prelude::*;
 
 use super::Shown;
@@ -20,7 +23,7 @@ use crate::components::{
 pub const MOST_NAME_CHARACTERS: usize = 80;
 
 /// A condition in words; `None` for a parameter that is no condition.
-fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<String> {
+fn describe(engine: &Engine, view: &View, location: &Location, key: &str, value: &str) -> Option<String> {
     let class = || view.classes().find(value).map(|class| words::class_name(view, class));
     let share = || value.parse().ok().map(words::percent);
     if let Some(family) = Family::parse(key) {
@@ -33,15 +36,13 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
         return Some(format!(
             "{} {}",
             shift.title(),
-            view.engine.project.pipelines.get(value.parse::<usize>().ok()?)?.config.name
+            engine.project.pipelines.get(value.parse::<usize>().ok()?)?.config.name
         ));
     }
     Some(match key {
         "label" => format!("Label: {}", class()?),
         "prediction" => format!("Prediction: {}", class()?),
-        "outcome" => {
-            words::outcome_name(view, Outcome::ALL.into_iter().find(|outcome| outcome.name() == value)?).into()
-        }
+        "outcome" => view.words().outcome(Outcome::ALL.into_iter().find(|outcome| outcome.name() == value)?).into(),
         "data_action" => format!("Proposed: {}", Action::parse(value)?.title()),
         "failed_test" => format!("Fails: {}", Test::parse(value)?.title()),
         "confidence_min" => format!("Confidence ≥ {}", share()?),
@@ -53,7 +54,7 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
         _ if value.is_empty() => return None,
         "failed_edit" => format!("Fails: {value}"),
         "utterance" => format!("Text: {value}"),
-        "finding" => view.finding(value).ok()?.title,
+        "finding" => with_id(engine, view.scope, value).ok()?.title,
         "entity_text" => format!("Entity: {value}"),
         "regex" => format!("Pattern: {value}"),
         "words_min" => format!("Words ≥ {value}"),
@@ -65,27 +66,28 @@ fn describe(view: &View, location: &Location, key: &str, value: &str) -> Option<
 }
 
 /// The address with only its conditions, or with everything else.
-fn keeping_conditions(view: &View, location: &Location, keeps_them: bool) -> Location {
-    location.keeping(|key, value| describe(view, location, key, value).is_some() == keeps_them)
+fn keeping_conditions(engine: &Engine, view: &View, location: &Location, keeps_them: bool) -> Location {
+    location.keeping(|key, value| describe(engine, view, location, key, value).is_some() == keeps_them)
 }
 
 /// The conditions alone, as a query that is the same in whatever order they were chosen.
-pub fn query(view: &View, location: &Location) -> String {
-    let mut pairs = keeping_conditions(view, location, true).pairs;
+pub fn query(engine: &Engine, view: &View, location: &Location) -> String {
+    let mut pairs = keeping_conditions(engine, view, location, true).pairs;
     pairs.sort();
     form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
 }
 
 /// Each active condition as a link that removes it.
-pub fn chips(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
+pub fn chips(Shown { engine, view, location, .. }: &Shown) -> Option<AnyView> {
     let chip = |(key, value): &(String, String)| {
-        let text = words::shortened(&describe(view, location, key, value)?, if key == "finding" { 110 } else { 60 });
+        let text =
+            words::shortened(&describe(engine, view, location, key, value)?, if key == "finding" { 110 } else { 60 });
         Some(
             view! { <a class="chip" href=location.toggled(key, value).to_string() aria-label=format!("Remove {text}")><bdi>{text.clone()}</bdi><span>"×"</span></a> },
         )
     };
     let chips: Vec<_> = location.pairs.iter().filter_map(chip).collect();
-    let cleared = keeping_conditions(view, location, false).to_string();
+    let cleared = keeping_conditions(engine, view, location, false).to_string();
     let clear = (chips.len() > 1).then(|| view! { <a class="more" href=cleared>"Clear all"</a> });
     let saving = view! {
         <form class="stack" method="post" action=location.to_string()>
@@ -98,12 +100,12 @@ pub fn chips(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
 }
 
 /// The saved slices that make sense in this view.
-pub fn slices(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
-    let (current, cleared) = (query(view, location), keeping_conditions(view, location, false));
+pub fn slices(Shown { engine, view, location, .. }: &Shown) -> Option<AnyView> {
+    let (current, cleared) = (query(engine, view, location), keeping_conditions(engine, view, location, false));
     let line = |(name, query): (String, String)| {
         let mut target = cleared.clone();
         target.pairs.extend(form_urlencoded::parse(query.as_bytes()).into_owned());
-        let rows = view.select(&target.filter(view).ok()?).rows.len();
+        let rows = view.select(&target.filter(engine, view).ok()?).rows.len();
         let (is_current, removal) = (query == current, format!("Delete the slice {name}"));
         Some(view! {
             <form method="post" action=location.to_string()>
@@ -115,6 +117,6 @@ pub fn slices(Shown { view, location, .. }: &Shown) -> Option<AnyView> {
             </form>
         })
     };
-    let lines: Vec<_> = view.engine.project.annotations.slices().ok()?.into_iter().filter_map(line).collect();
+    let lines: Vec<_> = engine.project.annotations.slices().ok()?.into_iter().filter_map(line).collect();
     (!lines.is_empty()).then(|| view! { <section class="facet" id="slices"><h2>"Saved slices"</h2><div class="choices">{lines}</div></section> }.into_any())
 }

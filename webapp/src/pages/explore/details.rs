@@ -1,12 +1,14 @@
 //! Everything about one row, beside the table.
 
-use azimuth_api::{Failure, Location, QueuePlace};
-use azimuth_core::{
-    analyses::{averaging::Averaging, evaluation::Predicted},
-    engine::Unready,
-    query::{View, place_in},
+use azimuth_analysis::{
+    analyses::averaging::Averaging,
+    query::{CutOffs, explain_row, place_in},
     tags::Family,
+    view::View,
 };
+use azimuth_api::{Failure, Location, QueuePlace};
+use azimuth_domain::{Task, Unready};
+use azimuth_project::{Project, pipeline::Predicted};
 use leptos::prelude::*;
 
 use super::{Shown, entities, evidence, review::row_form};
@@ -38,7 +40,8 @@ pub fn section(title: &'static str, body: impl IntoAny) -> AnyView {
 
 /// `rows` are the filter's, in the table's order.
 pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
-    let Shown { view, location, .. } = shown;
+    let Shown { engine, view, location, .. } = shown;
+    let project = &engine.project;
     let place = place_in(rows, row);
     let previous = place.and_then(|place| Some(rows[place.checked_sub(1)?]));
     let next = rows.get(place.map_or(0, |place| place + 1)).copied();
@@ -50,28 +53,31 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
         .filter(|_| location.get("tab").is_none())
         .map_or(location.clone(), |place| location.with("page", super::table::page_of(place)));
     let takes_text = view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text);
-    let text = match words::is_ner(view) || view.split.texts.get(row).trim().is_empty() {
-        true => row_text(view, row),
-        false => {
+    let is_blank = view.split.texts.get(row).trim().is_empty();
+    let text = match view.task() {
+        Task::Classification if !is_blank => {
             let place = QueuePlace::take().map_err(|full| Unready::Absent(full.detail));
-            let explanation = place.and_then(|_place| view.explain(row));
+            let explanation = place.and_then(|_place| explain_row(engine, view.scope, row));
             shaded_text(view.split.texts.get(row), explanation.map_err(quiet_without_model(takes_text)))
         }
+        Task::Classification | Task::Ner => row_text(view, row),
     };
-    let inside = view
-        .scope
-        .pipeline
-        .and_then(|pipeline| inspector_at(view.engine, location, pipeline, ("row", row.to_string())));
+    let inside =
+        view.scope.pipeline.and_then(|pipeline| inspector_at(engine, location, pipeline, ("row", row.to_string())));
+    let (verdict, entities) = match view.task() {
+        Task::Classification => (verdict(view, row), None),
+        Task::Ner => (None, entities::of_row(project, view, row, location, shown.entity)),
+    };
     let sections = [
-        words::is_ner(view).then(|| entities::of_row(view, row, location, shown.entity)).flatten(),
+        entities,
         entities::steps(view, row),
         scores(view, row, location),
         tags(view, row, location),
         steps(view, row),
-        pipelines(view, row, location),
-        evidence::neighbours(view, row, location),
-        evidence::variants(view, row),
-        metadata(view, row),
+        pipelines(project, view, row, location),
+        evidence::neighbours(project, view, row, location),
+        evidence::variants(project, view, row),
+        metadata(project, view, row),
     ];
     view! {
         <aside class="card row-details" id="details" aria-label="Row details" data-subject=row tabindex="0">
@@ -87,7 +93,7 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
                 </div>
             </header>
             <div class="row-text" role="group" aria-label="Text" tabindex=(view.split.texts.get(row).len() >= 300).then_some("0")>{text}</div>
-            {verdict(view, row)}
+            {verdict}
             {row_form(shown, row, next)}
             {sections.into_iter().flatten().collect_view()}
         </aside>
@@ -101,7 +107,7 @@ fn quiet_without_model(has_model: bool) -> impl Fn(Unready) -> Unready {
 }
 
 fn verdict(view: &View, row: usize) -> Option<AnyView> {
-    let decision = view.decisions().of_row(row).first().filter(|_| !words::is_ner(view))?;
+    let decision = view.decisions().of_row(row).first()?;
     let fact = |name: &'static str, value: AnyView| view! { <div><span class="hint">{name}</span><p>{value}</p></div> };
     let facts = [
         decision.label.map(|label| {
@@ -115,7 +121,7 @@ fn verdict(view: &View, row: usize) -> Option<AnyView> {
 
 fn scores(view: &View, row: usize, location: &Location) -> Option<AnyView> {
     let label = view.split.labels().map(|labels| labels[row]);
-    let averaged = view.engine.result::<Averaging>(view.scope).ok();
+    let averaged = view.result::<Averaging>().ok();
     let uncertainty =
         averaged.map(|averaged| hint(format!("Epistemic uncertainty: {:.3} nats.", averaged.epistemic[row])));
     Some(section(
@@ -130,7 +136,8 @@ fn scores(view: &View, row: usize, location: &Location) -> Option<AnyView> {
 
 fn prediction_set(view: &View, row: usize, location: &Location) -> Option<AnyView> {
     let level = location.share("level").ok()?.unwrap_or(DEFAULT_LEVEL);
-    let set = view.prediction_set(row, view.conformal(level).ok()?);
+    let cut_offs = CutOffs::of(view).ok()?;
+    let set = cut_offs.prediction_set(row, cut_offs.conformal(level));
     let mut names: Vec<String> =
         set.iter().take(MOST_IN_SET).map(|&class| words::shortened(&words::class_name(view, class), 40)).collect();
     names.extend((set.len() > MOST_IN_SET).then(|| format!("and {} more", set.len() - MOST_IN_SET)));
@@ -142,12 +149,12 @@ fn prediction_set(view: &View, row: usize, location: &Location) -> Option<AnyVie
 }
 
 fn tags(view: &View, row: usize, location: &Location) -> Option<AnyView> {
-    let of_family = |family: Family| view.tags_of_row(row, family).map(move |tag| (family, tag));
-    let chip = |(family, tag): (Family, azimuth_core::tags::Tag)| {
+    let of_family = |family: Family| view.tags().of_row(row, family).map(move |tag| (family, tag));
+    let chip = |(family, tag): (Family, azimuth_analysis::tags::Tag)| {
         view! { <a class="chip" href=location.page(EXPLORE).with(family.name(), tag.name()).to_string() data-tip=tag.meaning()>{tag.title()}</a> }
     };
     let chips: Vec<_> = Family::ALL.into_iter().flat_map(of_family).map(chip).collect();
-    let caveat = of_family(Family::Dissimilar).next().and(view.tag_caveat(Family::Dissimilar)).map(hint);
+    let caveat = of_family(Family::Dissimilar).next().and(view.tags().caveat(Family::Dissimilar)).map(hint);
     (!chips.is_empty()).then(|| section("Tags", view! { <div class="chips">{chips}</div>{caveat} }))
 }
 
@@ -161,18 +168,16 @@ fn steps(view: &View, row: usize) -> Option<AnyView> {
     (before.is_some() || after.is_some()).then(|| section("Steps", (before, after)))
 }
 
-fn pipelines(view: &View, row: usize, location: &Location) -> Option<AnyView> {
-    let all =
-        view.engine.project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(view.scope.split));
-    let line = |(index, pipeline): (usize, &azimuth_core::pipeline::Pipeline)| {
+fn pipelines(project: &Project, view: &View, row: usize, location: &Location) -> Option<AnyView> {
+    let all = project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(view.scope.split));
+    let line = |(index, pipeline): (usize, &azimuth_project::pipeline::Pipeline)| {
         let target = location.page(EXPLORE).with("pipeline_index", index).and("row", row);
         let name = cell("name", link(&target, words::shortened(&pipeline.config.name, 60)));
         let Ok(other) = view.of_pipeline(index) else { return vec![name, cell("muted", "not ready"), cell("", ())] };
         let confidence = other.confidence(row).map_or("–".into(), |confidence| words::percent(confidence.into()));
-        let answer = if words::is_ner(view) {
-            cell("", row_text(&other, row))
-        } else {
-            cell("name", answer::prediction(&other, row))
+        let answer = match view.task() {
+            Task::Classification => cell("name", answer::prediction(&other, row)),
+            Task::Ner => cell("", row_text(&other, row)),
         };
         vec![name, answer, cell("number", confidence)]
     };
@@ -180,12 +185,9 @@ fn pipelines(view: &View, row: usize, location: &Location) -> Option<AnyView> {
     (all.clone().count() > 1).then(|| section("Every pipeline", table("compact", headers, all.map(line))))
 }
 
-fn metadata(view: &View, row: usize) -> Option<AnyView> {
-    let id = view
-        .split
-        .ids
-        .as_ref()
-        .map(|ids| (view.engine.project.config.columns.persistent_id.clone(), ids.values.get(row).into()));
+fn metadata(project: &Project, view: &View, row: usize) -> Option<AnyView> {
+    let id =
+        view.split.ids.as_ref().map(|ids| (project.config.columns.persistent_id.clone(), ids.values.get(row).into()));
     let columns = view.split.metadata.iter().map(|column| (column.name.clone(), column.values.get(row).to_owned()));
     let all: Vec<(String, String)> = id.into_iter().chain(columns).filter(|(_, value)| !value.is_empty()).collect();
     (!all.is_empty()).then(|| section("Metadata", facts(all)))

@@ -1,12 +1,16 @@
 //! The Entities tab, and the entities in a row's details.
 
+use azimuth_analysis::{
+    query::{EntityPair, explain_entity},
+    view::View,
+};
 use azimuth_api::{Location, QueuePlace};
-use azimuth_core::{
-    CodePoints, Span,
+use azimuth_domain::Unready;
+use azimuth_postprocessing::{CodePoints, Span};
+use azimuth_project::Project;
+use azimuth_tasks::{
     decisions::Decision,
-    engine::Unready,
     entities::{EntityStep, align},
-    query::{EntityPair, View},
 };
 use leptos::prelude::*;
 
@@ -84,13 +88,19 @@ pub fn entities(shown: &Shown) -> AnyView {
 }
 
 /// A row's entities as a list, with the saliency of the one that `entity` picks.
-pub fn of_row(view: &View, row: usize, location: &Location, entity: Option<usize>) -> Option<AnyView> {
+pub fn of_row(
+    project: &Project,
+    view: &View,
+    row: usize,
+    location: &Location,
+    entity: Option<usize>,
+) -> Option<AnyView> {
     let (text, predicted) = (view.split.texts.get(row), view.predicted_entities(row).unwrap_or_default());
     let (points, pairs) = (CodePoints::new(text), align(view.gold_entities(row).unwrap_or_default(), predicted));
     let pipeline =
         view.scope.pipeline.filter(|_| view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text));
     let named = |span: &Span| view! { <bdi>{words::shortened(points.slice(span.start, span.end), 60)}</bdi>" "<small class="muted">{words::shortened(&span.kind, 24)}</small> };
-    let line = |(index, pair): (usize, &azimuth_core::entities::Aligned)| {
+    let line = |(index, pair): (usize, &azimuth_tasks::entities::Aligned)| {
         let why = pair.predicted.and(pipeline).map(|_| {
             let target = location.with("row", row).and("entity", index).to_string();
             view! { " "<a class="more" href=target data-replace="" aria-current=(entity == Some(index)).then_some("true")>"why"</a> }
@@ -112,7 +122,10 @@ pub fn of_row(view: &View, row: usize, location: &Location, entity: Option<usize
     let saliency = entity.and_then(|index| pairs.get(index)?.predicted).zip(pipeline).map(|(span, pipeline)| {
         let title = hint(format!("What “{}” rests on:", words::shortened(points.slice(span.start, span.end), 60)));
         let place = QueuePlace::take().map_err(|full| Unready::Absent(full.detail));
-        (title, shaded_text(text, place.and_then(|_place| view.engine.project.explain_entity(pipeline, text, span))))
+        (
+            title,
+            shaded_text(text, place.and_then(|_place| explain_entity(project, pipeline, view.split.input(row), span))),
+        )
     });
     (!pairs.is_empty())
         .then(|| section("Entities", (saliency, table("compact", headers, pairs.iter().enumerate().map(line)))))

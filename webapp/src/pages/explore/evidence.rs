@@ -1,16 +1,16 @@
 //! The texts that a row's details set it against: its neighbours, and its edited variants.
 
-use azimuth_api::Location;
-use azimuth_core::{
+use azimuth_analysis::{
     analyses::{
         behavioral::{BehavioralTests, Failure, Response, Variant, Verdict},
         similarity::{Neighbour, NeighbourSearch, approximation_note},
     },
-    dataset::Split,
-    engine::{Scope, Unready},
-    query::View,
     tags::Family,
+    view::View,
 };
+use azimuth_api::Location;
+use azimuth_domain::Unready;
+use azimuth_project::{Project, dataset::Split};
 use leptos::prelude::*;
 
 use super::details::section;
@@ -36,8 +36,8 @@ fn missing(title: &'static str, unready: &Unready) -> Option<AnyView> {
     (!matches!(unready, Unready::Off(_))).then(|| section(title, hint(why_not(unready))))
 }
 
-pub fn neighbours(view: &View, row: usize, location: &Location) -> Option<AnyView> {
-    let found = match view.engine.result::<NeighbourSearch>(Scope::of_data(view.scope.split)) {
+pub fn neighbours(project: &Project, view: &View, row: usize, location: &Location) -> Option<AnyView> {
+    let found = match view.data_result::<NeighbourSearch>() {
         Ok(found) => found,
         Err(unready) => return missing("Neighbours", &unready),
     };
@@ -69,27 +69,27 @@ pub fn neighbours(view: &View, row: usize, location: &Location) -> Option<AnyVie
                 all.len()
             ))
         });
-        let title = if split.name == azimuth_core::SplitName::Eval {
+        let title = if split.name == azimuth_domain::SplitName::Eval {
             "Neighbours in evaluation"
         } else {
             "Neighbours in training"
         };
-        let hints = (agreement, approximation_note(&view.engine.project, Some(split.name)).map(hint));
+        let hints = (agreement, approximation_note(project, Some(split.name)).map(hint));
         (!all.is_empty()).then(|| section(title, (hints, list(all.iter().map(line).collect(), NEIGHBOURS_SHOWN))))
     };
-    Some(view.engine.project.splits.iter().rev().filter_map(of_split).collect_view().into_any())
+    Some(project.splits.iter().rev().filter_map(of_split).collect_view().into_any())
 }
 
-pub fn variants(view: &View, row: usize) -> Option<AnyView> {
+pub fn variants(project: &Project, view: &View, row: usize) -> Option<AnyView> {
     let title = "Behavioural tests";
-    let behavior = match view.engine.result::<BehavioralTests>(view.scope) {
+    let behavior = match view.result::<BehavioralTests>() {
         Ok(behavior) => behavior,
         Err(unready) => return view.evaluation.as_ref().and(missing(title, &unready)),
     };
-    if !view.knows_row(row, Family::Behavioral) {
+    if !view.tags().knows_row(row, Family::Behavioral) {
         return Some(section(title, hint("Not tested: this row is outside the sample.")));
     }
-    let mut all = behavior.of_row(&view.engine.project, view.split, row);
+    let mut all = behavior.of_row(project, view.split, row);
     all.sort_by_key(|(_, verdict)| verdict.failure.is_none());
     let failed = all.iter().filter(|(_, verdict)| verdict.failure.is_some()).count();
     let line = |(variant, verdict): &(Variant, Verdict)| {

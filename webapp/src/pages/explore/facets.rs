@@ -1,12 +1,13 @@
 //! Explore's filter panel.
 
-use azimuth_api::Location;
-use azimuth_core::{
-    engine::Unready,
-    entities::Trait,
-    query::{Dimension, FacetValue, Filter, OutcomeCounts, Part, View},
+use azimuth_analysis::{
+    query::{Dimension, FacetValue, Part, facets},
     tags::{Family, Tag},
+    view::{Filter, OutcomeCounts, View},
 };
+use azimuth_api::Location;
+use azimuth_domain::{Task, Unready};
+use azimuth_tasks::entities::Trait;
 use leptos::prelude::*;
 
 use super::{Shown, conditions::slices};
@@ -25,15 +26,19 @@ pub fn filter_panel(shown: &Shown) -> AnyView {
     let Shown { view, filter, location, .. } = shown;
     let mut dimensions = Vec::new();
     let (error, traits): (Vec<Trait>, Vec<Trait>) =
-        Trait::ALL.into_iter().filter(|&by| view.lacks(by).is_none()).partition(|&by| by == Trait::Error);
+        Trait::ALL.into_iter().filter(|&by| view.traits.lacks(by).is_none()).partition(|&by| by == Trait::Error);
     dimensions.extend(error.into_iter().map(Dimension::Entities));
-    dimensions.extend((view.has_outcomes() && !words::is_ner(view)).then_some(Dimension::Outcome));
+    match view.task() {
+        Task::Classification if view.has_outcomes() => dimensions.push(Dimension::Outcome),
+        // For entities, the kind of error takes its place.
+        Task::Classification | Task::Ner => {}
+    }
     dimensions.extend(view.split.is_labelled().then_some(Dimension::Label));
     dimensions.extend(view.evaluation.is_some().then_some(Dimension::Prediction));
     dimensions.extend(traits.into_iter().map(Dimension::Entities));
-    dimensions.extend(view.category_columns().map(Dimension::Metadata).take(MOST_METADATA_FACETS));
+    dimensions.extend(view.split.category_columns().map(Dimension::Metadata).take(MOST_METADATA_FACETS));
     dimensions.push(Dimension::Action);
-    let applies = |family: &Family| !matches!(view.tags(*family), Err(Unready::Off(_)));
+    let applies = |family: &Family| !matches!(view.tags().of(*family), Err(Unready::Off(_)));
     dimensions.extend(Family::ALL.into_iter().filter(applies).map(Dimension::Tags));
     let facets: Vec<_> = dimensions.into_iter().map(|dimension| facet(view, filter, dimension, location)).collect();
     view! { <aside class="filters" aria-label="Filter">{search_form(view, location)}{slices(shown)}{facets}</aside> }
@@ -72,15 +77,14 @@ fn choices<'a>(view: &'a View, filter: &Filter, dimension: Dimension) -> Vec<Fac
         view.select(&others).parts(dimension).into_iter().map(count).collect()
     };
     match dimension {
-        Dimension::Label => view.label_facet(filter).into_iter().map(of_class).collect(),
-        Dimension::Prediction => view.prediction_facet(filter).into_iter().map(of_class).collect(),
-        Dimension::Outcome => view
-            .outcome_facet(filter)
+        Dimension::Label => facets::labels(view, filter).into_iter().map(of_class).collect(),
+        Dimension::Prediction => facets::predictions(view, filter).into_iter().map(of_class).collect(),
+        Dimension::Outcome => facets::outcomes(view, filter)
             .into_iter()
             .map(|count| named(count.value.name(), count.rows, count.outcomes))
             .collect(),
-        Dimension::Entities(by) => view.trait_facet(filter, by),
-        Dimension::Metadata(column) => view.metadata_facet(filter, column).unwrap_or_default(),
+        Dimension::Entities(by) => facets::entity_trait(view, filter, by),
+        Dimension::Metadata(column) => facets::metadata(view, filter, column).unwrap_or_default(),
         Dimension::Action => of_parts(Filter { actions: Vec::new(), ..filter.clone() }),
         Dimension::Tags(family) => {
             let tags = filter.tags.iter().filter(|(other, _)| *other != family).cloned().collect();
@@ -118,8 +122,8 @@ fn facet(view: &View, filter: &Filter, dimension: Dimension, location: &Location
             </a>
         }
     };
-    let unready = if let Dimension::Tags(family) = dimension { view.tags(family).err() } else { None };
-    let caveat = if let Dimension::Tags(family) = dimension { view.tag_caveat(family) } else { None };
+    let unready = if let Dimension::Tags(family) = dimension { view.tags().of(family).err() } else { None };
+    let caveat = if let Dimension::Tags(family) = dimension { view.tags().caveat(family) } else { None };
     let is_main = !matches!(dimension, Dimension::Tags(_) | Dimension::Action);
     let title = words::shortened(&grouping.title, 60);
     view! {

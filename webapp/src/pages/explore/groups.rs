@@ -1,11 +1,13 @@
 //! The Groups tab: metrics by subpopulation.
 
-use azimuth_api::Location;
-use azimuth_core::{
-    metrics::Estimate,
-    query::{Dimension, OutcomeCounts, Selection},
+use azimuth_analysis::{
+    query::Dimension,
     tags::Tag,
+    view::{OutcomeCounts, Selection},
 };
+use azimuth_api::Location;
+use azimuth_domain::Task;
+use azimuth_statistics::Estimate;
 use leptos::prelude::*;
 
 use super::{Shown, as_rows};
@@ -36,7 +38,7 @@ struct Group<'a> {
     scores: [Option<f64>; 3],
 }
 
-pub fn groups(Shown { view, filter, selection, location, .. }: &Shown) -> Content {
+pub fn groups(Shown { engine, view, filter, selection, location, .. }: &Shown) -> Content {
     let choices: Vec<Grouping> =
         Grouping::all(view).into_iter().filter(|choice| choice.dimension != Dimension::Outcome).collect();
     let Some((grouping, switch)) = Grouping::chosen(&choices, location) else { return Ok(().into_any()) };
@@ -62,8 +64,10 @@ pub fn groups(Shown { view, filter, selection, location, .. }: &Shown) -> Conten
                 class.filter(|class| class.support > 0).map(|class| class.recall.value),
                 class.map(|class| class.f1.value),
             ],
-            _ if words::is_ner(view) => ["precision", "f1"].map(overall),
-            _ => ["precision_weighted", "f1_weighted"].map(overall),
+            _ => match view.task() {
+                Task::Classification => ["precision_weighted", "f1_weighted"].map(overall),
+                Task::Ner => ["precision", "f1"].map(overall),
+            },
         };
         let calibration = view
             .scores()
@@ -86,8 +90,12 @@ pub fn groups(Shown { view, filter, selection, location, .. }: &Shown) -> Conten
         Dimension::Prediction => {
             [("Recall", "The share of this class's labels that are found."), ("F1", "This class's F1.")]
         }
-        _ if words::is_ner(view) => [("Precision", "Over the group's entities."), ("F1", "Over the group's entities.")],
-        _ => [("Precision", "Averaged over the classes by size."), ("F1", "Averaged over the classes by size.")],
+        _ => match view.task() {
+            Task::Classification => {
+                [("Precision", "Averaged over the classes by size."), ("F1", "Averaged over the classes by size.")]
+            }
+            Task::Ner => [("Precision", "Over the group's entities."), ("F1", "Over the group's entities.")],
+        },
     };
     let columns = [columns[0], columns[1], ("Calib. error", "Given for groups of at least 100 rows.")];
     let kept: Vec<usize> =
@@ -122,7 +130,7 @@ pub fn groups(Shown { view, filter, selection, location, .. }: &Shown) -> Conten
         sorting.header("", &words::shortened(&grouping.title, 24), "name", ""),
         sorting.header("number", "Rows", "-rows", ""),
         header("", "Outcomes"),
-        sorting.header("number", words::right_title(view), "right", "The share of the group's rows that are right."),
+        sorting.header("number", view.words().right_title, "right", "The share of the group's rows that are right."),
         interval_header(),
     ];
     headers.extend(
@@ -134,7 +142,7 @@ pub fn groups(Shown { view, filter, selection, location, .. }: &Shown) -> Conten
         _ => "",
     };
     let mut card = Card::new("Metrics by group").hint(hint);
-    if view.engine.project.pipelines.len() > 1 {
+    if engine.project.pipelines.len() > 1 {
         card = card.more("Compare pipelines", &location.page(COMPARE).and("by", &grouping.key));
     }
     let lines = [line(&all, "All these rows".into(), as_rows(location))].into_iter().chain(lines);

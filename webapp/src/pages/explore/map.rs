@@ -2,12 +2,13 @@
 
 use std::{collections::BTreeMap, fmt::Write};
 
-use azimuth_core::{
-    Outcome,
+use azimuth_analysis::{
     analyses::similarity::{Layout, Point, approximation_note},
-    engine::Scope,
-    query::{Dimension, Selection, View},
+    query::Dimension,
+    view::{Selection, View},
 };
+use azimuth_domain::Task;
+use azimuth_postprocessing::Outcome;
 use leptos::prelude::*;
 
 use super::{Shown, as_rows};
@@ -49,7 +50,7 @@ fn series(selection: &Selection, grouping: Option<&Grouping>) -> Vec<Series> {
             rows: selection.rows.clone(),
         }];
     };
-    let of_part = |part: azimuth_core::query::Part| {
+    let of_part = |part: azimuth_analysis::query::Part| {
         let outcome = Outcome::ALL
             .into_iter()
             .find(|outcome| grouping.dimension == Dimension::Outcome && outcome.name() == part.value);
@@ -113,8 +114,8 @@ fn class_names(view: &View, selection: &Selection, points: &[Point]) -> AnyView 
     names.into_any()
 }
 
-pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
-    let points = match view.engine.result::<Layout>(Scope::of_data(view.scope.split)) {
+pub fn map(Shown { engine, view, selection, location, .. }: &Shown) -> Content {
+    let points = match view.data_result::<Layout>() {
         Ok(points) => points,
         Err(unready) => return Ok(Card::new("Map").holding(empty(why_not(&unready)))),
     };
@@ -139,7 +140,7 @@ pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
     let colour_of = &colour_of;
     let plain = selection.rows.iter().copied().filter(|&row| colour_of[row].is_none()).step_by(stride);
     let mut marks = vec![dots(&points, others, ("faint", None))];
-    marks.extend(words::is_ner(view).then(|| dots(&points, plain, ("second", None))));
+    marks.extend(matches!(view.task(), Task::Ner).then(|| dots(&points, plain, ("second", None))));
     marks.extend(series.iter().enumerate().map(|(index, one)| {
         let own = one.rows.iter().copied().filter(|&row| colour_of[row] == Some(index));
         dots(&points, own.step_by(stride), one.tone.clone())
@@ -147,7 +148,7 @@ pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
     let has_names = view.split.labels().is_some()
         && (view.classes().real().len() > MOST_IN_LEGEND || series.len() > MOST_IN_LEGEND);
     marks.extend(has_names.then(|| class_names(view, selection, &points)));
-    let area = location.map_area()?.map(|[left, top, right, bottom]| {
+    let area = location.parameters().map_area()?.map(|[left, top, right, bottom]| {
         let ([x, y], [width, height]) =
             (place([left / 100.0, top / 100.0]), place([(right - left) / 100.0, (bottom - top) / 100.0]));
         view! { <rect class="area" x=x y=y width=width height=height></rect> }
@@ -175,7 +176,7 @@ pub fn map(Shown { view, selection, location, .. }: &Shown) -> Content {
         (stride > 1).then(|| format!("One row in {stride} is drawn.")),
         (faint_stride > 1 && selection.rows.len() < points.len())
             .then(|| format!("Of the rows outside the filter, one in {faint_stride} is drawn.")),
-        approximation_note(&view.engine.project, Some(view.scope.split)),
+        approximation_note(&engine.project, Some(view.scope.split)),
     ];
     let card = Card::new("Map")
         .hint(Vec::from_iter(hints.into_iter().flatten()).join(" "))

@@ -12,8 +12,10 @@ mod review;
 mod table;
 mod tags;
 
+use azimuth_analysis::view::{Filter, Selection, View};
 use azimuth_api::Location;
-use azimuth_core::query::{Filter, Selection, View};
+use azimuth_domain::Task;
+use azimuth_engine::Engine;
 use leptos::prelude::*;
 pub use review::receive;
 
@@ -22,6 +24,7 @@ use crate::components::{Card, sorting::ORDER, words};
 
 /// What a tab is made from.
 struct Shown<'a> {
+    engine: &'a Engine,
     view: &'a View<'a>,
     filter: Filter,
     selection: Selection<'a>,
@@ -38,7 +41,7 @@ struct Shown<'a> {
 type Tab = (&'static str, &'static str, fn(&View) -> bool, fn(&Shown) -> Content);
 
 const TABS: [Tab; 6] = [
-    ("entities", "Entities", words::is_ner, |shown| Ok(entities::entities(shown))),
+    ("entities", "Entities", has_entities, |shown| Ok(entities::entities(shown))),
     ("predictions", "Summary", |_| true, predictions::summary),
     ("confusion", "Confusion", |view| view.has_outcomes(), predictions::confusion),
     ("groups", "Groups", |view| view.has_outcomes(), groups::groups),
@@ -49,17 +52,32 @@ const TABS: [Tab; 6] = [
 /// The parameters that say how one tab shows its rows.
 const TAB_KEYS: [&str; 8] = ["entity", "tab", "by", ORDER, "colour", "normalize", "reorder_classes", "row"];
 
+fn has_entities(view: &View) -> bool {
+    match view.task() {
+        Task::Classification => false,
+        Task::Ner => true,
+    }
+}
+
 /// The table of the same rows.
 fn as_rows(location: &Location) -> Location {
     location.keeping(|key, _| !TAB_KEYS.contains(&key))
 }
 
-pub fn explore(view: &View, location: &Location) -> Content {
-    let filter = location.filter(view)?;
+pub fn explore(engine: &Engine, view: &View, location: &Location) -> Content {
+    let filter = location.filter(engine, view)?;
     let (order, open) = (location.order(view)?, details::open_row(view, location)?);
     let (page, entity, selection) = (location.count("page")?, location.count("entity")?, view.select(&filter));
-    let shown =
-        Shown { view, selection, filter, location: location.without("row").without("entity"), open, page, entity };
+    let shown = Shown {
+        engine,
+        view,
+        selection,
+        filter,
+        location: location.without("row").without("entity"),
+        open,
+        page,
+        entity,
+    };
     let offered = || TABS.iter().filter(|(_, _, is_offered, _)| is_offered(view));
     let tab = offered().find(|(name, ..)| location.has("tab", name));
     let link = |title: &'static str, target: Location, is_current: bool| view! { <a href=target.to_string() aria-current=is_current.then_some("true")>{title}</a> };

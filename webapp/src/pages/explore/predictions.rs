@@ -1,7 +1,9 @@
 //! The Summary and Confusion tabs.
 
+use azimuth_analysis::query::Importance;
 use azimuth_api::Location;
-use azimuth_core::{engine::Unready, metrics::Intervals, query::Importance};
+use azimuth_domain::{Task, Unready};
+use azimuth_statistics::Intervals;
 use leptos::prelude::*;
 
 use super::{Shown, as_rows};
@@ -32,12 +34,11 @@ pub fn summary(shown: &Shown) -> Content {
         view.has_confidences().then(|| Card::new("Confidence").hint(hint).holding(histogram(selection, location)));
     let confusion = view.has_outcomes().then(|| confusion::card(view, &selection.confusion(), &rows, 6));
     let charts = block("pair narrow", confidence.into_iter().chain(confusion).collect());
-    Ok(stack(
-        metrics(shown)
-            .into_iter()
-            .chain(outcomes)
-            .chain([charts, if words::is_ner(view) { entity_cards(shown, &rows) } else { top_words(shown, &rows) }]),
-    ))
+    let details = match view.task() {
+        Task::Classification => top_words(shown, &rows),
+        Task::Ner => entity_cards(shown, &rows),
+    };
+    Ok(stack(metrics(shown).into_iter().chain(outcomes).chain([charts, details])))
 }
 
 fn entity_cards(shown: &Shown, rows: &Location) -> AnyView {
@@ -72,15 +73,19 @@ fn metrics(Shown { view, filter, selection, location, .. }: &Shown) -> Option<An
     if filter.selects_by_outcome() || !filter.traits.is_empty() || !filter.forms.is_empty() {
         return None;
     }
-    let is_by_class = filter.labels.len() + filter.predictions.len() > 0 && !words::is_ner(view);
+    let is_by_class = match view.task() {
+        Task::Classification => filter.labels.len() + filter.predictions.len() > 0,
+        Task::Ner => false,
+    };
     let keys: &[&str] = if is_by_class { &["accuracy"] } else { &HEADLINE };
     Some(tiles(&*selection.metrics(Intervals::With)?, keys, &errors_of(&as_rows(location))))
 }
 
-fn top_words(Shown { view, selection, .. }: &Shown, rows: &Location) -> AnyView {
+fn top_words(Shown { engine, view, selection, .. }: &Shown, rows: &Location) -> AnyView {
+    let language = engine.project.config.language;
     let found = selection
-        .top_words()
-        .or_else(|unready| if unready == Unready::Pending { selection.frequent_words() } else { Err(unready) });
+        .top_words(language)
+        .or_else(|unready| if unready == Unready::Pending { selection.frequent_words(language) } else { Err(unready) });
     let found = match found {
         Ok(found) => found,
         Err(unready) => return Card::new("Top words").holding(empty(why_not(&unready))),

@@ -1,12 +1,10 @@
 //! The forms that propose actions, correct labels and save slices, and what is done when they are posted.
 
+use azimuth_analysis::{analyses::label_doubts::LabelDoubts, view::View};
 use azimuth_api::{Failure, Location};
-use azimuth_core::{
-    Workbench,
-    annotations::{Action, Change, read_actions},
-    findings::LabelDoubts,
-    query::View,
-};
+use azimuth_domain::Task;
+use azimuth_engine::Workbench;
+use azimuth_project::annotations::{Action, Change, read_actions};
 use leptos::prelude::*;
 
 use super::{
@@ -31,7 +29,11 @@ pub fn row_form(Shown { view, location, .. }: &Shown, row: usize, next: Option<u
         let is_set = (view.marks.action(row) == action).to_string();
         view! { <button name="proposal" value=action.name() data-key=key aria-keyshortcuts=key aria-pressed=is_set data-tip=action.meaning()><kbd aria-hidden="true">{key}</kbd>{action.title()}</button> }
     };
-    let label = (!words::is_ner(view) && !view.classes().real().is_empty()).then(|| {
+    let takes_label = match view.task() {
+        Task::Classification => !view.classes().real().is_empty(),
+        Task::Ner => false,
+    };
+    let label = takes_label.then(|| {
         view! {
             <label>
                 <span><kbd aria-hidden="true">"c"</kbd>"Corrected label"</span>
@@ -40,7 +42,7 @@ pub fn row_form(Shown { view, location, .. }: &Shown, row: usize, next: Option<u
             <datalist id="classes">{view.classes().real().iter().map(|name| view! { <option value=name.clone()></option> }).collect_view()}</datalist>
         }
     });
-    let doubts = view.engine.result::<LabelDoubts>(view.scope).unwrap_or_default();
+    let doubts = view.result::<LabelDoubts>().unwrap_or_default();
     let suggestion = doubts.get(row).filter(|doubt| doubt.is_flagged).map(|doubt| {
         let name = view.classes().name(doubt.suggested);
         view! {
@@ -81,12 +83,16 @@ pub fn menus(Shown { view, selection, location, .. }: &Shown) -> AnyView {
         </form>
     };
     let corrected = |text, format| download(text, &export(view, "corrected").and("format", format));
+    let entities = match view.task() {
+        Task::Classification => None,
+        Task::Ner => Some(download("Entities, paired", &export(view, "entities"))),
+    };
     let files = view! {
         <div class="list">
             {hint("Export the whole split:")}
             {download("Proposed actions", &export(view, "proposed_actions"))}
             {download("Rows with predictions and tags", &export(view, "utterances"))}
-            {words::is_ner(view).then(|| download("Entities, paired", &export(view, "entities")))}
+            {entities}
             {corrected("Corrected dataset, CSV", "csv")}
             {corrected("Corrected dataset, JSON Lines", "jsonl")}
             {corrected("Corrected dataset, Parquet", "parquet")}
@@ -147,7 +153,7 @@ pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Resul
         annotations.apply(split, changes.into_iter().map(|change| (row, change)).collect())?;
         done(&target, format!("row-{row}"))
     } else if let Some((expected, action)) = form.count("all").zip(action) {
-        let rows = view.select(&location.filter(&view)?).rows;
+        let rows = view.select(&location.filter(&engine, &view)?).rows;
         if rows.len() != expected {
             return Err(Failure::bad_request(format!(
                 "the filter now has {} rows, not {expected}; look at them first",
@@ -165,12 +171,12 @@ pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Resul
         };
         done(&target, format!("undone-{}", rows.len()))
     } else if let Some(bytes) = form.bytes("import") {
-        let imported = read_actions(&engine.project, view.split, bytes.to_vec())?;
+        let imported = read_actions(&engine.project.config, view.split, bytes.to_vec())?;
         let what = format!("imported-{}-{}", imported.changes.len(), imported.unknown_ids.len());
         annotations.apply(split, imported.changes)?;
         done(location, what)
     } else if let Some(name) = form.text("save_slice") {
-        let (name, query) = (name.trim(), conditions::query(&view, location));
+        let (name, query) = (name.trim(), conditions::query(&engine, &view, location));
         if !(1..=MOST_NAME_CHARACTERS).contains(&name.chars().count()) {
             return Err(Failure::bad_request(format!("a slice's name has 1 to {MOST_NAME_CHARACTERS} characters")));
         }
@@ -189,7 +195,8 @@ pub fn receive(workbench: &Workbench, location: &Location, form: &Form) -> Resul
 
 /// What a row's form changes. A new corrected label implies the action Relabel.
 fn row_changes(view: &View, row: usize, action: Option<Action>, form: &Form) -> Result<Vec<Change>, String> {
-    let (marks, project) = (&view.marks, &view.engine.project);
+    let marks = &view.marks;
+    let corrected = |name: &str| Change::label(name, view.task(), view.classes());
     let changed = |name: &str, old: Option<&str>| {
         form.text(name).filter(|new| *new != old.unwrap_or_default().replace("\r\n", "\n"))
     };
@@ -201,7 +208,7 @@ fn row_changes(view: &View, row: usize, action: Option<Action>, form: &Form) -> 
         label.as_ref().filter(|label| !label.is_empty() && marks.action(row) == Action::None).map(|_| Action::Relabel);
     let changes = [
         action.or(implied).filter(|&action| action != marks.action(row)).map(|action| Ok(Change::Action(action))),
-        label.map(|name| Change::label(&name, project).or_else(|_| Change::label(name.trim(), project))),
+        label.map(|name| corrected(&name).or_else(|_| corrected(name.trim()))),
         note.map(|text| Change::note(&text)),
     ];
     changes.into_iter().flatten().collect()

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use azimuth_analysis::{query::place_in, view::Selection};
 use azimuth_api::Location;
-use azimuth_core::query::{Selection, place_in};
+use azimuth_domain::Task;
 use leptos::prelude::*;
 
 use super::{Shown, review};
@@ -50,12 +51,16 @@ pub fn table(shown: &Shown, rows: &[usize]) -> AnyView {
     let (location, open) = (&shown.location, shown.open);
     let paging = Paging::new(rows.len(), open.and_then(|row| place_in(rows, row)), shown.page);
     let places = paging.places.clone();
+    let key = match shown.view.task() {
+        Task::Classification => None,
+        Task::Ner => Some(key()),
+    };
     let start = open.is_none().then(|| {
         view! { <a class="hint" href=location.with("row", rows[places.start]).to_string() data-key="j"><kbd>"j"</kbd>" to review"</a> }
     });
     view! {
         <section class="card" id="rows" aria-label="Rows">
-            <header>{accuracy(shown)}{words::is_ner(shown.view).then(key)}<div class="corner">{start}{review::menus(shown)}</div></header>
+            <header>{accuracy(shown)}{key}<div class="corner">{start}{review::menus(shown)}</div></header>
             {row_table(shown.view, &rows[places.clone()], location, true, open)}
             {paging.pager(location)}
         </section>
@@ -68,7 +73,7 @@ fn accuracy(Shown { view, filter, selection, location, .. }: &Shown) -> Option<A
         Some(selection).filter(|_| view.has_outcomes() && !filter.selects_by_outcome()).map(Selection::share_right)?;
     let line = view! {
         <a id="accuracy" href=errors_of(location).to_string() data-tip="Leads to the errors among these rows.">
-            {format!("{} ", words::right_title(view))}<b>{words::percent(right.value)}</b><span class="hint">{format!(" {}", words::interval(right))}</span>
+            {format!("{} ", view.words().right_title)}<b>{words::percent(right.value)}</b><span class="hint">{format!(" {}", words::interval(right))}</span>
         </a>
     };
     Some(line.into_any())

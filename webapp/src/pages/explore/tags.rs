@@ -1,10 +1,11 @@
 //! The Tags tab: how rows with each smart tag fare, and where those rows are.
 
-use azimuth_core::{
-    engine::Unready,
-    query::{Dimension, Part, Selection},
+use azimuth_analysis::{
+    query::{Dimension, Part},
     tags::{Family, Tag},
+    view::Selection,
 };
+use azimuth_domain::Unready;
 use leptos::prelude::*;
 
 use super::{Shown, as_rows};
@@ -24,7 +25,7 @@ use crate::{
 };
 
 pub fn tags(shown: &Shown) -> Content {
-    let known: Vec<Family> = Family::ALL.into_iter().filter(|&family| shown.view.tags(family).is_ok()).collect();
+    let known: Vec<Family> = Family::ALL.into_iter().filter(|&family| shown.view.tags().of(family).is_ok()).collect();
     Ok(stack([by_tag(shown, &known)].into_iter().chain(by_class(shown, &known))))
 }
 
@@ -48,10 +49,10 @@ fn by_tag(Shown { view, filter, selection, location, .. }: &Shown, known: &[Fami
     let lines: Vec<_> =
         known.iter().flat_map(|&family| selection.parts(Dimension::Tags(family))).filter_map(line).collect();
     let mut headers = vec![header("", "Tag"), header("number", "Rows"), header("", "Share of these rows")];
-    headers.extend([header("number", words::right_title(view)), interval_header()].into_iter().filter(|_| is_scored));
+    headers.extend([header("number", view.words().right_title), interval_header()].into_iter().filter(|_| is_scored));
     let missing = |family: Family| {
-        let unready = view.tags(family).err().filter(|unready| !matches!(unready, Unready::Off(_)));
-        let remark = unready.map(why_not).or_else(|| view.tag_caveat(family))?;
+        let unready = view.tags().of(family).err().filter(|unready| !matches!(unready, Unready::Off(_)));
+        let remark = unready.map(why_not).or_else(|| view.tags().caveat(family))?;
         Some(view! { <p class="hint"><b>{format!("{}. ", family.title())}</b>{remark}</p> })
     };
     let overall =

@@ -1,6 +1,6 @@
 //! How each assertion came out on this pass.
 
-use azimuth_core::inspection::{Breach, Verdict};
+use azimuth_analysis::inspection::{Breach, Verdict};
 use leptos::prelude::*;
 
 use super::{Content, Looking, tab_at};

@@ -1,6 +1,6 @@
 //! What fine-tuning changed, drawn on the graph.
 
-use azimuth_core::inspection::{Change, ChangeKind, Module, brief, change_in_words, kind_name, parent_of};
+use azimuth_analysis::inspection::{Change, ChangeKind, Module, brief, change_in_words, kind_name, parent_of};
 use leptos::prelude::*;
 
 use super::{

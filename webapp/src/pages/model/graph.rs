@@ -1,6 +1,6 @@
 //! The modules as boxes that fold and unfold, in the order that they ran.
 
-use azimuth_core::inspection::{self, Module, Parameter, Statistics, brief, parent_of, si};
+use azimuth_analysis::inspection::{self, Module, Parameter, Statistics, brief, parent_of, si};
 use leptos::prelude::*;
 
 use super::{Content, Looking};

@@ -2,7 +2,7 @@
 
 use std::{fmt::Write, ops::Range};
 
-use azimuth_core::inspection::{Block, HeatMap, brief};
+use azimuth_analysis::inspection::{Block, HeatMap, brief};
 use leptos::prelude::*;
 
 use super::tensor::Shown;

@@ -10,12 +10,9 @@ mod tensor;
 
 use std::sync::Arc;
 
+use azimuth_analysis::inspection::{Inspection, Pass};
 use azimuth_api::{Failure, Location, QueuePlace};
-use azimuth_core::{
-    Workbench,
-    engine::Engine,
-    inspection::{Inspection, Pass},
-};
+use azimuth_engine::{Engine, Workbench};
 use leptos::prelude::*;
 pub use summary::facts;
 
@@ -43,7 +40,7 @@ const TABS: [Tab; 6] = [
 
 /// One pass, and the address that it is shown at.
 struct Looking<'a> {
-    inspection: &'a Inspection,
+    inspection: Arc<Inspection>,
     pass: Arc<Pass>,
     location: &'a Location,
 }
@@ -54,10 +51,11 @@ fn tab_at(location: &Location, tab: &str) -> Location {
 }
 
 impl<'a> Looking<'a> {
-    fn at(engine: &'a Engine, location: &'a Location) -> Result<Self, Failure> {
+    fn at(engine: &Engine, location: &'a Location) -> Result<Self, Failure> {
         let inspection = chosen(engine, location)?.ok_or(Failure::not_found("there is no model to look into"))?;
         let _place = QueuePlace::take()?;
-        Ok(Self { inspection, pass: inspection.pass(&text_of(engine, location)?.0)?, location })
+        let pass = inspection.pass(&text_of(engine, location)?.0)?;
+        Ok(Self { inspection, pass, location })
     }
 
     /// The tensor view of a module's output or a parameter.
@@ -67,12 +65,13 @@ impl<'a> Looking<'a> {
 }
 
 /// The pipeline in the address, or else the first that can be looked into.
-fn chosen<'a>(engine: &'a Engine, location: &Location) -> Result<Option<&'a Inspection>, Failure> {
-    let all = &engine.project.inspections;
-    Ok(match location.count("pipeline_index")? {
+fn chosen(engine: &Engine, location: &Location) -> Result<Option<Arc<Inspection>>, Failure> {
+    let all = Inspection::kept_by(engine);
+    let found = match location.count("pipeline_index")? {
         Some(index) => Some(all.get(index).ok_or(Failure::not_found(format!("there is no pipeline {index}")))?),
         None => all.iter().find(|inspection| inspection.is_possible()).or(all.first()),
-    })
+    };
+    Ok(found.cloned())
 }
 
 /// The text in the address, or else a row's, with that row.
@@ -96,7 +95,7 @@ pub fn inspector_at(
     subject: (&str, String),
 ) -> Option<Location> {
     let target = || location.page(MODEL).with("pipeline_index", pipeline).and(subject.0, subject.1).and("tab", "graph");
-    engine.project.inspections.get(pipeline)?.is_possible().then(target)
+    Inspection::kept_by(engine).get(pipeline)?.is_possible().then(target)
 }
 
 pub fn model(engine: &Engine, location: &Location) -> Content {
@@ -119,12 +118,12 @@ pub fn model(engine: &Engine, location: &Location) -> Content {
         .filter(is_offered)
         .map(|(key, title, _)| ((*title).into(), tab_at(location, key), wanted == Some(*key)));
     let mut controls = vec![switch("View", summary.into_iter().chain(tabs).collect())];
-    if tab.is_some() && project.inspections.len() > 1 {
+    if tab.is_some() && project.inspected.len() > 1 {
         let start = tab_at(location, wanted.unwrap_or_default());
-        let choice = |(index, own): (usize, &Inspection)| {
-            (own.name.clone(), start.with("pipeline_index", index), std::ptr::eq(own, inspection))
+        let choice = |(index, own): (usize, &Arc<Inspection>)| {
+            (own.name.clone(), start.with("pipeline_index", index), Arc::ptr_eq(own, &inspection))
         };
-        controls.push(switch("Pipeline", project.inspections.iter().enumerate().map(choice).collect()));
+        controls.push(switch("Pipeline", Inspection::kept_by(engine).iter().enumerate().map(choice).collect()));
     }
     let controls = block("toolbar spread", controls);
     let Some((.., render)) = tab else { return Ok(stack([controls, summary::summary(engine, location)])) };

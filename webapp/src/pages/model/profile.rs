@@ -1,7 +1,7 @@
 //! Time, operations and memory by layer and by operation, and latency by length.
 
+use azimuth_analysis::inspection::{Cost, Profile, bytes, duration, si};
 use azimuth_api::Location;
-use azimuth_core::inspection::{Cost, Profile, bytes, duration, si};
 use leptos::prelude::*;
 
 use super::{Content, Looking, TRACE};

@@ -1,11 +1,9 @@
 //! What is being analysed, what each pipeline can do, and where every analysis stands.
 
 use azimuth_api::Location;
-use azimuth_core::{
-    NoticeKind, Project,
-    engine::{Engine, State, TaskStatus},
-    pipeline::Pipeline,
-};
+use azimuth_domain::{NoticeKind, Task};
+use azimuth_engine::{Engine, State, TaskStatus};
+use azimuth_project::{Project, pipeline::Pipeline};
 use leptos::prelude::*;
 
 use crate::{
@@ -37,11 +35,16 @@ pub fn facts(facts: Vec<(String, String)>) -> AnyView {
 fn pipeline_facts(project: &Project, pipeline: &Pipeline) -> AnyView {
     let abilities = pipeline.abilities();
     let covered = project.splits.iter().filter(|split| pipeline.covers(split.name));
-    let saliency = match (abilities.gradients, abilities.new_text) {
-        (_, true) if project.task == azimuth_core::config::Task::Ner => "for a chosen entity, by leaving words out",
-        (true, _) => "by gradients",
-        (_, true) => "by leaving words out, when a row is opened",
-        _ => "no: it needs the model itself",
+    let saliency = match project.task {
+        Task::Classification if abilities.gradients => "by gradients",
+        Task::Classification if abilities.new_text => "by leaving words out, when a row is opened",
+        Task::Ner if abilities.new_text => "for a chosen entity, by leaving words out",
+        Task::Classification | Task::Ner => "no: it needs the model itself",
+    };
+    let averaging = match project.task {
+        Task::Classification if abilities.dropout => "possible, with dropout",
+        Task::Classification => "no: it needs a model with dropout",
+        Task::Ner => "no: it applies to classes, not entities",
     };
     let all = [
         ("Source", pipeline.description()),
@@ -49,15 +52,7 @@ fn pipeline_facts(project: &Project, pipeline: &Pipeline) -> AnyView {
         ("Splits", covered.map(|split| words::split_title(split.name)).collect::<Vec<_>>().join(", ")),
         ("New texts", if abilities.new_text { "yes" } else { "no: these are saved predictions" }.into()),
         ("Saliency", saliency.into()),
-        (
-            "Averaging",
-            match abilities.dropout {
-                _ if project.task == azimuth_core::config::Task::Ner => "no: it applies to classes, not entities",
-                true => "possible, with dropout",
-                false => "no: it needs a model with dropout",
-            }
-            .into(),
-        ),
+        ("Averaging", averaging.into()),
     ];
     let mut all: Vec<(String, String)> = all.map(|(name, text)| (name.into(), text)).into();
     let capitalised =

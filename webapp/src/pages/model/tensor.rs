@@ -1,7 +1,7 @@
 //! One tensor: which plane of it is shown, its heat map and its histogram.
 
+use azimuth_analysis::inspection::{self, Histogram, Slice, Statistics, Values, brief};
 use azimuth_api::{Failure, Location};
-use azimuth_core::inspection::{self, Histogram, Slice, Statistics, Values, brief};
 use leptos::prelude::*;
 
 use super::{Content, Looking, MODEL, facts, heat_map::heat_map};

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use azimuth_api::Failure;
-use azimuth_core::{EditRefused, Error, Workbench, config::Config};
+use azimuth_domain::{Error, Task};
+use azimuth_engine::{EditRefused, Workbench};
+use azimuth_project::config::Config;
 use serde_json::{Map, Value, json};
 
 use super::fields::{Field, Group, sections};
@@ -13,7 +15,7 @@ pub struct Draft {
     /// The config that was in use when the form was opened.
     pub base: Value,
     pub config: Value,
-    pub is_ner: bool,
+    pub task: Task,
     /// By pointer, what was typed where that could not be read.
     pub unread: BTreeMap<String, String>,
     /// By the pointer of a field or group, what is wrong there.
@@ -37,16 +39,16 @@ fn unescaped(name: &str) -> String {
 }
 
 impl Draft {
-    pub fn new(config: &Config, is_ner: bool) -> Self {
-        Self { base: json!(config), config: json!(config), is_ner, unread: BTreeMap::new(), errors: BTreeMap::new() }
+    pub fn new(config: &Config, task: Task) -> Self {
+        Self { base: json!(config), config: json!(config), task, unread: BTreeMap::new(), errors: BTreeMap::new() }
     }
 
     pub fn sections(&self) -> Vec<Group> {
-        sections(&self.config, self.is_ner)
+        sections(&self.config, self.task)
     }
 
     /// The draft in a form, with what was typed into it.
-    pub fn read(form: &Form, is_ner: bool) -> Result<Self, Failure> {
+    pub fn read(form: &Form, task: Task) -> Result<Self, Failure> {
         let carried = |name: &str| {
             let value = form.bytes(name).and_then(|bytes| serde_json::from_slice(bytes).ok()).filter(Value::is_object);
             value.ok_or(Failure::bad_request("the form is incomplete; open Settings again"))
@@ -54,7 +56,7 @@ impl Draft {
         let mut draft = Self {
             base: carried("base")?,
             config: carried("draft")?,
-            is_ner,
+            task,
             unread: BTreeMap::new(),
             errors: BTreeMap::new(),
         };

@@ -1,5 +1,6 @@
 //! Which fields the form has for a config, and how each is written as text and read back.
 
+use azimuth_domain::Task;
 use serde_json::{Value, json};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -171,7 +172,7 @@ fn step(pointer: String, step: &Value) -> Group {
     group.button("Remove step", "remove", &pointer)
 }
 
-fn pipeline(index: usize, pipeline: &Value, is_ner: bool) -> Group {
+fn pipeline(index: usize, pipeline: &Value, task: Task) -> Group {
     const AGGREGATIONS: Kind =
         Kind::Choice(&[("null", "Default"), ("\"first\"", "First piece"), ("\"simple\"", "Each piece")]);
     let pointer = format!("/pipelines/{index}");
@@ -186,12 +187,12 @@ fn pipeline(index: usize, pipeline: &Value, is_ner: bool) -> Group {
     let (list, steps) =
         (format!("{pointer}/postprocessors"), pipeline["postprocessors"].as_array().into_iter().flatten());
     let group = group.part(steps.enumerate().map(|(place, one)| step(format!("{list}/{place}"), one)));
-    let group = match is_ner {
-        true => group
+    let group = match task {
+        Task::Ner => group
             .with(&pointer, &[("/aggregation", "Word pieces", AGGREGATIONS, "")])
             .button("Add temperature", "temperature", &list)
             .button("Add threshold", "threshold", &list),
-        false => group
+        Task::Classification => group
             .button("Add temperature", "temperature", &list)
             .button("Add threshold", "threshold", &list)
             .button("Add Python step", "step", &list),
@@ -256,7 +257,7 @@ fn block(config: &Value, title: &str, pointer: &str, rows: &[Row]) -> Group {
 
 /// The form's sections.
 #[rustfmt::skip]
-pub fn sections(config: &Value, is_ner: bool) -> Vec<Group> {
+pub fn sections(config: &Value, task: Task) -> Vec<Group> {
     use Kind::*;
     const MOVE: &str = "How far the confidence may move.";
     let pipelines = config["pipelines"].as_array().into_iter().flatten().enumerate();
@@ -266,9 +267,12 @@ pub fn sections(config: &Value, is_ner: bool) -> Vec<Group> {
             ("/language", "Language", Choice(&[("\"en\"", "English"), ("\"fr\"", "French")]), ""),
             ("/task", "Task", Choice(&[("null", "Inferred"), ("\"classification\"", "Classification"), ("\"ner\"", "Named entities")]), ""),
         ]),
-        dataset(config).part(is_ner.then(entities)),
+        dataset(config).part(match task {
+ Task::Classification => None,
+ Task::Ner => Some(entities()),
+}),
         Group::new("Pipelines", "/pipelines", &[])
-            .part(pipelines.map(|(index, one)| pipeline(index, one, is_ner)))
+            .part(pipelines.map(|(index, one)| pipeline(index, one, task)))
             .button("Add model", "model", "/pipelines")
             .button("Add saved predictions", "predictions", "/pipelines")
             .button("Add Python pipeline", "pipeline", "/pipelines"),

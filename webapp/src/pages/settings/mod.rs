@@ -5,12 +5,10 @@ mod fields;
 mod inputs;
 
 use azimuth_api::{Failure, Location};
-use azimuth_core::{
-    EditRefused, Error, Workbench,
-    config::{Task, history},
-    engine::Engine,
-};
+use azimuth_domain::Error;
+use azimuth_engine::{EditRefused, Engine, Workbench};
 use azimuth_formats::{decode_text, parse_json};
+use azimuth_project::config::history;
 use draft::Draft;
 use leptos::prelude::*;
 use serde_json::{Value, json};
@@ -30,12 +28,12 @@ pub fn settings(engine: &Engine, location: &Location) -> Content {
         true => "Applied. Only what the change affects is computed again.",
         false => "",
     };
-    Ok(page(engine, &Draft::new(&project.config, project.task == Task::Ner), notice))
+    Ok(page(engine, &Draft::new(&project.config, project.task), notice))
 }
 
 pub fn receive(workbench: &Workbench, _: &Location, form: &Form) -> Result<Reply, Failure> {
     let engine = workbench.engine();
-    let mut draft = Draft::read(form, engine.project.task == Task::Ner)?;
+    let mut draft = Draft::read(form, engine.project.task)?;
     let clashes = draft.catch_up(json!(engine.project.config));
     let asked = form.text("do").unwrap_or_else(|| "apply".into());
     let (operation, subject) = asked.split_once(' ').unwrap_or((&asked, ""));

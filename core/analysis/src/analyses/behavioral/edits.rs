@@ -1,5 +1,7 @@
 //! The tests, and the variants that they make of a text.
 
+use azimuth_domain::described;
+use azimuth_project::config::{BehavioralTesting, ExtraTest, Language};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
@@ -10,10 +12,7 @@ use super::{
     splices::{self, Alignment, Splice, insertion},
     tokens, typos, words,
 };
-use crate::{
-    config::{BehavioralTesting, ExtraTest, Language},
-    tags::{Tag, described},
-};
+use crate::tags::Tag;
 
 described! {
     /// A behavioural test.

@@ -2,23 +2,21 @@
 
 use std::sync::Arc;
 
+use azimuth_domain::SplitName;
 use azimuth_postprocessing::Span;
+use azimuth_project::{Project, dataset::Split};
 
 use super::{entity_edits::Marked, mentions::Mention, unseen::Unseen};
-use crate::{
-    Project, SplitName,
-    analyses::evaluation::Evaluation,
-    dataset::{Gold, Split},
-};
+use crate::analyses::evaluation::Evaluation;
 
 /// What a split's variants rest on, besides its texts and labels.
-pub struct EntitySource {
+pub struct EntityPool {
     original: Arc<Evaluation>,
     unseen: Unseen,
 }
 
 fn labels(split: &Split, row: usize) -> Option<&[Span]> {
-    if let Gold::Entities(spans) = &split.gold { Some(&spans[row]) } else { None }
+    Some(&split.entities()?[row])
 }
 
 fn all_mentions<'a>(split: Option<&'a Split>, spans: impl Fn(&'a Split, usize) -> Option<&'a [Span]>) -> Vec<Mention> {
@@ -26,7 +24,7 @@ fn all_mentions<'a>(split: Option<&'a Split>, spans: impl Fn(&'a Split, usize) -
     rows.flat_map(|(split, row)| Mention::all(split.texts.get(row), spans(split, row).unwrap_or_default())).collect()
 }
 
-impl EntitySource {
+impl EntityPool {
     pub fn new(project: &Project, split: &Split, original: Arc<Evaluation>) -> Self {
         let predicted = |row| (split.name == SplitName::Eval).then(|| original.predicted.entities(row)).flatten();
         let candidates =

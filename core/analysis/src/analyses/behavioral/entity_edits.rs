@@ -3,6 +3,7 @@
 use std::{collections::HashMap, ops::Range, sync::LazyLock};
 
 use azimuth_postprocessing::CodePoints;
+use azimuth_project::config::Language;
 use rand::Rng;
 use regex::Regex;
 
@@ -14,7 +15,6 @@ use super::{
     unseen::Unseen,
     word_lists::ABBREVIATIONS,
 };
-use crate::config::Language;
 
 type Pattern = LazyLock<Option<Regex>>;
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use azimuth_postprocessing::Span;
+use azimuth_project::config::{BehavioralTesting, Language};
 use rand::{Rng, SeedableRng, seq::IndexedRandom};
 
 use super::{
@@ -11,7 +12,6 @@ use super::{
     mentions::{FoundEntities, Mention},
     unseen::Unseen,
 };
-use crate::config::{BehavioralTesting, Language};
 
 fn parse(marked: &str) -> (String, Vec<Span>) {
     let (mut text, mut starts, mut spans) = (String::new(), Vec::new(), Vec::new());

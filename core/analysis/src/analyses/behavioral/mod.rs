@@ -22,21 +22,24 @@ mod words;
 use std::collections::HashSet;
 
 use azimuth_contracts::Batch;
+use azimuth_domain::{Input, Task, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{
+    Project, Scope,
+    config::{BehavioralTesting, ExtraTest},
+    dataset::Split,
+    pipeline::Predicted,
+    progress::Watch,
+};
 pub use edits::{EditKind, Test, Variant};
-use entities::EntitySource;
+use entities::EntityPool;
 use entity_edits::Marked;
 pub use mentions::{EntityChange, FoundEntities, Mention};
 pub use summary::TestSummary;
 pub use user::{Reply, UserCase, UserTestResult, UserTests};
 
-use super::evaluation::{Predicted, Predictions};
-use crate::{
-    Project,
-    config::{BehavioralTesting, ExtraTest, Task},
-    dataset::Split,
-    engine::{Analysis, Cost, Run, Scope, Unready, Watch},
-    tags::{RowTags, TagSet},
-};
+use super::evaluation::Predictions;
+use crate::tags::{RowTags, TagSet};
 
 /// How many rows' variants are held at once.
 const ROWS_AT_ONCE: usize = 2048;
@@ -128,7 +131,7 @@ impl Verdict {
 }
 
 /// The results of the tests on a split.
-pub struct Behavior {
+pub struct BehavioralResults {
     /// Each row's verdicts, in the order of its variants, whose texts are made again when they are needed.
     /// A row that was not tested has none.
     pub verdicts: Vec<Vec<Verdict>>,
@@ -138,10 +141,10 @@ pub struct Behavior {
     pub untested: Vec<Test>,
     /// The tags for failed tests.
     pub tags: RowTags,
-    entities: Option<EntitySource>,
+    entities: Option<EntityPool>,
 }
 
-impl Behavior {
+impl BehavioralResults {
     /// How many rows have a verdict: those in the sample, if there is one, that are not blank.
     pub fn tested_rows(&self) -> usize {
         self.verdicts.iter().filter(|verdicts| !verdicts.is_empty()).count()
@@ -157,11 +160,9 @@ impl Behavior {
     }
 }
 
-impl Project {
-    /// A text's variants under this project's settings, without those that need its entities.
-    pub fn variants(&self, text: &str) -> Result<Vec<Variant>, Unready> {
-        variants(self, text, None)
-    }
+/// A text's variants under a project's settings, without those that need its entities.
+pub fn variants_of_text(project: &Project, text: &str) -> Result<Vec<Variant>, Unready> {
+    variants(project, text, None)
 }
 
 fn variants(project: &Project, text: &str, marked: Option<&Marked>) -> Result<Vec<Variant>, Unready> {
@@ -172,7 +173,7 @@ fn variants_of_row(
     project: &Project,
     split: &Split,
     row: usize,
-    entities: Option<&EntitySource>,
+    entities: Option<&EntityPool>,
 ) -> Result<Vec<Variant>, Unready> {
     let text = split.texts.get(row);
     match entities {
@@ -213,24 +214,27 @@ fn model_obstacle(project: &Project, scope: Scope) -> Option<Unready> {
 /// The pipeline's final answers for texts made from `rows`, or from no row. `origin` tells of them in an error.
 fn answer(run: &Run, rows: &[u32], texts: &[&str], origin: &str, watch: Watch) -> Result<Predicted, Unready> {
     let (split, pipeline) = run.inputs()?;
-    let (runner, batch) = (&pipeline.runner, Batch { split: split.name, rows, texts });
+    let runner = &pipeline.runner;
+    let inputs: Vec<Input> = texts.iter().copied().map(Input::new).collect();
+    let batch = Batch { split: split.name, rows, inputs: &inputs };
     let answer = || {
         let output = runner.stored.variants(runner.model.as_ref(), batch, watch)?;
         let place = |index| batch.place(runner.model.as_ref(), index);
         Predicted::align_texts(pipeline, split.name, &output, &run.project().classes, &place)?
             .postprocess(pipeline, texts)
     };
-    Ok(answer().map_err(|error| crate::Error { place: format!("{}, {origin}", error.place), ..error })?)
+    Ok(answer().map_err(|error| azimuth_domain::Error { place: format!("{}, {origin}", error.place), ..error })?)
 }
 
 /// How many of these texts the pipeline's model has yet to answer.
 fn unanswered(run: &Run, texts: impl Iterator<Item = impl AsRef<str>>) -> usize {
     let runner = run.project().pipeline(run.scope).map(|pipeline| &pipeline.runner);
-    runner.map_or(0, |runner| runner.stored.missing_variants(runner.model.as_ref(), texts))
+    let keys = texts.map(|text| Input::new(text.as_ref()).key());
+    runner.map_or(0, |runner| runner.stored.missing_variants(runner.model.as_ref(), keys))
 }
 
 /// The same for the variants of these rows. If they are many, it is scaled up from some at even steps.
-fn unanswered_variants(run: &Run, split: &Split, rows: &[usize], entities: Option<&EntitySource>) -> usize {
+fn unanswered_variants(run: &Run, split: &Split, rows: &[usize], entities: Option<&EntityPool>) -> usize {
     let mut seen = HashSet::new();
     let distinct: Vec<usize> = rows.iter().copied().filter(|&row| seen.insert(split.texts.get(row))).collect();
     let sample = distinct.iter().step_by(distinct.len().div_ceil(ROWS_AT_ONCE).max(1));
@@ -239,11 +243,11 @@ fn unanswered_variants(run: &Run, split: &Split, rows: &[usize], entities: Optio
     (unanswered(run, variants.map(|variant| variant.text)) as f64 * scale).round() as usize
 }
 
-/// The analysis that gives a split's [`Behavior`].
+/// The analysis that gives a split's [`BehavioralResults`].
 pub struct BehavioralTests;
 
 impl Analysis for BehavioralTests {
-    type Output = Behavior;
+    type Output = BehavioralResults;
     const NAME: &'static str = "perturbation_testing";
     const TITLE: &'static str = "Behavioural tests";
     const NEEDS: &'static [&'static str] = &[Predictions::NAME];
@@ -258,10 +262,13 @@ impl Analysis for BehavioralTests {
         settings(project).err().or_else(|| model_obstacle(project, scope))
     }
 
-    fn run(run: &Run) -> Result<Behavior, Unready> {
+    fn run(run: &Run) -> Result<BehavioralResults, Unready> {
         let (split, project) = (run.split()?, run.project());
         let (original, settings) = (run.engine.result::<Predictions>(run.scope)?, settings(project)?);
-        let entities = (project.task == Task::Ner).then(|| EntitySource::new(project, split, original.clone()));
+        let entities = match project.task {
+            Task::Classification => None,
+            Task::Ner => Some(EntityPool::new(project, split, original.clone())),
+        };
         let (mut verdicts, chosen) = (vec![Vec::new(); split.rows()], rows_to_edit(project, split));
         let calls_left = || unanswered_variants(run, split, &chosen, entities.as_ref());
         for (start, block) in (0..).step_by(ROWS_AT_ONCE).zip(chosen.chunks(ROWS_AT_ONCE)) {
@@ -303,6 +310,6 @@ impl Analysis for BehavioralTests {
                 && summary.iter().all(|found| found.test != *test)
         };
         let untested = Test::ALL.into_iter().filter(is_untested).collect();
-        Ok(Behavior { summary, untested, tags: verdicts.iter().map(tags).collect(), verdicts, entities })
+        Ok(BehavioralResults { summary, untested, tags: verdicts.iter().map(tags).collect(), verdicts, entities })
     }
 }

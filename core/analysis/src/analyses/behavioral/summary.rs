@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::{Behavior, EditKind, Test, Verdict};
-use crate::metrics::Estimate;
+use azimuth_statistics::Estimate;
+
+use super::{BehavioralResults, EditKind, Test, Verdict};
 
 /// How one test and kind of edit went on a split.
 #[derive(Clone, Debug)]
@@ -61,7 +62,7 @@ pub(super) fn summarise(verdicts: &[Vec<Verdict>]) -> Vec<TestSummary> {
     tallies.into_iter().map(summary).collect()
 }
 
-impl Behavior {
+impl BehavioralResults {
     /// The share that fail among the variants of the tests that `counts` admits.
     pub fn failure_rate(&self, counts: impl Fn(Test) -> bool) -> Estimate {
         let of_row = |row: &Vec<Verdict>| {

@@ -1,13 +1,17 @@
 //! The user's own tests: templates with an expected label, and edits with an expected effect.
 
-use super::{SHORTCUT, answer, model_obstacle, rows_to_edit, unanswered};
-use crate::{
-    Project,
-    analyses::evaluation::{Predicted, Predictions},
-    config::{Expectation, Filler, Robustness, Template, UserEdit},
-    engine::{Analysis, Cost, Run, Scope, Unready, Watch},
-    metrics::Estimate,
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{
+    Project, Scope,
+    config::{BehavioralSuite, Expectation, Filler, Template, UserEdit},
+    pipeline::Predicted,
+    progress::Watch,
 };
+use azimuth_statistics::Estimate;
+
+use super::{SHORTCUT, answer, model_obstacle, rows_to_edit, unanswered};
+use crate::analyses::evaluation::Predictions;
 
 const TEXTS_AT_ONCE: usize = 8192;
 const MOST_EXAMPLES: usize = 5;
@@ -163,7 +167,7 @@ fn try_edit(run: &Run, edit: &UserEdit, rows: &[usize], watch: Watch) -> Result<
 }
 
 /// How many of the tests' texts the model has yet to answer.
-fn calls_left(run: &Run, Robustness { templates, edits, .. }: &Robustness, rows: &[usize]) -> usize {
+fn calls_left(run: &Run, BehavioralSuite { templates, edits, .. }: &BehavioralSuite, rows: &[usize]) -> usize {
     let of_template = |template: &Template| Some(unanswered(run, Filler::new(template).ok()?.texts()));
     let of_edit = |edit: &UserEdit| {
         let (regex, split) = (edit.regex().ok()?, run.split().ok()?);
@@ -173,7 +177,7 @@ fn calls_left(run: &Run, Robustness { templates, edits, .. }: &Robustness, rows:
     templates.iter().filter_map(of_template).chain(edits.iter().filter_map(of_edit)).sum()
 }
 
-fn settings(project: &Project) -> Result<&Robustness, Unready> {
+fn settings(project: &Project) -> Result<&BehavioralSuite, Unready> {
     let robustness = project.config.robustness.as_ref().filter(|robustness| robustness.has_user_tests());
     robustness.ok_or_else(|| Unready::Off("the config has no robustness.templates or robustness.edits".into()))
 }
@@ -198,7 +202,7 @@ impl Analysis for UserTests {
     }
 
     fn run(run: &Run) -> Result<Vec<UserTestResult>, Unready> {
-        let tests @ Robustness { templates, edits, .. } = settings(run.project())?;
+        let tests @ BehavioralSuite { templates, edits, .. } = settings(run.project())?;
         let (rows, total) = (rows_to_edit(run.project(), run.split()?), templates.len() + edits.len());
         let calls_left = || calls_left(run, tests, &rows);
         let one = |index: usize| {

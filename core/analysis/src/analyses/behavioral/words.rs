@@ -2,6 +2,7 @@
 
 use std::{collections::HashMap, sync::LazyLock};
 
+use azimuth_project::{config::Language, dataset::clean};
 use rand::{Rng, seq::IndexedRandom};
 use regex::Regex;
 
@@ -11,7 +12,6 @@ use super::{
     splices::of_matches,
     word_lists::{MISSPELLINGS_EN, MISSPELLINGS_FR, NAMES, NOT_OWNED, PLACES_EN, PLACES_FR},
 };
-use crate::{config::Language, words::clean};
 
 /// Finds whole words in any case, each with what may replace it.
 struct Lexicon {

@@ -2,20 +2,13 @@
 
 use std::{env, path::Path};
 
-use azimuth_contracts::{Batch, Pace, python::Identity};
-use azimuth_formats::Result;
-use azimuth_inference::Hub;
-
-use super::Encoder;
-use crate::{
-    Project,
-    cluster::{Recipe, spread},
-    engine::{Analysis, Cost, Run, Scope, Unready},
-    pipeline::with_batch,
-    store::{Caller, Chunks, Key, Question, Shelf, key_of},
+use azimuth_contracts::Locator;
+use azimuth_domain::{Result, Unready};
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{
+    Project, Scope,
+    pipeline::{Runner, with_batch},
 };
-
-const FIRST_CHUNK_ROWS: usize = 256;
 
 /// The embeddings of a split.
 pub struct Embeddings {
@@ -44,20 +37,10 @@ fn locate(project: &Project, name: &str) -> String {
 
 fn embed(run: &Run, name: &str) -> Result<Embeddings> {
     let (project, split) = (run.project(), run.split()?);
-    let (refresh, batch_size) = (project.options.refresh, project.config.batch_size);
-    let model = Encoder::open(name, Hub::from_env(refresh, project.options.on_download.clone()), batch_size)?;
-    let (encoder, recipe) = (model.fingerprint, Recipe::Encoder { name: name.into(), batch_size });
-    let caller = Caller {
-        question: Question::Answer,
-        here: &|part: Batch| model.embed(part.texts),
-        dispatch: &spread(project.cluster.as_ref(), recipe, || Identity::of_content(encoder), refresh),
-        pace: Pace::default(),
-        batch_size: FIRST_CHUNK_ROWS,
-    };
-    let keys: Vec<Key> = split.texts.iter().map(|text| key_of(&[], text)).collect();
-    let stored = Chunks::open(Some(Shelf::new(&project.config.artifact_path, encoder, "embeddings")));
-    with_batch(split.name, &split.texts, split.rows(), |batch| caller.complete(&stored, &keys, batch, run.watch()))?;
-    let vectors = stored.read_each(&keys, |found| Some(found.numbers().to_vec()))?;
+    let Runner { model, stored } = project.sentence_encoder(name)?;
+    let vectors =
+        with_batch(split.name, split.inputs(), |batch| stored.embeddings(model.as_ref(), batch, run.watch()))?;
+    let encoder = model.fingerprint().expect("an encoder is known by its files");
     Ok(Embeddings { dimensions: vectors[0].len(), values: vectors.concat(), encoder })
 }
 

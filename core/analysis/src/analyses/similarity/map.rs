@@ -3,15 +3,14 @@
 //! The points start at the embeddings' first two principal components. Then neighbours pull on each other and random
 //! pairs push apart, as in UMAP with a Cauchy kernel.
 
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{Project, Scope, progress::OnStep};
 use ndarray::{Array1, ArrayView2, Axis};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{Embedding, Embeddings, NeighbourSearch};
-use crate::{
-    Project,
-    engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
-};
 
 const ROUNDS: usize = 200;
 const LINKS: usize = 10;
@@ -45,7 +44,12 @@ fn principal_components(embeddings: &Embeddings, rng: &mut ChaCha8Rng) -> Vec<Po
 }
 
 /// `links` gives a row's neighbours, the nearest first.
-fn arrange(points: &mut [Point], links: &[Vec<u32>], rng: &mut ChaCha8Rng, on_step: OnStep) -> crate::Result<()> {
+fn arrange(
+    points: &mut [Point],
+    links: &[Vec<u32>],
+    rng: &mut ChaCha8Rng,
+    on_step: OnStep,
+) -> azimuth_domain::Result<()> {
     for round in 0..ROUNDS {
         on_step(round, ROUNDS)?;
         let pace = 1.0 - round as f32 / ROUNDS as f32;

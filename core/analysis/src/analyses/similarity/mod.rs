@@ -1,20 +1,17 @@
-//! Sentence embeddings, each row's nearest neighbours, and the classes that those mix.
+//! Sentence embeddings, each row's nearest neighbours, and a map of the rows.
 
 mod clusters;
 mod embeddings;
-mod encoder;
+
 mod map;
 mod neighbours;
-mod overlap;
 
+use azimuth_domain::Unready;
+use azimuth_project::Project;
 pub use clusters::CLUSTERED_ROWS;
 pub use embeddings::{Embedding, Embeddings};
-pub(crate) use encoder::Encoder;
 pub use map::{Layout, Point};
 pub use neighbours::{NEIGHBOURS, Neighbour, NeighbourSearch, Neighbours, approximation_note};
-pub use overlap::{ClassOverlap, OverlapPair};
-
-use crate::{Project, engine::Unready};
 
 fn obstacle(project: &Project) -> Option<Unready> {
     let is_off = project.config.similarity.is_none();

@@ -2,19 +2,19 @@
 
 use std::cell::RefCell;
 
-use azimuth_formats::{Error, Result};
+use azimuth_domain::{Error, Input, Key, Result, SplitName, Unready, writing::count};
+use azimuth_engine::{Analysis, Cost, Run};
 use azimuth_inference::{ApproximateSearch, IndexError, NearestSearch};
-
-use super::{Embedding, Embeddings};
-use crate::{
-    Project, SplitName,
+use azimuth_project::{
+    Project, Scope,
     config::Similarity,
     dataset::Split,
-    engine::{Analysis, Cost, OnStep, Run, Scope, Unready},
-    store::{Chunks, Entry, Found, Key, Shelf, Steps, key_of},
-    tags::{RowTags, Tag, TagSet},
-    writing::count,
+    progress::OnStep,
+    store::{Chunks, Entry, Found, Shelf, Steps},
 };
+
+use super::{Embedding, Embeddings};
+use crate::tags::{RowTags, Tag, TagSet};
 
 /// How many neighbours each row has in each split.
 pub const NEIGHBOURS: usize = 20;
@@ -104,7 +104,7 @@ fn search(run: &Run, split: &Split, among: &Split) -> Result<Vec<Vec<Neighbour>>
     let embeddings = |split: &Split| run.engine.result::<Embedding>(Scope::of_data(split.name));
     let (queries, references) = (embeddings(split)?, embeddings(among)?);
     let mut searched = blake3::Hasher::new();
-    among.texts.iter().for_each(|text| _ = searched.update(&key_of(&[], text)));
+    among.inputs().for_each(|input| _ = searched.update(&input.key()));
     let is_exact = among.rows() <= most_exact_rows(run.project());
     let method = if is_exact { String::new() } else { format!("approximate{}-", ApproximateSearch::VERSION) };
     let kind = format!("neighbours-{method}{}", &searched.finalize().to_hex()[..32]);
@@ -131,7 +131,7 @@ fn search(run: &Run, split: &Split, among: &Split) -> Result<Vec<Vec<Neighbour>>
         let pairs = found.details::<Vec<u32>>()?.into_iter().zip(found.numbers());
         Some(pairs.map(|(row, &similarity)| Neighbour { row, similarity }).collect::<Vec<_>>())
     };
-    let keys: Vec<Key> = split.texts.iter().map(|text| key_of(&[], text)).collect();
+    let keys: Vec<Key> = split.inputs().map(Input::key).collect();
     let mut lists = stored.get(&keys, Steps::new(FIRST_CHUNK_ROWS, run.on_progress), compute, read)?;
     for (row, list) in (0..).zip(&mut lists) {
         list.retain(|neighbour| split.name != among.name || neighbour.row != row);

@@ -2,20 +2,15 @@
 
 use std::sync::Arc;
 
+use azimuth_domain::{Classes, Unready};
 use azimuth_postprocessing::Outcome;
+use azimuth_project::{annotations::Action, dataset::clean};
+use azimuth_tasks::{decisions::Decision, entities::Trait};
 use rayon::prelude::*;
 use regex::{Regex, RegexBuilder};
 
-use super::{CHUNK_ROWS, Selection, View, keep};
-use crate::{
-    annotations::Action,
-    classes::Classes,
-    decisions::Decision,
-    engine::Unready,
-    entities::Trait,
-    tags::{Family, Tag},
-    words::clean,
-};
+use super::{CHUNK_ROWS, View, keep};
+use crate::tags::{Family, Tag};
 
 /// How large a regular expression may be once compiled.
 const MOST_PATTERN_BYTES: usize = 2 << 20;
@@ -78,17 +73,17 @@ pub struct RowMask {
     pub is_by_outcome: bool,
 }
 
-impl View<'_> {
-    /// The rows for which something holds.
-    pub fn mask(&self, holds: impl Fn(usize) -> bool) -> RowMask {
-        RowMask { rows: (0..self.split.rows()).map(holds).collect(), is_by_outcome: false }
+impl RowMask {
+    /// Those of a split's `rows` for which something holds.
+    pub fn of(rows: usize, holds: impl Fn(usize) -> bool) -> Self {
+        Self { rows: (0..rows).map(holds).collect(), is_by_outcome: false }
     }
 
-    /// The same for a list of rows, in any order.
-    pub fn mask_of(&self, listed: &[usize]) -> RowMask {
-        let mut rows = vec![false; self.split.rows()];
-        listed.iter().for_each(|&row| rows[row] = true);
-        RowMask { rows: rows.into(), is_by_outcome: false }
+    /// Those that are listed, in any order.
+    pub fn listing(rows: usize, listed: &[usize]) -> Self {
+        let mut is_listed = vec![false; rows];
+        listed.iter().for_each(|&row| is_listed[row] = true);
+        Self { rows: is_listed.into(), is_by_outcome: false }
     }
 }
 
@@ -144,13 +139,13 @@ impl Filter {
     }
 }
 
-impl View<'_> {
+impl Filter {
     /// Refuses a filter by tags that are not known, as it would take them for false.
-    pub fn check(&self, filter: &Filter) -> Result<(), Unready> {
-        let applies = |(family, _): &&(Family, _)| self.evaluation.is_some() || !family.needs_pipeline();
-        for (family, allowed) in filter.tags.iter().filter(applies) {
+    pub fn check(&self, view: &View) -> Result<(), Unready> {
+        let applies = |(family, _): &&(Family, _)| view.evaluation.is_some() || !family.needs_pipeline();
+        for (family, allowed) in self.tags.iter().filter(applies) {
             for family in allowed.iter().map(|tag| tag.map_or(*family, Tag::family)) {
-                match self.tags(family) {
+                match view.tags().of(family) {
                     Err(Unready::Absent(reason)) => {
                         return Err(Unready::Absent(format!("the {} tags are unavailable: {reason}", family.name())));
                     }
@@ -163,45 +158,39 @@ impl View<'_> {
     }
 
     /// A filter without the conditions on predictions, if there is no pipeline.
-    pub(super) fn applicable(&self, filter: &Filter) -> Filter {
-        if self.evaluation.is_some() { filter.clone() } else { filter.without_predictions() }
+    pub(crate) fn applicable(&self, view: &View) -> Filter {
+        if view.evaluation.is_some() { self.clone() } else { self.without_predictions() }
     }
 
     /// A test of whether one of a row's decisions meets all of a filter's conditions on decisions.
-    pub(super) fn admission(&self, filter: &Filter) -> impl Fn(usize, &Decision) -> bool + Sync {
+    pub(crate) fn admission(&self, view: &View) -> impl Fn(usize, &Decision) -> bool + Sync {
         let (classes, least, most) =
-            (self.classes(), filter.confidence_min.unwrap_or(0.0), filter.confidence_max.unwrap_or(1.0));
-        let [labels, predictions] =
-            [&filter.labels, &filter.predictions].map(|listed| allowed_classes(listed, classes));
+            (view.classes(), self.confidence_min.unwrap_or(0.0), self.confidence_max.unwrap_or(1.0));
+        let [labels, predictions] = [&self.labels, &self.predictions].map(|listed| allowed_classes(listed, classes));
         let has = |allowed: &[bool], class: Option<u32>| class.is_some_and(|class| allowed[class as usize]);
         move |row, decision| {
             ((least <= 0.0 && most >= 1.0) || decision.confidence.is_some_and(|own| (least..=most).contains(&own)))
-                && (filter.labels.is_empty() || has(&labels, decision.label))
-                && (filter.predictions.is_empty() || has(&predictions, decision.prediction))
-                && (filter.outcomes.is_empty() || allows(&filter.outcomes, decision.outcome(classes)))
-                && filter.traits.iter().all(|(by, allowed)| allows(allowed, self.trait_of(*by, row, decision)))
-                && (filter.forms.is_empty()
-                    || (decision.entity.is_some() && filter.forms.iter().any(|form| form == self.form(row, decision))))
+                && (self.labels.is_empty() || has(&labels, decision.label))
+                && (self.predictions.is_empty() || has(&predictions, decision.prediction))
+                && (self.outcomes.is_empty() || allows(&self.outcomes, decision.outcome(classes)))
+                && self.traits.iter().all(|(by, allowed)| allows(allowed, view.traits.value_of(*by, row, decision)))
+                && (self.forms.is_empty()
+                    || (decision.entity.is_some() && self.forms.iter().any(|form| form == view.form(row, decision))))
         }
     }
 
-    /// The rows that a filter lets through. Without a pipeline, conditions on predictions do not apply.
-    pub fn select(&self, filter: &Filter) -> Selection<'_> {
-        Selection { view: self, rows: self.selected_rows(filter).to_vec() }
-    }
-
-    /// The same rows, without a copy.
-    pub(super) fn selected_rows(&self, filter: &Filter) -> Arc<Vec<usize>> {
-        let filter = self.applicable(filter);
+    /// The rows that it lets through, which a view keeps for the next parts of a page.
+    pub(crate) fn rows_in(&self, view: &View) -> Arc<Vec<usize>> {
+        let filter = self.applicable(view);
         // Searches cost the most, and are the same for every facet.
-        let search = Filter { text: filter.text.clone(), pattern: filter.pattern.clone(), ..Filter::default() };
-        let found = || self.selections.get(&search, || self.search(&search));
-        if filter == search { found() } else { self.selections.get(&filter, || self.narrow(&found(), &filter)) }
+        let search = Self { text: filter.text.clone(), pattern: filter.pattern.clone(), ..Self::default() };
+        let found = || view.selections.get(&search, || search.search(view));
+        if filter == search { found() } else { view.selections.get(&filter, || filter.narrow(view, &found())) }
     }
 
-    fn search(&self, filter: &Filter) -> Vec<usize> {
-        let (split, mut rows) = (self.split, self.all().rows);
-        if let Some(text) = &filter.text {
+    fn search(&self, view: &View) -> Vec<usize> {
+        let (split, mut rows) = (view.split, view.all().rows);
+        if let Some(text) = &self.text {
             let (part, index, cleaned) = (clean(text), text.parse::<usize>().ok(), split.cleaned_texts());
             let finder = memchr::memmem::Finder::new(&part);
             rows = keep(&rows, |row| {
@@ -210,7 +199,7 @@ impl View<'_> {
                     || finder.find(cleaned.get(row).as_bytes()).is_some()
             });
         }
-        let Some(Pattern(pattern)) = &filter.pattern else { return rows };
+        let Some(Pattern(pattern)) = &self.pattern else { return rows };
         // A copy for each thread, as threads that share one take turns at its scratch space.
         let of_chunk = |pattern: &mut Regex, rows: &[usize]| {
             Vec::from_iter(rows.iter().copied().filter(|&row| pattern.is_match(split.texts.get(row))))
@@ -219,35 +208,38 @@ impl View<'_> {
     }
 
     /// The rows that meet a filter's other conditions, one condition at a time.
-    fn narrow(&self, found: &[usize], filter: &Filter) -> Vec<usize> {
+    fn narrow(&self, view: &View, found: &[usize]) -> Vec<usize> {
         let mut rows = found.to_vec();
-        let listed = (!filter.indices.is_empty()).then(|| {
-            self.mask_of(&Vec::from_iter(filter.indices.iter().copied().filter(|&row| row < self.split.rows())))
+        let listed = (!self.indices.is_empty()).then(|| {
+            RowMask::listing(
+                view.split.rows(),
+                &Vec::from_iter(self.indices.iter().copied().filter(|&row| row < view.split.rows())),
+            )
         });
-        for mask in filter.masks.iter().chain(&listed) {
+        for mask in self.masks.iter().chain(&listed) {
             rows = keep(&rows, |row| mask.rows[row]);
         }
-        if filter.truncated {
-            rows = keep(&rows, |row| self.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]));
+        if self.truncated {
+            rows = keep(&rows, |row| view.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]));
         }
-        for (column, allowed) in &filter.metadata {
+        for (column, allowed) in &self.metadata {
             let is_allowed = |cell: &str| allowed.iter().any(|value| value == cell);
-            rows = match self.split.categories(*column) {
+            rows = match view.split.categories(*column) {
                 Some(categories) => {
                     let allowed: Vec<bool> = categories.values.iter().map(is_allowed).collect();
                     keep(&rows, |row| allowed[usize::from(categories.of_rows[row])])
                 }
-                None => keep(&rows, |row| is_allowed(self.split.metadata[*column].values.get(row))),
+                None => keep(&rows, |row| is_allowed(view.split.metadata[*column].values.get(row))),
             };
         }
-        if !filter.actions.is_empty() {
-            rows = keep(&rows, |row| filter.actions.contains(&self.marks.action(row)));
+        if !self.actions.is_empty() {
+            rows = keep(&rows, |row| self.actions.contains(&view.marks.action(row)));
         }
-        for (family, allowed) in &filter.tags {
-            let tests: Vec<_> = allowed.iter().map(|&tag| self.tag_test(*family, tag)).collect();
+        for (family, allowed) in &self.tags {
+            let tests: Vec<_> = allowed.iter().map(|&tag| view.tags().test(*family, tag)).collect();
             rows = keep(&rows, |row| tests.iter().any(|test| test(row)));
         }
-        let (admits, decisions) = (self.admission(filter), self.decisions());
+        let (admits, decisions) = (self.admission(view), view.decisions());
         match admits(0, &Decision::default()) {
             true => rows,
             false => keep(&rows, |row| decisions.read(row, |own| own.iter().any(|decision| admits(row, decision)))),

@@ -1,21 +1,21 @@
-//! The filters that rest on an analysis's result: length, place on the map, failed test, finding, change from a baseline.
+//! The filters that rest on an analysis's result: length, place on the map, failed test, change from a baseline.
 
-use azimuth_core::{
+use azimuth_domain::list_names;
+use azimuth_project::config::Config;
+
+use super::{Parameters, Refusal, invalid};
+use crate::{
     analyses::{
         behavioral::{BehavioralTests, Test, UserTests},
         lengths::WordCounts,
         similarity::Layout,
     },
-    engine::Scope,
-    query::{RowMask, Shift, View},
+    view::{RowMask, Shift, View},
 };
-use azimuth_formats::list_names;
 
-use crate::{Failure, Location, params::invalid};
-
-impl Location {
+impl Parameters<'_> {
     /// The box in `map_area`: left, top, right and bottom, each from 0 to 100.
-    pub fn map_area(&self) -> Result<Option<[f32; 4]>, Failure> {
+    pub fn map_area(self) -> Result<Option<[f32; 4]>, Refusal> {
         let read = |value: &str| {
             let edge = |part: &str| part.trim().parse().ok().filter(|edge| (0.0..=100.0).contains(edge));
             let edges = value.split(',').map(edge).collect::<Option<Vec<f32>>>().and_then(|all| all.try_into().ok());
@@ -26,17 +26,17 @@ impl Location {
         self.get("map_area").map(read).transpose()
     }
 
-    pub(crate) fn masks(&self, view: &View) -> Result<Vec<RowMask>, Failure> {
-        let (engine, data, mut masks) = (view.engine, Scope::of_data(view.scope.split), Vec::new());
+    pub(super) fn masks(self, config: &Config, view: &View) -> Result<Vec<RowMask>, Refusal> {
+        let rows = view.split.rows();
+        let mut masks = Vec::new();
         let (least, most) = (self.count("words_min")?, self.count("words_max")?);
         if least.or(most).is_some() {
-            let (words, allowed) =
-                (engine.result::<WordCounts>(data)?, least.unwrap_or(0)..=most.unwrap_or(usize::MAX));
-            masks.push(view.mask(|row| allowed.contains(&(words.counts[row] as usize))));
+            let (words, allowed) = (view.data_result::<WordCounts>()?, least.unwrap_or(0)..=most.unwrap_or(usize::MAX));
+            masks.push(RowMask::of(rows, |row| allowed.contains(&(words.counts[row] as usize))));
         }
         if let Some([left, top, right, bottom]) = self.map_area()? {
-            let points = engine.result::<Layout>(data)?;
-            masks.push(view.mask(|row| {
+            let points = view.data_result::<Layout>()?;
+            masks.push(RowMask::of(rows, |row| {
                 let [x, y] = points[row].map(|share| share * 100.0);
                 (left..=right).contains(&x) && (top..=bottom).contains(&y)
             }));
@@ -44,35 +44,31 @@ impl Location {
         if let Some(name) = self.get("failed_test") {
             let known = || format!("one of {}", list_names(Test::ALL.map(Test::name)));
             let test = Test::parse(name).ok_or_else(|| invalid("failed_test", name, known()))?;
-            let behavior = engine.result::<BehavioralTests>(view.scope)?;
-            masks.push(
-                view.mask(|row| behavior.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())),
-            );
+            let behavior = view.result::<BehavioralTests>()?;
+            masks.push(RowMask::of(rows, |row| {
+                behavior.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())
+            }));
         }
         if let Some(name) = self.get("failed_edit") {
-            let edits = engine.project.config.robustness.as_ref().map_or(&[][..], |robustness| &robustness.edits);
+            let edits = config.robustness.as_ref().map_or(&[][..], |robustness| &robustness.edits);
             if edits.iter().all(|edit| edit.name != name) {
                 return Err(invalid("failed_edit", name, "a name in the config's robustness.edits"));
             }
-            let results = engine.result::<UserTests>(view.scope)?;
+            let results = view.result::<UserTests>()?;
             let failing =
                 results.iter().find(|result| result.name == name).map_or(&[][..], |result| &result.failing_rows);
-            masks.push(view.mask_of(failing));
+            masks.push(RowMask::listing(rows, failing));
         }
-        if let Some(id) = self.get("finding") {
-            let finding = view.finding(id)?;
 
-            masks.push(RowMask { is_by_outcome: finding.is_by_outcome, ..view.mask_of(&finding.rows) });
-        }
         for shift in Shift::ALL {
             let Some(index) = self.count(shift.name())? else { continue };
             let is_by_outcome = shift != Shift::Differs;
             if view.evaluation.is_none() || (is_by_outcome && !view.has_outcomes()) {
                 let needs = if is_by_outcome { "pipeline_index and labels" } else { "pipeline_index" };
-                return Err(Failure::bad_request(format!("query parameter {} needs {needs}", shift.name())));
+                return Err(Refusal::Invalid(format!("query parameter {} needs {needs}", shift.name())));
             }
             let baseline = view.of_pipeline(index)?;
-            masks.push(RowMask { is_by_outcome, ..view.mask_of(&view.all().shifted(&baseline, shift).rows) });
+            masks.push(RowMask { is_by_outcome, ..RowMask::listing(rows, &view.all().shifted(&baseline, shift).rows) });
         }
         Ok(masks)
     }

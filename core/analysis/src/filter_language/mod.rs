@@ -1,35 +1,33 @@
-//! Query parameters to checked values. The API and the pages share the names.
+//! The filter language: conditions as keys and values. Addresses, saved slices and requirements all speak it.
 
-use std::str::FromStr;
+mod masks;
+mod parameters;
 
-use azimuth_core::{
-    Outcome, Project,
-    annotations::Action,
-    engine::{Engine, Scope},
-    entities::Trait,
-    findings::LabelDoubts,
-    query::{Filter, SortBy, View},
+use azimuth_domain::{list_names, nearest};
+use azimuth_postprocessing::Outcome;
+use azimuth_project::{annotations::Action, config::Config};
+use azimuth_tasks::entities::Trait;
+use parameters::parsed;
+pub use parameters::{Parameters, Refusal, invalid};
+
+use crate::{
     tags::{Family, NO_TAG, Tag},
+    view::{Filter, View},
 };
-use azimuth_formats::{list_names, nearest};
 
-use crate::{failure::Failure, location::Location, routes::FILTERS};
+/// The keys of the conditions, with spaces between. The rows of a `finding` are added by whoever has the findings.
+pub const FILTERS: &str = "label prediction outcome confidence_min confidence_max utterance regex data_action indices truncated \
+    entity_error entity_length entity_casing entity_seen entity_text \
+    finding words_min words_max map_area failed_test failed_edit fixed_from broken_from right_with wrong_with differs_from \
+    extreme_length partial_syntax dissimilar almost_correct behavioral_testing pipeline_comparison uncertain";
 
 /// What comes before a metadata column's name in a parameter.
 pub const METADATA_PREFIX: &str = "meta.";
 
 type TagConditions = Vec<(Family, Vec<Option<Tag>>)>;
 
-pub(crate) fn invalid(key: &str, value: &str, expected: impl std::fmt::Display) -> Failure {
-    Failure::bad_request(format!("query parameter {key}={value}: expected {expected}"))
-}
-
-fn parsed<T: FromStr>(key: &str, value: &str, expected: &str) -> Result<T, Failure> {
-    value.trim().parse().map_err(|_| invalid(key, value, expected))
-}
-
 /// The filter of some parameters, each of which must be a condition. Elsewhere, others are passed over.
-pub fn strict_filter(view: &View, pairs: Vec<(String, String)>) -> Result<Filter, String> {
+pub fn strict_filter(config: &Config, view: &View, pairs: &[(String, String)]) -> Result<Filter, String> {
     let known = || FILTERS.split_whitespace().filter(|&key| key != "finding");
     for (key, value) in pairs.iter().filter(|(key, _)| !key.starts_with(METADATA_PREFIX)) {
         if !known().any(|known| known == key) {
@@ -40,23 +38,11 @@ pub fn strict_filter(view: &View, pairs: Vec<(String, String)>) -> Result<Filter
             return Err(format!("the filter {key:?} has no value"));
         }
     }
-    Location { path: String::new(), pairs }.filter(view).map_err(|failure| failure.detail)
+    Parameters(pairs).filter(config, view).map_err(Refusal::reason)
 }
 
-impl Location {
-    pub fn count(&self, key: &str) -> Result<Option<usize>, Failure> {
-        self.get(key).map(|value| parsed(key, value, "a whole number, 0 or more")).transpose()
-    }
-
-    pub fn share(&self, key: &str) -> Result<Option<f64>, Failure> {
-        let checked = |value: &str| {
-            let number = value.trim().parse().ok().filter(|number| (0.0..=1.0).contains(number));
-            number.ok_or_else(|| invalid(key, value, "a number from 0 to 1"))
-        };
-        self.get(key).map(checked).transpose()
-    }
-
-    fn tags(&self) -> Result<TagConditions, Failure> {
+impl Parameters<'_> {
+    fn tags(self) -> Result<TagConditions, Refusal> {
         let of_family = |family: Family| {
             let names = || list_names(family.tags().iter().map(|tag| tag.name()).chain([NO_TAG]));
             let tag = |name| match Tag::parse(name) {
@@ -68,11 +54,11 @@ impl Location {
         Family::ALL.into_iter().filter(|family| self.get(family.name()).is_some()).map(of_family).collect()
     }
 
-    fn traits(&self, view: &View) -> Result<Vec<(Trait, Vec<usize>)>, Failure> {
+    fn traits(self, view: &View) -> Result<Vec<(Trait, Vec<usize>)>, Refusal> {
         let of_trait = |by: Trait| {
             let values = by.values();
-            let find = |name: &str| match view.lacks(by) {
-                Some(reason) => Err(Failure::bad_request(format!("query parameter {}: {reason}", by.name()))),
+            let find = |name: &str| match view.traits.lacks(by) {
+                Some(reason) => Err(Refusal::Invalid(format!("query parameter {}: {reason}", by.name()))),
                 None => values.iter().position(|value| value.0 == name).ok_or_else(|| {
                     invalid(by.name(), name, format!("one of {}", list_names(values.iter().map(|value| value.0))))
                 }),
@@ -82,43 +68,8 @@ impl Location {
         Trait::ALL.into_iter().filter(|by| self.get(by.name()).is_some()).map(of_trait).collect()
     }
 
-    /// The split and pipeline as `without_postprocessing` and `use_bma` ask to see them.
-    pub fn view<'a>(&self, engine: &'a Engine, scope: Scope) -> Result<View<'a>, Failure> {
-        let view = View::new(engine, scope, self.switch("without_postprocessing", false)?)?;
-        Ok(if self.switch("use_bma", false)? { view.averaged()? } else { view })
-    }
-
-    pub fn switch(&self, key: &str, default: bool) -> Result<bool, Failure> {
-        self.get(key).map_or(Ok(default), |value| match value.to_ascii_lowercase().as_str() {
-            "true" | "1" | "yes" | "on" => Ok(true),
-            "false" | "0" | "no" | "off" => Ok(false),
-            _ => Err(invalid(key, value, "true or false")),
-        })
-    }
-
-    pub fn pipeline(&self, project: &Project) -> Result<Option<usize>, Failure> {
-        match self.count("pipeline_index")? {
-            Some(index) if index >= project.pipelines.len() => Err(invalid(
-                "pipeline_index",
-                &index.to_string(),
-                format!("less than {}, the number of pipelines", project.pipelines.len()),
-            )),
-            index => Ok(index),
-        }
-    }
-
-    pub fn order(&self, view: &View) -> Result<(SortBy, bool), Failure> {
-        let name = self.get("sort").unwrap_or("index");
-        let (_, by) = SortBy::NAMED.into_iter().find(|(known, _)| *known == name).ok_or_else(|| {
-            invalid("sort", name, format!("one of {}", list_names(SortBy::NAMED.map(|(name, _)| name))))
-        })?;
-        if by == SortBy::Doubt {
-            view.engine.result::<LabelDoubts>(view.scope)?;
-        }
-        Ok((by, self.switch("descending", false)?))
-    }
-
-    pub fn filter(&self, view: &View) -> Result<Filter, Failure> {
+    /// The filter of the conditions among them.
+    pub fn filter(self, config: &Config, view: &View) -> Result<Filter, Refusal> {
         let known = view.classes();
         let classes = |key: &str| {
             self.all(key)
@@ -132,7 +83,7 @@ impl Location {
                 invalid("outcome", name, format!("one of {}", list_names(Outcome::ALL.map(Outcome::name))))
             })
         };
-        let confidence = |key: &str| Ok::<_, Failure>(self.share(key)?.map(|share| share as f32));
+        let confidence = |key: &str| Ok::<_, Refusal>(self.share(key)?.map(|share| share as f32));
         let action = |name| {
             Action::parse(name).ok_or_else(|| {
                 invalid("data_action", name, format!("one of {}", list_names(Action::ALL.map(Action::name))))
@@ -144,10 +95,10 @@ impl Location {
         };
         let index = |value| match parsed("indices", value, "a row index")? {
             index if index < view.split.rows() => Ok(index),
-            _ => Err(Failure::not_found(format!("there is no row {value}; the split has {}", view.split.rows()))),
+            _ => Err(Refusal::NoSuchRow(format!("there is no row {value}; the split has {}", view.split.rows()))),
         };
         let mut metadata: Vec<(usize, Vec<String>)> = Vec::new();
-        for (key, value) in &self.pairs {
+        for (key, value) in self.0 {
             let Some(name) = key.strip_prefix(METADATA_PREFIX) else { continue };
             let column = view
                 .split
@@ -173,11 +124,11 @@ impl Location {
             metadata,
             truncated: self.switch("truncated", false)?,
             indices: self.all("indices").map(index).collect::<Result<_, _>>()?,
-            masks: self.masks(view)?,
+            masks: self.masks(config, view)?,
             traits: self.traits(view)?,
             forms: self.all("entity_text").map(str::to_owned).collect(),
         };
-        view.check(&filter)?;
+        filter.check(view)?;
         Ok(filter)
     }
 }

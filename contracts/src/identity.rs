@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use azimuth_formats::list_names;
+use azimuth_domain::list_names;
 use serde::{Deserialize, Serialize};
 
 /// These differ between most environments, and take no part in running a model.
@@ -22,7 +22,7 @@ impl Identity {
     }
 
     /// `environment` has Python's version on its first line, then the folder name of each installed distribution.
-    pub(super) fn of_python(content: blake3::Hash, environment: &str) -> Self {
+    pub(crate) fn of_python(content: blake3::Hash, environment: &str) -> Self {
         let library = |folder: &str| {
             let (name, version) = folder.rsplit_once('.')?.0.split_once('-')?;
             // What follows these marks names a build, such as for CUDA, of the same release.

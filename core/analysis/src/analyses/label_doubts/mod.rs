@@ -1,0 +1,42 @@
+//! How strongly a model's probabilities speak against each row's label.
+
+mod noise;
+
+use std::borrow::Cow;
+
+use azimuth_domain::Unready;
+use azimuth_engine::{Analysis, Cost, Run};
+use azimuth_project::{Project, Scope};
+use noise::doubts;
+pub use noise::{Doubt, MOST_FITTED_ROWS};
+
+use super::{evaluation::Predictions, scoring::Scoring};
+
+/// The analysis that gives each row's [`Doubt`].
+pub struct LabelDoubts;
+
+impl Analysis for LabelDoubts {
+    type Output = Vec<Doubt>;
+    const NAME: &'static str = "label_errors";
+    const TITLE: &'static str = "Label errors";
+    const NEEDS: &'static [&'static str] = &[Predictions::NAME];
+    const COST: Cost = Cost::Moderate;
+
+    fn scopes(project: &Project) -> Vec<Scope> {
+        Scoring::scopes(project)
+    }
+
+    fn obstacle(project: &Project, _: Scope) -> Option<Unready> {
+        project.needs_classes().or_else(|| project.skips("findings"))
+    }
+
+    fn run(run: &Run) -> Result<Vec<Doubt>, Unready> {
+        let evaluation = run.engine.result::<Predictions>(run.scope)?;
+        let real = run.project().classes.real().len();
+        let inputs = evaluation.scores(true).zip(run.split()?.labels()).filter(|_| real > 1);
+        let (scores, labels) = inputs.ok_or(Unready::Off("it needs predictions with scores".into()))?;
+        let of_classes = scores.probs.slice(ndarray::s![.., ..real]);
+        let probabilities = of_classes.to_slice().map_or_else(|| of_classes.iter().copied().collect(), Cow::Borrowed);
+        Ok(doubts(&probabilities, real, labels))
+    }
+}

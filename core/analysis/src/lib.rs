@@ -1,0 +1,9 @@
+//! The analyses, the filter language and the queries, comparison, and the inspector.
+
+pub mod analyses;
+pub mod filter_language;
+pub mod inspection;
+pub mod query;
+pub mod tags;
+pub mod view;
+pub mod words;

@@ -1,0 +1,28 @@
+//! What can be asked of a view, or of some of its rows.
+
+mod breakdown;
+mod configured;
+mod confusion;
+mod cut_offs;
+mod entities;
+mod explanation;
+pub mod facets;
+mod histogram;
+mod overlap;
+mod rows;
+mod sweep;
+mod top_words;
+pub mod warnings;
+
+pub use breakdown::{Dimension, Part};
+pub use configured::{configured_metrics, user_metrics};
+pub use confusion::Confusion;
+pub use cut_offs::{Conformal, CutOffs, OperatingPoint, Wanted};
+pub use entities::{EntityPair, EntitySweepPoint, FormCount, TraitScores, entity_sweep};
+pub use explanation::{Explanation, Method, explain, explain_entity, explain_row};
+pub use facets::{FacetValue, Group};
+pub use histogram::{Bin, Histogram};
+pub use overlap::{ClassOverlap, OverlapPair};
+pub use rows::{SortBy, place_in};
+pub use sweep::{SweepPoint, sweep};
+pub use top_words::{Importance, TopWords};

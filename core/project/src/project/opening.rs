@@ -1,0 +1,208 @@
+//! Opens a project: reads the data, opens the models, and checks that they fit together.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use azimuth_contracts::{
+    KnownData, Locator, RecordingFile,
+    python::{Python, PythonObjects},
+};
+use azimuth_domain::{Classes, Error, Notices, Result, Task, VIRTUAL_REJECTION_CLASS};
+use azimuth_inference::Hub;
+use azimuth_reading::{
+    classes::{Evidence, Stated, check_declared, read_class_file, resolve_classes, resolve_entity_types},
+    rows::{RawSplit, RowSettings},
+};
+
+use super::{
+    Inspected, OpenOptions, Project, Subject,
+    idle_settings::{report_idle_entity_settings, report_idle_settings},
+    models::Opener,
+    trial::{assemble_pipeline, settle_task, try_pipelines},
+};
+use crate::{
+    annotations::{self, Annotations},
+    cluster::Cluster,
+    config::{ClassList, Config, Loaded, history},
+    dataset::{Split, load_tables},
+    pipeline::Pipeline,
+};
+
+impl Project {
+    /// Opens a project, or says what stands in the way.
+    pub fn open(loaded: &Loaded, options: &OpenOptions) -> Result<Self> {
+        Self::open_after(loaded, options, None)
+    }
+
+    /// A project that has no dataset yet.
+    pub fn blank(loaded: &Loaded, options: &OpenOptions) -> Result<Self> {
+        let python = python_for(loaded, options, None);
+        Ok(Self {
+            config: loaded.config.clone(),
+            task: Task::Classification,
+            classes: Classes::new(Vec::new(), VIRTUAL_REJECTION_CLASS),
+            splits: Vec::new(),
+            pipelines: Vec::new(),
+            notices: Vec::new(),
+            input_files: Vec::new(),
+            inspected: Vec::new(),
+            sample_text: String::new(),
+            on_resume: None,
+            annotations: Annotations::open(annotations_folder(loaded, options), &loaded.config, &[])?,
+            options: options.clone(),
+            paths: loaded.paths.clone(),
+            objects: PythonObjects::new(python.clone()),
+            python,
+            cluster: None,
+        })
+    }
+
+    /// A project with no rows, that holds only the config's models or a finished recording, to be looked into.
+    pub fn for_inspection(loaded: &Loaded, options: &OpenOptions, recording: Option<&Path>) -> Result<Self> {
+        let (mut project, mut notices) = (Self::blank(loaded, options)?, Notices::default());
+        let hub = Hub::from_env(options.refresh, options.on_download.clone());
+        if let Some(file) = recording.map(RecordingFile::open).transpose()? {
+            project.inspected.push(Inspected { name: file.title().to_owned(), subject: Subject::File(file.into()) });
+        }
+        let mut opener = Opener::new(loaded, options, &hub, project.python.clone());
+        for (index, pipeline) in
+            loaded.config.pipelines.iter().flatten().enumerate().filter(|(_, own)| own.model.is_some())
+        {
+            let runner = opener.open(index, pipeline, &KnownData::default(), &mut notices)?;
+            project.inspected.push(Inspected { name: pipeline.name.clone(), subject: Subject::Model(runner) });
+        }
+        if !loaded.stated.iter().any(|field| field == "name") {
+            project.inspected.iter().take(1).for_each(|first| project.config.name.clone_from(&first.name));
+        }
+        Ok(Self { notices: notices.0, ..project })
+    }
+
+    /// Opens a project with those models of an earlier one that it has too.
+    pub fn open_after(loaded: &Loaded, options: &OpenOptions, earlier: Option<&Self>) -> Result<Self> {
+        let python = python_for(loaded, options, None);
+        let cluster = earlier.and_then(|earlier| earlier.cluster.clone()).inspect(|cluster| cluster.forget_failure());
+        let cluster = cluster.or_else(|| Some(Cluster::new(options.dask.as_ref()?, python.clone()).into()));
+        // A model is given these when it is opened.
+        let model_settings = |config: &Config| (config.batch_size, config.use_cuda, config.saliency_layer.clone());
+        let earlier = earlier.filter(|earlier| model_settings(&earlier.config) == model_settings(&loaded.config));
+        let earlier = earlier.map_or(&[][..], |earlier| &earlier.pipelines);
+        let mut notices = Notices::default();
+        let hub = Hub::from_env(options.refresh, options.on_download.clone());
+        let declared = declared_classes(loaded)?;
+        let objects = PythonObjects::new(python.clone());
+        let entities = loaded.config.entities.clone().unwrap_or_default();
+        let settings = RowSettings {
+            columns: &loaded.config.columns,
+            task: loaded.config.task,
+            entities: &entities,
+            tag_names: declared.as_deref(),
+        };
+        let mut splits = Vec::new();
+        for table in load_tables(loaded, &hub, &objects)? {
+            splits.extend(RawSplit::read(table, settings, &mut notices)?);
+        }
+        if splits.is_empty() {
+            let cause =
+                notices.0.last().map_or("there are no rows", |notice| &notice.text).replace(" and was left out", "");
+            return Err(Error::new(loaded.place("dataset"), cause, "give a file with a header and at least one row"));
+        }
+
+        let model_python = python_for(loaded, options, Some(&splits[0].text_column));
+        let opener = Opener { earlier, cluster: cluster.clone(), ..Opener::new(loaded, options, &hub, model_python) };
+        let tried = try_pipelines(opener, declared.clone(), &mut splits, &mut notices)?;
+        let task = settle_task(loaded, &splits, &tried)?;
+        let evidence: Vec<Evidence> = tried
+            .iter()
+            .flat_map(|tried| tried.samples.iter().map(|(_, sample)| (tried.config.name.as_str(), sample)))
+            .collect();
+        let order_is_declared = declared.is_some();
+
+        let classes = match task {
+            Task::Classification => {
+                let stated = Stated {
+                    classes: declared,
+                    rejection_class: loaded.config.rejection_class.as_deref(),
+                    place: &|field| loaded.place(field),
+                };
+                let classes = resolve_classes(stated, &splits, &evidence, &mut notices)?;
+                loaded.check_behavioral_suite_classes(&classes)?;
+                classes
+            }
+            Task::Ner => resolve_entity_types(&splits, &evidence, &entities, options.most_rows.is_none(), &mut notices),
+        };
+
+        let splits: Vec<Split> = splits.into_iter().map(|split| Split::new(split, &classes)).collect::<Result<_>>()?;
+        let assemble = |tried| assemble_pipeline(tried, loaded, &objects, &classes, order_is_declared, &mut notices);
+        let pipelines: Vec<Pipeline> = tried.into_iter().map(assemble).collect::<Result<_>>()?;
+
+        let mut config = loaded.config.clone();
+        config.pipelines = Some(pipelines.iter().map(|pipeline| pipeline.config.clone()).collect())
+            .filter(|all: &Vec<_>| !all.is_empty());
+        report_idle_settings(loaded, task, &mut notices);
+        report_idle_entity_settings(&entities, task, &pipelines, &mut notices);
+        let annotations = Annotations::open(annotations_folder(loaded, options), &config, &splits)?;
+        history::record(&config)?;
+        notices.0.sort_by_key(|notice| notice.kind);
+        let named = splits
+            .iter()
+            .map(|split| split.source.clone())
+            .chain(pipelines.iter().map(Pipeline::description))
+            .chain([loaded.source.clone()]);
+        let input_files = named.map(|name| loaded.paths.resolve(&name)).collect();
+        let inspected = |pipeline: &Pipeline| Inspected {
+            name: pipeline.config.name.clone(),
+            subject: Subject::Model(pipeline.runner.clone()),
+        };
+        Ok(Self {
+            inspected: pipelines.iter().map(inspected).collect(),
+            sample_text: String::new(),
+            on_resume: None,
+            config,
+            task,
+            classes,
+            splits,
+            pipelines,
+            notices: notices.0,
+            input_files,
+            annotations,
+            options: options.clone(),
+            python,
+            cluster,
+            paths: loaded.paths.clone(),
+            objects,
+        })
+    }
+}
+
+/// The classes that the config lists.
+fn declared_classes(loaded: &Loaded) -> Result<Option<Vec<String>>> {
+    let (place, names) = match &loaded.config.classes {
+        None => return Ok(None),
+        Some(ClassList::Names(names)) => (loaded.place("classes"), names.clone()),
+        Some(ClassList::File(file)) => (file.clone(), read_class_file(&loaded.paths.resolve(file), file)?),
+    };
+    check_declared(&names, &place)?;
+    Ok(Some(names))
+}
+
+fn annotations_folder(loaded: &Loaded, options: &OpenOptions) -> PathBuf {
+    options.annotations_folder.clone().unwrap_or_else(|| annotations::folder_for(&loaded.config.artifact_path))
+}
+
+/// What workers start with. Once the data is read, user code is told which column the text was found in.
+fn python_for(loaded: &Loaded, options: &OpenOptions, text_column: Option<&str>) -> Arc<Python> {
+    let mut config = serde_json::json!(loaded.config);
+    if let Some(name) = text_column {
+        config["columns"]["text_input"] = name.into();
+    }
+    let mut python = options.python.clone();
+    python.unrelated_files.push(annotations_folder(loaded, options));
+    Arc::new(Python {
+        options: python,
+        config,
+        shared_folder: loaded.paths.shared_folder(),
+        artifact_path: loaded.config.artifact_path.clone(),
+    })
+}
