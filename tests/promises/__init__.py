@@ -1,0 +1,1 @@
+"""Programs written against a release keep working, and what users stored with it opens whole."""
