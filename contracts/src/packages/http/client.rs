@@ -30,6 +30,15 @@ const MOST_REPLY_BYTES: u64 = 64 << 20;
 const MOST_DOWNLOAD_BYTES: u64 = 64 << 30;
 const MOST_REDIRECTS: usize = 8;
 
+/// Where a redirect may lead.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Redirects {
+    /// Only within the server. Texts never follow one to another.
+    SameOrigin,
+    /// Anywhere, as a download sends nothing of the user's and files often lie on another host.
+    Anywhere,
+}
+
 /// What a request sends.
 pub struct Body {
     pub content_type: String,
@@ -102,7 +111,7 @@ impl Client {
 
     /// The bytes of a successful reply. Without a body the request is a GET.
     pub fn send(&self, url: &Url, body: Option<&Body>, place: &str) -> Result<Vec<u8>> {
-        self.persist(|| self.read_reply(url, body, self.timeout)).map_err(|setback| self.error(place, setback))
+        self.retry(|| self.read_reply(url, body, self.timeout)).map_err(|setback| self.error(place, setback))
     }
 
     /// The same, read as JSON.
@@ -131,7 +140,7 @@ impl Client {
             Err(setback) => Err(Setback { may_pass: setback.status.is_some(), ..setback }),
             Ok(bytes) => Ok(Some(bytes)),
         };
-        self.persist(attempt).map_err(|setback| self.error(&self.name, setback))
+        self.retry(attempt).map_err(|setback| self.error(&self.name, setback))
     }
 
     /// The same, for a route that gives JSON.
@@ -145,7 +154,7 @@ impl Client {
     /// Saves a file of any size. `on_progress` hears of the bytes so far and of the total.
     pub fn download(&self, url: &Url, path: &std::path::Path, on_progress: &dyn Fn(u64, u64)) -> Result<()> {
         let attempt = || {
-            let response = self.open(url, None, DOWNLOAD_TIMEOUT)?;
+            let response = self.open(url, None, DOWNLOAD_TIMEOUT, Redirects::Anywhere)?;
             let total = response.body().content_length().unwrap_or(0);
             let mut body = response.into_body().into_with_config().limit(MOST_DOWNLOAD_BYTES).reader();
             let unwritable =
@@ -161,14 +170,14 @@ impl Client {
             }
             Ok(())
         };
-        self.persist(attempt).map_err(|setback| self.error(&self.name, setback))
+        self.retry(attempt).map_err(|setback| self.error(&self.name, setback))
     }
 
     fn error(&self, place: &str, setback: Setback) -> Error {
         self.secrets.hide_in_error(Error::new(place, setback.cause, setback.fix))
     }
 
-    fn persist<T>(&self, attempt: impl Fn() -> Result<T, Setback>) -> Result<T, Setback> {
+    fn retry<T>(&self, attempt: impl Fn() -> Result<T, Setback>) -> Result<T, Setback> {
         let mut attempts = 0;
         loop {
             let setback = match self.traffic.in_turn(&attempt) {
@@ -195,19 +204,30 @@ impl Client {
     }
 
     fn read_reply(&self, url: &Url, body: Option<&Body>, timeout: Duration) -> Result<Vec<u8>, Setback> {
-        let reply = self.open(url, body, timeout)?.into_body().into_with_config().limit(MOST_REPLY_BYTES).read_to_vec();
+        let reply = self
+            .open(url, body, timeout, Redirects::SameOrigin)?
+            .into_body()
+            .into_with_config()
+            .limit(MOST_REPLY_BYTES)
+            .read_to_vec();
         reply.map_err(|error| Setback::broken(&error, timeout))
     }
 
-    /// A successful response, after any redirects. Texts never follow one to another server.
-    fn open(&self, url: &Url, body: Option<&Body>, timeout: Duration) -> Result<Response<ureq::Body>, Setback> {
+    /// A successful response, after any redirects that are allowed.
+    fn open(
+        &self,
+        url: &Url,
+        body: Option<&Body>,
+        timeout: Duration,
+        redirects: Redirects,
+    ) -> Result<Response<ureq::Body>, Setback> {
         let mut url = url.clone();
         for _ in 0..MOST_REDIRECTS {
             let response = self.request(&url, body, timeout).map_err(|error| Setback::broken(&error, timeout))?;
             self.was_found.store(true, Ordering::Relaxed);
             let target = response.headers().get("location").and_then(|target| url.join(target.to_str().ok()?).ok());
             match target.filter(|_| response.status().is_redirection()) {
-                Some(target) if target.origin() == url.origin() || timeout == DOWNLOAD_TIMEOUT => url = target,
+                Some(target) if target.origin() == url.origin() || redirects == Redirects::Anywhere => url = target,
                 Some(target) => {
                     let cause = format!("the server redirects to another, {}", target.origin().ascii_serialization());
                     let setback = Setback::lasting(cause, "if you trust that one, give its URL");

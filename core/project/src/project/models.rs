@@ -85,16 +85,21 @@ impl<'a> Opener<'a> {
             notices.unavailable(format!("--dask has no effect on {}: {reason}", model.description()));
         }
 
-        // Two names can lead to one checkpoint.
-        let is_same =
-            |runner: &Runner| model.fingerprint().is_some() && runner.model.fingerprint() == model.fingerprint();
-        if let Some((_, runner)) = self.opened.iter().find(|(_, runner)| is_same(runner)) {
+        // Two names can lead to one checkpoint. A package's time-out, retries, concurrency and batch size leave its
+        // answers alone, and so are not in its fingerprint, but a model that was opened with others would keep those.
+        let is_same = |config: &PipelineConfig, runner: &Runner| {
+            model.fingerprint().is_some()
+                && runner.model.fingerprint() == model.fingerprint()
+                && config.package == pipeline.package
+        };
+        if let Some((_, runner)) = self.opened.iter().find(|(config, runner)| is_same(config, runner)) {
             return Ok(runner.clone());
         }
         // A live model has no fingerprint, but is the same object for as long as this program runs.
         let is_live = matches!(&pipeline.model, Some(Source::Plain(name)) if name.starts_with(LIVE_SCHEME));
-        let is_loaded =
-            |earlier: &&Pipeline| is_same(&earlier.runner) || (is_live && earlier.config.model == pipeline.model);
+        let is_loaded = |earlier: &&Pipeline| {
+            is_same(&earlier.config, &earlier.runner) || (is_live && earlier.config.model == pipeline.model)
+        };
         let runner = match self.earlier.iter().find(is_loaded) {
             Some(earlier) => earlier.runner.clone(),
             None => {
