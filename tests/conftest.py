@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-pytest.register_assert_rewrite("tests.program", "tests.small_projects")
+pytest.register_assert_rewrite("tests.support")
 
-from tests.program import BINARY, REPOSITORY, Azimuth, lacking  # noqa: E402
+from tests.support.program import BINARY, REPOSITORY, Azimuth, lacking  # noqa: E402
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -9,11 +9,11 @@ import torch
 from scipy.special import softmax
 from scipy.stats import entropy
 
-from tests import checkpoints
-from tests.checkpoints import Checkpoint
-from tests.python_projects import served_probabilities, with_python
-from tests.samples import CLASSES, Sample, outcome
-from tests.small_projects import (
+from tests.support import checkpoints
+from tests.support.checkpoints import Checkpoint
+from tests.support.python_projects import served_probabilities, with_python
+from tests.support.samples import CLASSES, Sample, outcome
+from tests.support.small_projects import (
     EVAL,
     REJECTED,
     assert_tags,

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.small_projects import EVAL, TRAIN, Neighbourhood, write_project
+from tests.support.small_projects import EVAL, TRAIN, Neighbourhood, write_project
 
 NOTE = "Neighbours are approximate in a split of over 100 rows"
 

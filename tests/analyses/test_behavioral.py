@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 import spacy
 
-from tests import checkpoints
-from tests.checkpoints import TEXTS, Checkpoint
-from tests.python_projects import with_python
-from tests.small_projects import (
+from tests.support import checkpoints
+from tests.support.checkpoints import TEXTS, Checkpoint
+from tests.support.python_projects import with_python
+from tests.support.small_projects import (
     EVAL,
     chance_of_yes,
     checkpoint_pipeline,

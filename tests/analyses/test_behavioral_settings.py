@@ -1,16 +1,14 @@
 """The `robustness` field, with a model whose answer to every edit is known."""
 
 import csv
-import html
 import io
-import re
 
 import pytest
 
-from tests.program import json_lines
-from tests.python_projects import with_python, write_code
+from tests.support.behavioral import SKIP, indices, table_lines, variants
+from tests.support.program import json_lines
+from tests.support.python_projects import with_python, write_code
 
-SKIP = "--skip saliency,similarity,syntax"
 # Each "nice" adds 0.2 to the probability of "yes", and each "bad" takes 0.2 away. Capitals hide a word from it.
 MODEL = """
     def predict(texts):
@@ -33,22 +31,6 @@ def project(azimuth, robustness, texts=TEXTS, model=MODEL, **fields):
         "robustness": robustness,
     }
     return azimuth.write("config.json", config | fields)
-
-
-def table_lines(server):
-    """The text of each line of the page's tables."""
-    status, page = server.request("/robustness")
-    assert status == 200
-    lines = re.findall(r"<tr>(.*?)</tr>", page.decode(), re.DOTALL)
-    return [" ".join(html.unescape(re.sub(r"<[^>]*>", " ", line)).split()) for line in lines]
-
-
-def indices(server, **query):
-    return [row["index"] for row in server.rows(pipeline_index=0, **query)]
-
-
-def variants(server, row):
-    return server.get(f"/dataset_splits/eval/utterances/{row}/perturbed_utterances", pipeline_index=0)
 
 
 def test_extra_tests_leave_the_default_variants_as_they_are(azimuth):

@@ -10,8 +10,8 @@ from scipy.stats import bootstrap
 from sklearn.metrics import precision_recall_fscore_support
 from statsmodels.stats.proportion import proportion_confint
 
-from tests.program import values
-from tests.samples import FILES, Sample, classification_metrics, decision_metrics, outcome
+from tests.support.program import values
+from tests.support.samples import FILES, Sample, classification_metrics, decision_metrics, outcome
 
 
 def wilson(estimate):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.checkpoints import Checkpoint
-from tests.samples import CLASSES, Sample
-from tests.small_projects import (
+from tests.support.checkpoints import Checkpoint
+from tests.support.samples import CLASSES, Sample
+from tests.support.small_projects import (
     EVAL,
     TRAIN,
     Neighbourhood,

@@ -8,12 +8,11 @@ import signal
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.program import SKIP_SLOW, json_lines
+from tests.support.program import FIXTURES, SKIP_SLOW, json_lines
 
 ROWS = [
     {"id": "t-1", "text": "where is my card", "label": "card", "channel": "chat"},
@@ -26,7 +25,7 @@ ACTIONS = ["relabel", "augment_with_similar", "define_new_class", "merge_classes
 DATABASE = "cache-annotations/annotations.sqlite"
 MARK, UNDO = "/dataset_splits/eval/utterances", "/dataset_splits/eval/undo"
 EXPORT, IMPORT = "/export/dataset_splits/eval", "/import/dataset_splits/eval/proposed_actions"
-FORMAT_1 = Path(__file__).parent / "fixtures/annotations_format_1.sql"
+FORMAT_1 = FIXTURES / "annotations_format_1.sql"
 
 
 def serve(azimuth, rows=ROWS, *, ids=True, file="data.jsonl", flags="", **fields):

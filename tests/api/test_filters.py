@@ -10,8 +10,8 @@ from pytest import approx
 from scipy.special import softmax
 from sklearn.metrics import confusion_matrix
 
-from tests.program import Azimuth
-from tests.samples import CLASSES, ERRORS, FILES, Sample, outcome
+from tests.support.program import Azimuth
+from tests.support.samples import CLASSES, ERRORS, FILES, Sample, outcome
 
 SAMPLE = Sample.draw(400)
 CHANNELS = random.Random(0).choices(["chat", "mail", "a&b, c"], k=400)

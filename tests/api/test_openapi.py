@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tests.checkpoints import CLASSES, Checkpoint
-from tests.program import PATIENCE_SECONDS, Azimuth
-from tests.samples import Sample
+from tests.support.checkpoints import CLASSES, Checkpoint
+from tests.support.program import PATIENCE_SECONDS, Azimuth
+from tests.support.samples import Sample
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 EDITS_CONFIG = "patch_config"

@@ -17,10 +17,10 @@ import pandas as pd
 import pytest
 import spacy
 
-from tests.checkpoints import SENTIMENT_MODEL
-from tests.program import Server, read_json
-from tests.python_projects import MODEL, SCORE, with_python, write_code, write_rows
-from tests.recordings import ask, differences, found_at, places, read_csv, recorded_requests
+from tests.support.checkpoints import SENTIMENT_MODEL
+from tests.support.program import Server, read_json
+from tests.support.python_projects import MODEL, SCORE, with_python, write_code, write_rows
+from tests.support.recordings import ask, differences, found_at, places, read_csv, recorded_requests
 
 SYNTAX_TAGS = ["missing_verb", "missing_subj", "missing_obj"]
 WITH_TAGS = "*_per_filter* *_utterance_count* *_label_count *_utterances* *_offset_past_end"

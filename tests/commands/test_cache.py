@@ -2,8 +2,8 @@
 
 import re
 
-from tests.program import SKIP_SLOW
-from tests.python_projects import MODEL, SCORE, with_python, write_code, write_rows
+from tests.support.program import SKIP_SLOW
+from tests.support.python_projects import MODEL, SCORE, with_python, write_code, write_rows
 
 HASH = "0123456789abcdef" * 2
 PREDICT = f"{SCORE}\ndef predict(texts): return [score(text) for text in texts]\n"

@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import binomtest, fisher_exact
 from sklearn.metrics import f1_score
 
-from tests.planted import CLASSES, DATA, Dice, only, save
-from tests.program import read_json
+from tests.support.planted import CLASSES, DATA, Dice, only, save
+from tests.support.program import read_json
 
 EXIT_CODES = {"pass": 0, "FAIL": 1, "ERROR": 2}
 CANDIDATE = f"{DATA} --predictions new.jsonl"

@@ -6,8 +6,8 @@ import subprocess
 import pyarrow as pa
 import pytest
 
-from tests.program import json_lines
-from tests.python_projects import MODEL, with_python, write_code, write_rows
+from tests.support.program import json_lines
+from tests.support.python_projects import MODEL, with_python, write_code, write_rows
 
 FORECAST = re.compile(
     r"note: (?P<work>.+): (?P<about>about )?(?P<calls>[\d,]+) model calls are needed, .+; "

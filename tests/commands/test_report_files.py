@@ -6,9 +6,9 @@ import pytest
 from markdown_it import MarkdownIt
 from playwright.sync_api import expect
 
-from tests import browser
-from tests.planted import CLASSES, DATA, QUICK, Dice, only, save
-from tests.program import Azimuth, read_json
+from tests.support import browser
+from tests.support.planted import CLASSES, DATA, QUICK, Dice, only, save
+from tests.support.program import Azimuth, read_json
 
 chromium = browser.chromium
 

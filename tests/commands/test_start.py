@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.program import REPOSITORY, SKIP_SLOW, Server
+from tests.support.program import REPOSITORY, SKIP_SLOW, Server
 
 SUPPORT = REPOSITORY / "configs/support"
 

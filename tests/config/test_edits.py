@@ -7,9 +7,9 @@ from urllib.parse import urlencode, urlsplit
 import pytest
 from pytest import approx
 
-from tests.program import SKIP_SLOW, Azimuth, json_lines, read_json_lines
-from tests.python_projects import SCORE, custom_object, with_python, write_code, write_config, write_rows
-from tests.samples import Sample
+from tests.support.program import SKIP_SLOW, Azimuth, json_lines, read_json_lines
+from tests.support.python_projects import SCORE, custom_object, with_python, write_code, write_config, write_rows
+from tests.support.samples import Sample
 
 SAMPLE = Sample.draw()
 PLAIN = {"name": "Start", "dataset": {"eval": "data.csv"}, "predictions": "predictions.csv"}

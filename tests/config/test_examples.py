@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.program import REPOSITORY, notices, read_json, read_json_lines, values
-from tests.samples import decision_metrics, entity_metrics, exact_span, to_spans
+from tests.support.program import REPOSITORY, notices, read_json, read_json_lines, values
+from tests.support.samples import decision_metrics, entity_metrics, exact_span, to_spans
 
 CONFIGS = REPOSITORY / "configs"
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from tests.checkpoints import Checkpoint
-from tests.program import Azimuth, json_lines, notices, read_json, read_json_lines, values
-from tests.samples import FILES, Sample
+from tests.support.checkpoints import Checkpoint
+from tests.support.program import FIXTURES, Azimuth, json_lines, notices, read_json, read_json_lines, values
+from tests.support.samples import FILES, Sample
 
 SAMPLE = Sample.draw()
 PLAIN = {"dataset": {"eval": "data.csv"}, "predictions": "predictions.csv"}
@@ -185,7 +185,7 @@ def test_start_from_the_history_falls_back_to_the_file(azimuth):
 
 
 def test_history_in_format_1_still_loads(azimuth):
-    saved = (Path(__file__).parent / "fixtures/config_history_format_1.jsonl").read_text()
+    saved = (FIXTURES / "config_history_format_1.jsonl").read_text()
     azimuth.write(HISTORY, saved + '{"config": {"name": "cut short by a cra')
 
     report = azimuth.report("--load-config-history")

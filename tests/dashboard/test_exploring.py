@@ -8,11 +8,11 @@ import pytest
 from playwright.sync_api import expect
 from statsmodels.stats.contingency_tables import mcnemar
 
-from tests import browser
-from tests.browser import PAGE_ROWS, card, choose, expect_accuracy, expect_rows, go_to, stalled
-from tests.program import SKIP_SLOW, Azimuth, json_lines
-from tests.python_projects import MODEL, SCORE, with_python, write_code, write_rows
-from tests.samples import FILES, Sample, to_entities
+from tests.support import browser
+from tests.support.browser import PAGE_ROWS, card, choose, expect_accuracy, expect_rows, go_to, stalled
+from tests.support.program import SKIP_SLOW, Azimuth, json_lines
+from tests.support.python_projects import MODEL, SCORE, with_python, write_code, write_rows
+from tests.support.samples import FILES, Sample, to_entities
 
 chromium, serve, visit = browser.chromium, browser.serve, browser.visit
 

@@ -8,24 +8,16 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests import browser
-from tests.browser import card, expect_rows
-from tests.checkpoints import Checkpoint
-from tests.program import REPOSITORY, SKIP_SLOW, Azimuth, json_lines, lacking
-from tests.python_projects import custom_object, with_python, write_code
-from tests.samples import to_entities
+from tests.support import browser, pages
+from tests.support.browser import card, expect_rows
+from tests.support.checkpoints import Checkpoint
+from tests.support.pages import AWKWARD, NARROW, display_faults
+from tests.support.program import SKIP_SLOW, Azimuth, json_lines
+from tests.support.python_projects import custom_object, with_python, write_code
+from tests.support.samples import to_entities
 
-chromium, serve, visit = browser.chromium, browser.serve, browser.visit
+chromium, serve, visit, violations = browser.chromium, browser.serve, browser.visit, pages.violations
 
-AWKWARD = [
-    "</textarea></title><img class=injected src=x>",
-    "\"'><b class=injected>a, b</b><!--",
-    "R&D &amp; 100% #1 ?a=b+c",
-    "🎉👩‍👩‍👧 東京",
-    "مرحبا، אני כאן (1)",
-    "W" * 5000,
-    "many words " * 454 + "end",
-]
 # More classes than the small confusion matrix and the map's legend take.
 CLASSES = [*AWKWARD, *(f"class {number}" for number in range(7))]
 TEXTS = [*AWKWARD, *(f"{AWKWARD[row % 5]} where is my card {row}?" for row in range(35))]
@@ -35,10 +27,6 @@ PAGES = ["/", "/compare", "/calibration", "/robustness", "/data", "/playground",
 TABS = ["/explore", *(f"/explore?tab={tab}" for tab in ["predictions", "confusion", "groups", "tags", "map"])]
 EVERYWHERE = [*PAGES, *TABS, "/explore?row=0", "/playground?row=0"]
 ENTITY_TABS = ["/explore?tab=entities", "/explore?tab=entities&row=0"]
-NARROW = {"width": 1024, "height": 768}
-SPILLS = """boxes => boxes
-    .filter(box => box.scrollWidth > box.clientWidth + 8 && getComputedStyle(box).overflowX === "visible")
-    .map(box => box.outerHTML).reverse()"""
 
 
 @pytest.fixture(scope="module")
@@ -96,33 +84,6 @@ def write_entities(azimuth):
 
     azimuth.write("data.jsonl", json_lines([row(text, text, AWKWARD[0]) for text in AWKWARD]))
     return "--data data.jsonl"
-
-
-def sample_of_links(page):
-    """The longest link of each kind, a kind being a path and the names of its parameters."""
-    links = page.locator("a[href^='/']").evaluate_all("links => links.map(link => link.getAttribute('href'))")
-    return {(urlsplit(link).path, *parse_qs(urlsplit(link).query)): link for link in sorted(links, key=len)}.values()
-
-
-def display_faults(server, page, addresses):
-    """Failures, markup that was obeyed, content wider than its place, and links that lead nowhere."""
-    faults, followed = [], set()
-    for address in addresses:
-        assert page.goto(address).status == 200, address
-        faults += [f"{address:.80} says {text:.200}" for text in page.locator("[role=alert]").all_inner_texts()]
-        if page.locator(".injected").count():
-            faults.append(f"{address:.80} obeys markup")
-        if excess := page.evaluate("document.documentElement.scrollWidth - document.documentElement.clientWidth"):
-            faults.append(f"{address:.80} is {excess} px too wide")
-        faults += [
-            f"{address:.80} spills out of {box:.200}" for box in page.locator("td, .card").evaluate_all(SPILLS)[:1]
-        ]
-        # The API page's examples are offered whatever the project has.
-        for link in set(sample_of_links(page)) - followed if address != "/docs" else []:
-            followed.add(link)
-            if (status := server.request(link)[0]) != 200:
-                faults.append(f"{address:.80} links to {link:.200}, which gives {status}")
-    return faults
 
 
 def test_awkward_values_break_no_page_and_no_link(server, visit):
@@ -242,30 +203,6 @@ def test_every_page_answers_for_other_kinds_of_project(azimuth, serve, visit, ki
         inputs = "--data data.csv"
     server = serve(inputs, SKIP_SLOW)
     assert display_faults(server, visit(server, viewport=NARROW), [*EVERYWHERE, *ENTITY_TABS, "/explore?row=5"]) == []
-
-
-@pytest.fixture(scope="module")
-def violations():
-    """Gives what axe-core finds serious or critical on a page as it stands, in the light and in the dark."""
-    script = REPOSITORY / "node_modules/axe-core/axe.min.js"
-    if not script.is_file():
-        lacking("axe-core, which `npm ci` installs")
-    source = script.read_text(encoding="utf-8")
-
-    def check(page):
-        page.evaluate(source)
-        found = []
-        # Only the rules on colour can turn out differently in the dark.
-        for scheme, rules in [("light", {}), ("dark", {"runOnly": ["color-contrast", "link-in-text-block"]})]:
-            page.emulate_media(color_scheme=scheme)
-            options = {"resultTypes": ["violations"], "preload": False} | rules
-            for rule in page.evaluate("options => axe.run(options).then(result => result.violations)", options):
-                if rule["impact"] in ["serious", "critical"]:
-                    node = rule["nodes"][0]
-                    found.append(f"{page.url}, {scheme}: {rule['id']}: {node['html']:.200} {node['failureSummary']}")
-        return found
-
-    return check
 
 
 @pytest.mark.parametrize("address", EVERYWHERE)

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests import browser
-from tests.browser import choose, expect_rows, stalled
-from tests.program import SKIP_SLOW, read_json_lines
-from tests.samples import FILES, Sample, to_spans
+from tests.support import browser
+from tests.support.browser import choose, expect_rows, stalled
+from tests.support.program import SKIP_SLOW, read_json_lines
+from tests.support.samples import FILES, Sample, to_spans
 
 chromium, serve, visit = browser.chromium, browser.serve, browser.visit
 

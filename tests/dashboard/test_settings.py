@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests import browser
-from tests.browser import card, expect_accuracy, go_to
-from tests.program import SKIP_SLOW, json_lines
-from tests.python_projects import with_python, write_code
-from tests.samples import FILES, Sample
+from tests.support import browser
+from tests.support.browser import card, expect_accuracy, go_to
+from tests.support.program import SKIP_SLOW, json_lines
+from tests.support.python_projects import with_python, write_code
+from tests.support.samples import FILES, Sample
 
 chromium, serve, visit = browser.chromium, browser.serve, browser.visit
 

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
-from tests.samples import FILES, to_entities
+from tests.support.samples import FILES, to_entities
 
 DATA = "id,text,label\nA,first text,cat\nB,second text,dog\nC,third text,cat\n"
 SCORES = "cat,dog\n0.9,0.1\n0.2,0.8\n0.6,0.4\n"

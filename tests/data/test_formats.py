@@ -14,8 +14,8 @@ import pyarrow.feather
 import pytest
 from pytest import approx
 
-from tests.program import json_lines, notices, values
-from tests.samples import FILES, Sample
+from tests.support.program import json_lines, notices, values
+from tests.support.samples import FILES, Sample
 
 SAMPLE = Sample.draw()
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.program import json_lines, notices, values
+from tests.support.program import json_lines, notices, values
 
 NAMES = "text,label\na,neg\nb,pos\nc,neg\nd,pos\n"
 NUMBERS = "text,label\na,0\nb,1\nc,0\nd,1\n"

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from tests.program import json_lines, notices, read_json_lines, values
-from tests.samples import FILES, Sample, classification_metrics, decision_metrics
+from tests.support.program import json_lines, notices, read_json_lines, values
+from tests.support.samples import FILES, Sample, classification_metrics, decision_metrics
 
 SAMPLE = Sample.draw()
 SCORES = SAMPLE.probabilities

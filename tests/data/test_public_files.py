@@ -5,8 +5,8 @@ from collections import Counter
 import pytest
 from pytest import approx
 
-from tests.program import read_json, values
-from tests.samples import exact_span
+from tests.support.program import read_json, values
+from tests.support.samples import exact_span
 
 
 def reference_values(reference):

@@ -3,9 +3,9 @@
 import html
 import re
 
-from tests.program import json_lines
-from tests.python_projects import with_python, write_code
-from tests.test_robustness import SKIP, indices, table_lines, variants
+from tests.support.behavioral import SKIP, indices, table_lines, variants
+from tests.support.program import json_lines
+from tests.support.python_projects import with_python, write_code
 
 # It knows a few names, exactly as written, takes Oslo for a firm, and finds a place in a greeting and in "Zoë?".
 MODEL = r"""

@@ -9,8 +9,8 @@ from spacy.tokens import Doc, DocBin
 from spacy.training import docs_to_json
 from spacy.vocab import Vocab
 
-from tests.program import json_lines, notices, values
-from tests.test_entity_files import EXPECTED, GOLD, PREDICTED, SENTENCES, TEXTS, entities
+from tests.support.program import json_lines, notices, values
+from tests.support.tagged_sentences import EXPECTED, GOLD, PREDICTED, SENTENCES, TEXTS, entities
 
 QUICK = "--skip similarity,syntax,behavioral,findings"
 

@@ -12,10 +12,10 @@ from pytest import approx
 from scipy.special import expit, logit
 from statsmodels.stats.proportion import proportion_confint
 
-from tests.planted import DATA, QUICK, save
-from tests.program import notices, read_json, values
-from tests.python_projects import with_python, write_code
-from tests.samples import entity_metrics, to_entities, to_spans
+from tests.support.planted import DATA, QUICK, save
+from tests.support.program import notices, read_json, values
+from tests.support.python_projects import with_python, write_code
+from tests.support.samples import entity_metrics, to_entities, to_spans
 
 SCORES = ["precision", "recall", "f1"]
 SCHEMES = {"": "strict", "_exact": "exact", "_partial": "partial", "_type": "ent_type"}

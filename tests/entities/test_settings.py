@@ -7,9 +7,9 @@ import re
 import pytest
 from pytest import approx
 
-from tests.program import json_lines, notices, read_json, values
-from tests.samples import to_spans
-from tests.test_entity_files import TOKENS, tag
+from tests.support.program import json_lines, notices, read_json, values
+from tests.support.samples import to_spans
+from tests.support.tagged_sentences import TOKENS, tag
 
 QUICK = "--skip similarity,syntax,behavioral,findings"
 # The prefixes of an entity of one token, and of the first, inner and last tokens of a longer one.

@@ -14,7 +14,7 @@ from urllib.parse import quote_from_bytes
 
 import pytest
 
-from tests.program import SKIP_SLOW, json_lines
+from tests.support.program import SKIP_SLOW, json_lines
 
 SECONDS = float(os.environ.get("AZIMUTH_FUZZ_SECONDS", 0))
 SEED = int(os.environ.get("AZIMUTH_FUZZ_SEED", 0))

@@ -17,8 +17,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.program import SKIP_SLOW, json_lines
-from tests.python_projects import MODEL, with_python, write_code, write_rows
+from tests.support.program import SKIP_SLOW, json_lines
+from tests.support.python_projects import MODEL, with_python, write_code, write_rows
 
 MIB = 1 << 20
 CAPS = {resource.RLIMIT_DATA: 512 * MIB, resource.RLIMIT_CPU: 15}

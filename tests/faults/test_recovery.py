@@ -22,10 +22,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.checkpoints import CLASSES, TEXTS, Checkpoint
-from tests.program import SKIP_SLOW, Azimuth
-from tests.python_projects import MODEL, eventually, with_python, write_code, write_rows
-from tests.small_projects import checkpoint_pipeline, write_project
+from tests.support.checkpoints import CLASSES, TEXTS, Checkpoint
+from tests.support.program import SKIP_SLOW, Azimuth
+from tests.support.python_projects import MODEL, eventually, with_python, write_code, write_rows
+from tests.support.small_projects import checkpoint_pipeline, write_project
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and sets other processes' limits")
 

@@ -12,12 +12,12 @@ from scipy.special import log_softmax, softmax
 from scipy.stats import binomtest
 
 from azimuth import analyze
-from tests import browser
-from tests.browser import card, expect_rows
-from tests.checkpoints import MOST_TOKENS, Checkpoint
-from tests.planted import CLASSES, DATA, WORDS, Dice, accuracy, is_wrong, only, save, where
-from tests.program import BINARY
-from tests.python_projects import eventually
+from tests.support import browser
+from tests.support.browser import card, expect_rows
+from tests.support.checkpoints import MOST_TOKENS, Checkpoint
+from tests.support.planted import CLASSES, DATA, WORDS, Dice, accuracy, is_wrong, only, save, where
+from tests.support.program import BINARY
+from tests.support.python_projects import eventually
 
 chromium, serve, visit = browser.chromium, browser.serve, browser.visit
 

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from studies import calibration, comparison, drift, labels, slices
 from studies.noise import flipped, out_of_sample
 from studies.study import Scored, Study
-from tests.program import BINARY
+from tests.support.program import BINARY
 
 
 @pytest.fixture

@@ -8,11 +8,10 @@ import pytest
 from playwright.sync_api import expect
 from pytest import approx
 
-from tests import browser
-from tests import test_dashboard_pages as pages
-from tests.checkpoints import CLASSES, TEXTS, Checkpoint
-from tests.program import SKIP_SLOW, Azimuth, json_lines
-from tests.test_inspect import by_pytorch
+from tests.support import browser, pages
+from tests.support.checkpoints import CLASSES, TEXTS, Checkpoint
+from tests.support.inspector import by_pytorch
+from tests.support.program import SKIP_SLOW, Azimuth, json_lines
 
 chromium, serve, visit, violations = browser.chromium, browser.serve, browser.visit, pages.violations
 

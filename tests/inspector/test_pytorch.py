@@ -13,10 +13,10 @@ from pytest import approx
 from torch import nn
 
 from azimuth import AssertionFailed, AzimuthError, inspect, scan
-from tests import test_inspect as native
-from tests.checkpoints import CLASSES, Checkpoint
-from tests.program import BINARY, Server
-from tests.python_projects import with_python, write_code
+from tests.support import inspector
+from tests.support.checkpoints import CLASSES, Checkpoint
+from tests.support.program import BINARY, Server
+from tests.support.python_projects import with_python, write_code
 
 INPUTS = torch.linspace(-2, 2, 30).reshape(5, 6)
 
@@ -55,7 +55,7 @@ def cells(page):
 def test_a_transformer_in_a_model_file_is_recorded_through_hooks(azimuth):
     checkpoint = Checkpoint("distilbert", attn_implementation="eager").save(azimuth.folder / "model")
     attention = "distilbert.transformer.layer.{}.attention.weights"
-    tokens, expected = native.by_pytorch(checkpoint.model, checkpoint.tokenizer, native.TEXT, attention)
+    tokens, expected = inspector.by_pytorch(checkpoint.model, checkpoint.tokenizer, inspector.TEXT, attention)
     expected = {name: pair for name, pair in expected.items() if not name.endswith("bias")}
     code = """
         import torch, transformers
@@ -67,13 +67,13 @@ def test_a_transformer_in_a_model_file_is_recorded_through_hooks(azimuth):
     """
     write_code(azimuth, "code/model.py", code)
 
-    report = native.inspect(with_python(azimuth), "--model code/model.py --against model", tensors=expected)
+    report = inspector.inspect(with_python(azimuth), "--model code/model.py --against model", tensors=expected)
 
-    name, error = native.largest_error(report, expected)
+    name, error = inspector.largest_error(report, expected)
     assert error < 1e-3, name
     assert (report["tokens"], report["classes"]) == (tokens, CLASSES)
     assert report["modules"][0]["axes"] == ["text", "class"]
-    assert native.breaches(report) == {}
+    assert inspector.breaches(report) == {}
     assert {change["kind"] for change in report["changes"]} == {"untouched"}
 
 
@@ -88,11 +88,11 @@ def test_a_plain_module_behind_the_bridge_is_profiled_and_its_nan_is_traced(azim
     """
     write_code(azimuth, "code/model.py", code)
 
-    report = native.inspect(with_python(azimuth), "--model code/model.py", profile=True)
+    report = inspector.inspect(with_python(azimuth), "--model code/model.py", profile=True)
 
-    assert native.breaches(report) == {"nan": "1"}
-    assert report["tokens"] == [str(byte) for byte in native.TEXT.encode()]
-    profile, tokens = report["profile"], len(native.TEXT)
+    assert inspector.breaches(report) == {"nan": "1"}
+    assert report["tokens"] == [str(byte) for byte in inspector.TEXT.encode()]
+    profile, tokens = report["profile"], len(inspector.TEXT)
     layers = {cost["name"]: cost for cost in profile["layers"]}
     assert sum(cost["seconds"] for cost in layers.values()) == approx(profile["seconds"], rel=0.1)
     assert [layers[name]["operations"] for name in "0123"] == [0, 2 * tokens * 512 * 2048, 0, 2 * tokens * 2048 * 2]

@@ -6,12 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import transformers
 from pytest import approx
 
-from tests.checkpoints import CLASSES, FAMILIES, TEXTS, Checkpoint, probabilities_of, text_rows
-from tests.program import SKIP_SLOW, values
-from tests.samples import classification_metrics, to_spans
+from tests.support.checkpoints import (
+    CLASSES,
+    FAMILIES,
+    TEXTS,
+    Checkpoint,
+    pipeline_entities,
+    probabilities_of,
+    text_rows,
+)
+from tests.support.program import SKIP_SLOW, values
+from tests.support.samples import classification_metrics, to_spans
 
 INPUTS = "--data data.json --model model"
 
@@ -38,18 +45,6 @@ def test_other_architecture_goes_to_transformers(azimuth):
     expected = Checkpoint(position_embedding_type="relative_key").save(azimuth.folder / "model").probabilities()
     rows = azimuth.predict(INPUTS, "--python", Path(sys.executable))
     assert probabilities_of(rows) == approx(expected, abs=2e-5)
-
-
-def pipeline_entities(checkpoint, aggregation, text):
-    tagger = transformers.pipeline("ner", checkpoint.model, tokenizer=checkpoint.tokenizer, device="cpu")
-    found = tagger(text, aggregation_strategy=aggregation)
-    # SentencePiece offsets take in the space before a word, which is no part of an entity.
-    return {
-        (entity["entity_group"], entity["start"] + text.startswith(" ", entity["start"]), entity["end"]): entity[
-            "score"
-        ]
-        for entity in found
-    }
 
 
 def scored_spans(row):

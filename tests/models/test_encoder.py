@@ -5,9 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from tests.checkpoints import TEXTS, Checkpoint, logits_of, saliency_of
-from tests.networks import assert_within, column, difference, f32_backends, kernels, request, run, run_all
-from tests.test_checkpoints import pipeline_entities
+from tests.support.checkpoints import TEXTS, Checkpoint, logits_of, pipeline_entities, saliency_of
+from tests.support.networks import assert_within, column, difference, f32_backends, kernels, request, run, run_all
 
 
 def sizes(heads, head_size, intermediate, layers=2):

@@ -9,8 +9,8 @@ import pytest
 import torch
 import transformers
 
-from tests.checkpoints import BERT_FAMILY, TEXTS, Checkpoint, logits_of
-from tests.networks import assert_within, difference, f32_backends, kernels, run
+from tests.support.checkpoints import BERT_FAMILY, TEXTS, Checkpoint, logits_of
+from tests.support.networks import assert_within, difference, f32_backends, kernels, run
 
 SEEDS = [0, 1, 2, 3, 2**32, 2**64 - 1]
 # CamemBERT would repeat XLM-R exactly, and drawing samples is slow.

@@ -6,8 +6,8 @@ import pytest
 import safetensors.torch
 import torch
 
-from tests.checkpoints import BERT_FAMILY, MOST_TOKENS, TEXTS, Checkpoint
-from tests.networks import Refused, assert_within, difference, f32_backends, run
+from tests.support.checkpoints import BERT_FAMILY, MOST_TOKENS, TEXTS, Checkpoint
+from tests.support.networks import Refused, assert_within, difference, f32_backends, run
 
 SENTENCES = [*TEXTS, "", "  Spaces AROUND it \n", " ".join(TEXTS * 2)]
 # In the order that sentence-transformers joins them, whatever their order in the file.

@@ -6,9 +6,9 @@ import time
 import pytest
 from pytest import approx
 
-from tests.checkpoints import TEXTS, Checkpoint, probabilities_of, saliency_of, text_rows
-from tests.networks import column, difference, machine
-from tests.program import Server, notices
+from tests.support.checkpoints import TEXTS, Checkpoint, probabilities_of, saliency_of, text_rows
+from tests.support.networks import column, difference, machine
+from tests.support.program import Server, notices
 
 INPUTS = "--data data.json --model model"
 

@@ -10,9 +10,17 @@ import torch
 import transformers
 from scipy.special import log_softmax, softmax
 
-from tests.checkpoints import CLASSES, SENTIMENT_MODEL, TEXTS, logits_of, probabilities_of, saliency_of, text_rows
-from tests.networks import assert_within, column, difference, request, run, run_all
-from tests.program import SKIP_SLOW, read_json_lines
+from tests.support.checkpoints import (
+    CLASSES,
+    SENTIMENT_MODEL,
+    TEXTS,
+    logits_of,
+    probabilities_of,
+    saliency_of,
+    text_rows,
+)
+from tests.support.networks import assert_within, column, difference, request, run, run_all
+from tests.support.program import SKIP_SLOW, read_json_lines
 
 pytestmark = pytest.mark.real_model
 

@@ -12,8 +12,8 @@ import huggingface_hub
 import pytest
 from pytest import approx
 
-from tests.checkpoints import Checkpoint, probabilities_of, text_rows
-from tests.program import SKIP_SLOW
+from tests.support.checkpoints import Checkpoint, probabilities_of, text_rows
+from tests.support.program import SKIP_SLOW
 
 MODEL, TOKEN = "owner/tiny", "made-up-token"
 INPUTS = f"--data data.json --model {MODEL}"

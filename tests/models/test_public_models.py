@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.checkpoints import NER_MODEL, SENTIMENT_MODEL, probabilities_of, text_rows
-from tests.program import METRICS_ONLY, read_json, read_json_lines, values
-from tests.samples import to_spans
+from tests.support.checkpoints import NER_MODEL, SENTIMENT_MODEL, probabilities_of, text_rows
+from tests.support.program import METRICS_ONLY, read_json, read_json_lines, values
+from tests.support.samples import to_spans
 
 pytestmark = pytest.mark.real_model
 

@@ -6,7 +6,7 @@ import os
 import pytest
 from pytest import approx
 
-from tests.checkpoints import TEXTS, Checkpoint, probabilities_of, text_rows
+from tests.support.checkpoints import TEXTS, Checkpoint, probabilities_of, text_rows
 
 INPUTS = "--data data.json --model model"
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from tests.endpoints import MANY, ONE, endpoint, rows_at
-from tests.python_projects import probabilities
+from tests.support.endpoints import MANY, ONE, endpoint, rows_at
+from tests.support.python_projects import probabilities
 
 # Each row's probability of "yes".
 YES = [0.8, 0.3, 0.1, 0.6, 0.95, 0.45, 0.7]

@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from tests.packages import DATA, write_texts
+from tests.support.packages import DATA, write_texts
 
 ZEROS = bytes(65 << 20)
 

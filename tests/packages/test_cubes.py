@@ -6,7 +6,7 @@ import sys
 import pytest
 import yaml
 
-from tests.packages import (
+from tests.support.packages import (
     DATA,
     TEXTS,
     assert_scores,
@@ -16,7 +16,7 @@ from tests.packages import (
     with_interpreter,
     write_texts,
 )
-from tests.program import read_json_lines
+from tests.support.program import read_json_lines
 
 # Records its arguments. With SOURCE set, it runs that cube's code on the folders that the mounts name.
 ENGINE = """

@@ -10,7 +10,7 @@ from contextlib import suppress
 import pytest
 import tomllib
 
-from tests.packages import (
+from tests.support.packages import (
     DATA,
     EXAMPLE,
     SOURCE,
@@ -22,7 +22,7 @@ from tests.packages import (
     with_interpreter,
     write_texts,
 )
-from tests.program import SKIP_SLOW, Azimuth, Server
+from tests.support.program import SKIP_SLOW, Azimuth, Server
 
 MODELS = """
 from pathlib import Path

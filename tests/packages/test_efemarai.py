@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from tests.packages import DATA, assert_scores, copy_example, expected_scores, platforms, replace_in, with_interpreter
+from tests.support.packages import (
+    DATA,
+    assert_scores,
+    copy_example,
+    expected_scores,
+    platforms,
+    replace_in,
+    with_interpreter,
+)
 
 PROJECT = f"{DATA} --model model/efemarai.yaml"
 

@@ -4,8 +4,8 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from tests.endpoints import ONE, Reply, endpoint
-from tests.packages import (
+from tests.support.endpoints import ONE, Reply, endpoint
+from tests.support.packages import (
     CLASSES,
     DATA,
     EXAMPLE,
@@ -17,7 +17,7 @@ from tests.packages import (
     model_page,
     write_texts,
 )
-from tests.program import SKIP_SLOW
+from tests.support.program import SKIP_SLOW
 
 TEI_INFO = {
     "model_id": "owner/tickets",

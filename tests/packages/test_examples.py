@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.endpoints import MANY
-from tests.packages import (
+from tests.support.endpoints import MANY
+from tests.support.packages import (
     CLASSES,
     DATA,
     EXAMPLE,
@@ -23,7 +23,7 @@ from tests.packages import (
     script_server,
     with_interpreter,
 )
-from tests.program import SKIP_SLOW, notices, values
+from tests.support.program import SKIP_SLOW, notices, values
 
 PROCESS = "--model-option engine=process"
 # The flags, and a part of what the program says it found.

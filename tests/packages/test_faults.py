@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.endpoints import MANY, ONE, Reply, answer_rightly, assert_rows, endpoint, rows_at, score
+from tests.support.endpoints import MANY, ONE, Reply, answer_rightly, assert_rows, endpoint, rows_at, score
 
 ALONE = f"{ONE} --model-option concurrency=1"
 

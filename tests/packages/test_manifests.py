@@ -6,9 +6,9 @@ import shutil
 import pytest
 import yaml
 
-from tests.checkpoints import Checkpoint, probabilities_of, text_rows
-from tests.endpoints import Reply, endpoint
-from tests.packages import DATA, assert_scores, copy_example, replace_in, with_interpreter
+from tests.support.checkpoints import Checkpoint, probabilities_of, text_rows
+from tests.support.endpoints import Reply, endpoint
+from tests.support.packages import DATA, assert_scores, copy_example, replace_in, with_interpreter
 
 MANIFEST = f"{DATA} --model model/manifest.yml"
 

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.packages import (
+from tests.support.packages import (
     DATA,
     SOURCE,
     assert_scores,

@@ -5,10 +5,10 @@ from urllib.parse import unquote
 
 import pytest
 
-from tests.endpoints import ONE, ROWS, Reply, endpoint, rows_at
-from tests.packages import copy_example
-from tests.program import SKIP_SLOW
-from tests.python_projects import write_config, write_rows
+from tests.support.endpoints import ONE, ROWS, Reply, endpoint, rows_at
+from tests.support.packages import copy_example
+from tests.support.program import SKIP_SLOW
+from tests.support.python_projects import write_config, write_rows
 
 SECRETS = {"IN_HEADER": "sesame-header", "IN_URL": "sesame/url", "IN_BODY": 'sesame "body"'}
 PACKAGE = {"headers": {"Authorization": "Bearer ${IN_HEADER}"}, "request": {"text": "{{text}}", "token": "${IN_BODY}"}}

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.program import Azimuth, lacking
+from tests.support.program import Azimuth, lacking
 from tests.support.releases import FOLDERS, Release
 
 

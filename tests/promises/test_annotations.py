@@ -6,7 +6,7 @@ from urllib.parse import parse_qs
 
 import pytest
 
-from tests.program import SKIP_SLOW
+from tests.support.program import SKIP_SLOW
 
 UNMARKED = {"action": "NO_ACTION", "label": None, "note": None}
 

@@ -1,6 +1,6 @@
 """A release's config history opens whole, although the project has moved since."""
 
-from tests.program import SKIP_SLOW, json_lines
+from tests.support.program import SKIP_SLOW, json_lines
 from tests.support.releases import HISTORY
 
 

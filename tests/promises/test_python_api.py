@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.program import REPOSITORY
 from tests.support import python_api
+from tests.support.program import FIXTURES
 
-RELEASED = sorted((REPOSITORY / "tests/support/fixtures/python_api").glob("*.txt"))
+RELEASED = sorted((FIXTURES / "python_api").glob("*.txt"))
 
 
 def test_a_release_is_recorded():

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import inf
 
-from tests.program import SKIP_SLOW, read_json
+from tests.support.program import SKIP_SLOW, read_json
 
 ANY_TYPE = {"array", "boolean", "integer", "null", "number", "object", "string"}
 UPPER_BOUNDS = ["maximum", "exclusiveMaximum", "maxLength", "maxItems"]

@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 from scipy.special import softmax
 
-from tests.program import REPOSITORY, Azimuth, read_json_lines, values
-from tests.python_projects import probabilities, with_python
-from tests.samples import to_spans
+from tests.support.program import REPOSITORY, Azimuth, read_json_lines, values
+from tests.support.python_projects import probabilities, with_python
+from tests.support.samples import to_spans
 
 EXAMPLES = REPOSITORY / "configs/python"
 REVIEWS = pd.read_csv(EXAMPLES / "../sentiment/reviews.csv")

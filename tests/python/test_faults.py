@@ -14,8 +14,8 @@ from textwrap import indent
 
 import pytest
 
-from tests.program import BINARY, SKIP_SLOW, Azimuth, Server
-from tests.python_projects import (
+from tests.support.program import BINARY, SKIP_SLOW, Azimuth, Server
+from tests.support.python_projects import (
     CLASSES,
     MODEL,
     SCORE,

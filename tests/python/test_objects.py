@@ -16,8 +16,8 @@ from sklearn.naive_bayes import MultinomialNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
-from tests.program import SKIP_SLOW, Azimuth, json_lines, values
-from tests.python_projects import (
+from tests.support.program import SKIP_SLOW, Azimuth, json_lines, values
+from tests.support.python_projects import (
     CLASSES,
     SCORE,
     custom_object,
@@ -28,7 +28,7 @@ from tests.python_projects import (
     write_config,
     write_rows,
 )
-from tests.samples import (
+from tests.support.samples import (
     Sample,
     classification_metrics,
     decision_metrics,

@@ -23,10 +23,17 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from azimuth import AzimuthError, analyze, launch
-from tests import checkpoints
-from tests.program import BINARY, REPOSITORY, Server
-from tests.python_projects import eventually, served_probabilities
-from tests.samples import Sample, classification_metrics, decision_metrics, entity_metrics, exact_span, to_entities
+from tests.support import checkpoints
+from tests.support.program import BINARY, REPOSITORY, Server
+from tests.support.python_projects import eventually, served_probabilities
+from tests.support.samples import (
+    Sample,
+    classification_metrics,
+    decision_metrics,
+    entity_metrics,
+    exact_span,
+    to_entities,
+)
 
 SAMPLE = Sample.draw()
 SCORES = dict(zip(SAMPLE.texts, SAMPLE.probabilities, strict=True))

@@ -6,10 +6,10 @@ import torch
 import transformers
 from pytest import approx
 
-from tests.checkpoints import CLASSES, MOST_TOKENS, SIZES, TAGS, TEXTS, Checkpoint, make_tokenizer, text_rows
-from tests.program import json_lines
-from tests.python_projects import custom_object, probabilities, with_python, write_code, write_config
-from tests.samples import to_spans
+from tests.support.checkpoints import CLASSES, MOST_TOKENS, SIZES, TAGS, TEXTS, Checkpoint, make_tokenizer, text_rows
+from tests.support.program import json_lines
+from tests.support.python_projects import custom_object, probabilities, with_python, write_code, write_config
+from tests.support.samples import to_spans
 
 # The last one is longer than the models can read.
 ALL_TEXTS = [*TEXTS, " ".join(TEXTS * 3)]

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.program import PATIENCE_SECONDS, REPOSITORY, SKIP_SLOW, Azimuth, Server, lacking
-from tests.python_projects import CLASSES, SCORE, custom_object, served_probabilities, write_config, write_rows
+from tests.support.program import PATIENCE_SECONDS, REPOSITORY, SKIP_SLOW, Azimuth, Server, lacking
+from tests.support.python_projects import CLASSES, SCORE, custom_object, served_probabilities, write_config, write_rows
 
 # No PATH and no active environment: the program and the package must find each other, and Python, by themselves.
 BARE = {"PATH": ""}

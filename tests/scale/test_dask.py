@@ -11,10 +11,10 @@ import pyarrow as pa
 import pytest
 
 import azimuth as package
-from tests.checkpoints import CLASSES, TEXTS, Checkpoint, text_rows
-from tests.cluster import Cluster
-from tests.program import BINARY, json_lines
-from tests.python_projects import MODEL, SCORE, eventually, probabilities, with_python, write_code, write_rows
+from tests.support.checkpoints import CLASSES, TEXTS, Checkpoint, text_rows
+from tests.support.cluster import Cluster
+from tests.support.program import BINARY, json_lines
+from tests.support.python_projects import MODEL, SCORE, eventually, probabilities, with_python, write_code, write_rows
 
 ROWS = 250
 KINDS = ["answers", "saliency", "embeddings", "variants", "dropout-0", "dropout-1"]

@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 from scipy.stats import binomtest, rankdata
 
-from tests.program import METRICS_ONLY, SKIP_SLOW, json_lines, values
-from tests.samples import Sample, classification_metrics
+from tests.support.program import METRICS_ONLY, SKIP_SLOW, json_lines, values
+from tests.support.samples import Sample, classification_metrics
 
 ROWS = 70_000
 CLASSES = [f"intent {index:02}" for index in range(24)]

@@ -151,3 +151,15 @@ def text_rows(texts: list[str] = TEXTS) -> list[dict[str, str]]:
 
 def probabilities_of(rows: list[dict[str, Any]]) -> np.ndarray:
     return np.array([row["probabilities"] for row in rows])
+
+
+def pipeline_entities(checkpoint: Checkpoint, aggregation: str, text: str) -> dict[tuple[str, int, int], float]:
+    tagger = transformers.pipeline("ner", checkpoint.model, tokenizer=checkpoint.tokenizer, device="cpu")
+    found = tagger(text, aggregation_strategy=aggregation)
+    # SentencePiece offsets take in the space before a word, which is no part of an entity.
+    return {
+        (entity["entity_group"], entity["start"] + text.startswith(" ", entity["start"]), entity["end"]): entity[
+            "score"
+        ]
+        for entity in found
+    }

@@ -13,8 +13,8 @@ from typing import Any
 import psutil
 
 from azimuth._bridge.frames import read_frame
-from tests.program import BINARY, REPOSITORY
-from tests.python_projects import eventually
+from tests.support.program import BINARY, REPOSITORY
+from tests.support.python_projects import eventually
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from tests.program import Azimuth
-from tests.python_projects import probabilities, write_rows
+from tests.support.program import Azimuth
+from tests.support.python_projects import probabilities, write_rows
 
 ROWS = "--data data.jsonl --classes classes.json"
 ONE = """--model-option 'request={"text": "{{text}}"}'"""

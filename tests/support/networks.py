@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pytest
 
-from tests.program import BINARY, HUB_VARIABLES, PATIENCE_SECONDS, json_lines
+from tests.support.program import BINARY, HUB_VARIABLES, PATIENCE_SECONDS, json_lines
 
 DRIVER = BINARY.parent / "examples" / "run_network"
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from tests.program import REPOSITORY, Azimuth, json_lines, lacking, read_json, read_json_lines
+from tests.support.program import REPOSITORY, Azimuth, json_lines, lacking, read_json, read_json_lines
 
 EXAMPLE = REPOSITORY / "configs/packages"
 SOURCE = EXAMPLE / "model"

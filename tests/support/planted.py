@@ -6,7 +6,7 @@ import random
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from tests.program import Azimuth, json_lines
+from tests.support.program import Azimuth, json_lines
 
 Row = dict[str, Any]
 

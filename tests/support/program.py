@@ -22,7 +22,8 @@ from urllib.parse import urlencode, urlsplit
 
 import pytest
 
-REPOSITORY = Path(__file__).resolve().parents[1]
+REPOSITORY = Path(__file__).resolve().parents[2]
+FIXTURES = REPOSITORY / "tests/support/fixtures"
 BINARY = Path(os.environ.get("AZIMUTH_BINARY") or REPOSITORY / "target/release/azimuth").resolve()
 # Long enough to download a model and run it on a slow machine; it only stops a hang.
 PATIENCE_SECONDS = 1200

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tests.program import Azimuth, json_lines
+from tests.support.program import Azimuth, json_lines
 
 CLASSES = ["no", "yes"]
 # Row n has the text "row n". The models built on this give it the probability (n + 1) / 256 of "yes".

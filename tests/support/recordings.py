@@ -14,7 +14,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from tests.program import Server, read_json
+from tests.support.program import Server, read_json
 
 TOLERANCE = 1e-4
 

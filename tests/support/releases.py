@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tests.program import REPOSITORY, Azimuth, read_json, read_json_lines
+from tests.support.program import REPOSITORY, Azimuth, read_json, read_json_lines
 
 FOLDERS = sorted(path for path in (REPOSITORY.parent / "shared/released").glob("*") if path.is_dir())
 HISTORY = "cache/config_history.jsonl"

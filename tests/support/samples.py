@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import softmax
 from sklearn import metrics
 
-from tests.program import Azimuth
+from tests.support.program import Azimuth
 
 WORDS = ["card", "late", "Refund", "café", "naïve", "why", "my", "order", "didn't", "arrive", "über", "thanks", "déjà"]
 CLASSES = ["billing", "delivery", "other", "refund"]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import torch
 
-from tests.checkpoints import TEXTS, Checkpoint
-from tests.python_projects import custom_object, write_code
-from tests.samples import CLASSES
+from tests.support.checkpoints import TEXTS, Checkpoint
+from tests.support.python_projects import custom_object, write_code
+from tests.support.samples import CLASSES
 
 EVAL, TRAIN = "/dataset_splits/eval", "/dataset_splits/train"
 REJECTED = "REJECTION_CLASS"

@@ -1,0 +1,1 @@
+"""Metrics, similarity, behavioural tests and the other analyses, against their definitions."""

@@ -1,0 +1,1 @@
+"""Configs: loading them, editing them, and the examples."""

@@ -1,0 +1,1 @@
+"""Crashes, damage, limits and mutated input."""

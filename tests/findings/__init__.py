@@ -1,0 +1,1 @@
+"""Findings, and how often they are right."""

@@ -1,0 +1,1 @@
+"""The view inside a model."""

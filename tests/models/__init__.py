@@ -1,0 +1,1 @@
+"""Checkpoints that run natively, the hub, and stored answers."""

@@ -1,0 +1,1 @@
+"""Models that are packaged for other platforms, or behind a URL."""

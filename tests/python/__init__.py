@@ -1,0 +1,1 @@
+"""Models that are Python code, and the Python package."""

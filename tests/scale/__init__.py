@@ -1,0 +1,1 @@
+"""Large projects, and clusters."""
