@@ -1,5 +1,6 @@
 """A remote model that is slow, busy, broken or changed."""
 
+import subprocess
 import threading
 import time
 from email.utils import formatdate
@@ -169,3 +170,14 @@ def test_texts_follow_no_redirect_to_another_server(azimuth):
     with endpoint() as other, endpoint(lambda request: Reply(307, b"", {"Location": other.url})) as served:
         assert "redirects to another" in azimuth.refusal("predict", rows_at(azimuth, served), ONE)
     assert other.requests == []
+
+
+@pytest.mark.parametrize("timeout", [6 * 3600 - 1, 6 * 3600])
+def test_no_timeout_lets_texts_follow_a_redirect(azimuth, timeout):
+    """Six hours is also the limit for a download, which may follow one."""
+    with endpoint() as other, endpoint(lambda request: Reply(307, b"", {"Location": other.url})) as served:
+        flags = f"{rows_at(azimuth, served)} {ONE} --model-option timeout={timeout}"
+        with azimuth.start("predict", flags, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+            message = process.stderr.read()
+    assert other.requests == []
+    assert process.returncode == 2 and "redirects to another" in message
