@@ -34,16 +34,16 @@ pub fn find(view: &View) -> Vec<Finding> {
 }
 
 fn built_in(view: &View) -> Option<Finding> {
-    let behavior = view.result::<BehavioralTests>().ok()?;
-    let tested = Test::ALL.into_iter().filter(|test| behavior.summary.iter().any(|summary| summary.test == *test));
+    let results = view.result::<BehavioralTests>().ok()?;
+    let tested = Test::ALL.into_iter().filter(|test| results.summary.iter().any(|summary| summary.test == *test));
     let mut rates: Vec<_> = tested
-        .map(|test| (test, behavior.failure_rate(|other| other == test)))
+        .map(|test| (test, results.failure_rate(|other| other == test)))
         .filter(|(_, rate)| rate.low >= LEAST_FAILURE_RATE)
         .collect();
     rates.sort_by(|a, b| b.1.low.total_cmp(&a.1.low));
     let &(worst, rate) = rates.first()?;
     let fails =
-        |row: &usize| behavior.verdicts[*row].iter().any(|verdict| verdict.test == worst && verdict.failure.is_some());
+        |row: &usize| results.verdicts[*row].iter().any(|verdict| verdict.test == worst && verdict.failure.is_some());
     let title =
         format!("{} of small edits change the answer, in the test {}", percent(rate.value), quoted(worst.title()));
     let finding = Finding::new(Kind::Behavioral, "", view.scope, title, (0..view.split.rows()).filter(fails).collect());

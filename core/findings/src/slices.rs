@@ -36,7 +36,7 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
     }
     let searcher =
         Searcher { inputs, features: inputs.features(), distinct: duplicates::distinct_rows(inputs.engine, view) };
-    let first = inputs.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
+    let first = inputs.engine.project.first_covering(view.scope.split);
     let baseline = first.filter(|_| first != view.scope.pipeline).and_then(|first| view.of_pipeline(first).ok());
     // A row with many entities is bound to have an error more often, so entities have a search of their own.
     let weak = match view.task() {

@@ -99,25 +99,19 @@ fn calibration(view: &View) -> Option<Value> {
 }
 
 fn robustness(view: &View) -> Option<Value> {
-    let behavior = view.result::<BehavioralTests>().ok();
+    let results = view.result::<BehavioralTests>().ok();
     let own = view.result::<UserTests>().unwrap_or_default();
     let built_in = |test: &TestSummary| json!({"name": test.test.name(), "edit": test.kind.name(), "count": test.count, "failed": test.failed, "failure_rate": test.rate});
     let of_user = |test: &UserTestResult| json!({"name": test.name, "edit": null, "count": test.count, "failed": test.failed, "failure_rate": (test.count > 0).then_some(test.rate)});
     let tests: Vec<Value> =
-        behavior.iter().flat_map(|behavior| &behavior.summary).map(built_in).chain(own.iter().map(of_user)).collect();
-    let overall =
-        behavior.filter(|behavior| !behavior.summary.is_empty()).map(|behavior| behavior.failure_rate(|_| true));
+        results.iter().flat_map(|results| &results.summary).map(built_in).chain(own.iter().map(of_user)).collect();
+    let overall = results.filter(|results| !results.summary.is_empty()).map(|results| results.failure_rate(|_| true));
     (!tests.is_empty()).then(|| json!({"failure_rate": overall, "tests": tests}))
 }
 
 /// A pipeline against the first that covers the same split.
 fn comparison(engine: &Engine, scope: Scope) -> Option<Value> {
-    let first = engine
-        .project
-        .pipelines
-        .iter()
-        .position(|pipeline| pipeline.covers(scope.split))
-        .filter(|&first| scope.pipeline != Some(first))?;
+    let first = engine.project.first_covering(scope.split).filter(|&first| scope.pipeline != Some(first))?;
     let candidate = View::new(engine, scope, false).ok()?;
     let baseline = candidate.of_pipeline(first).ok()?;
     let (ours, theirs) = (candidate.all().metrics(Intervals::With)?, baseline.all().metrics(Intervals::With)?);

@@ -3,26 +3,20 @@
 use azimuth_analysis::view::View;
 use azimuth_domain::{
     NoticeKind, Result, Task,
-    writing::{counted, p_value, percent, points, shortened},
+    writing::{counted, p_value, points, shortened},
 };
 use azimuth_engine::Engine;
 use azimuth_findings::{Weighed, own_training_data};
 use azimuth_statistics::{Estimate, Intervals};
+use azimuth_tasks::metrics::{
+    MetricDef,
+    definitions::{ACCURACY, AUROC, ECE, F1, F1_MACRO, F1_PARTIAL, MCC, PRECISION, RECALL},
+};
 
 use crate::{all_findings, not_analysed, reported_scopes};
 
-/// Each metric's key and name, and whether it is a share.
-const METRICS: [(&str, &str, bool); 9] = [
-    ("accuracy", "Accuracy", true),
-    ("f1", "F1", true),
-    ("precision", "Precision", true),
-    ("recall", "Recall", true),
-    ("f1_macro", "F1, macro", true),
-    ("f1_partial", "F1, partial matches", true),
-    ("auroc", "AUROC", false),
-    ("mcc", "MCC", false),
-    ("ece", "Calibration error", true),
-];
+/// The metrics in the table, as far as the task has them.
+const METRICS: [MetricDef; 9] = [ACCURACY, F1, PRECISION, RECALL, F1_MACRO, F1_PARTIAL, AUROC, MCC, ECE];
 /// With these, a report stays well under the 65,536 characters of a comment on GitHub.
 const MOST_FINDINGS: usize = 12;
 const EXAMPLES: usize = 3;
@@ -74,13 +68,13 @@ pub fn markdown(engine: &Engine) -> Result<String> {
     ];
 
     let scored: Vec<_> = views.iter().filter_map(|view| Some((view, view.all().metrics(Intervals::With)?))).collect();
-    let line = |(key, title, is_share): (&str, &str, bool)| {
-        let write = |number: f64| if is_share { percent(number) } else { format!("{number:.3}") };
+    let line = |metric: MetricDef| {
+        let write = |number: f64| metric.write(number);
         let cell =
-            |found: &Estimate| format!("**{}** ({} to {})", write(found.value), write(found.low), write(found.high));
-        let cells: Vec<Option<String>> = scored.iter().map(|(_, metrics)| metrics.overall.get(key).map(cell)).collect();
+            |found: Estimate| format!("**{}** ({} to {})", write(found.value), write(found.low), write(found.high));
+        let cells: Vec<Option<String>> = scored.iter().map(|(_, metrics)| metrics.get(&metric).map(cell)).collect();
         cells.iter().any(Option::is_some).then(|| {
-            [title.into()].into_iter().chain(cells.into_iter().map(|cell| cell.unwrap_or("–".into()))).collect()
+            [metric.title.into()].into_iter().chain(cells.into_iter().map(|cell| cell.unwrap_or("–".into()))).collect()
         })
     };
     if let Some(((baseline, _), others)) = scored.split_first() {

@@ -3,103 +3,21 @@
 use azimuth_analysis::analyses::user_metrics::MetricValue;
 use azimuth_api::Location;
 use azimuth_statistics::Estimate;
-use azimuth_tasks::metrics::Metrics;
+use azimuth_tasks::metrics::{
+    MetricDef, Metrics,
+    definitions::{self, ACCURACY, AUROC, ECE, F1, F1_MACRO, MCC, PRECISION, RECALL},
+};
 use leptos::prelude::*;
 
 use super::words::{self, percent, shortened};
 
-/// Each metric's key, its name on screen, whether it is a share, and what it means.
-const METRICS: [(&str, &str, bool, &str); 18] = [
-    ("accuracy", "Accuracy", true, "The share of rows whose prediction is their label."),
-    ("f1", "F1", true, "The balance of precision and recall over all entities. Start, end and type must all be right."),
-    ("precision", "Precision", true, "The share of predicted entities that are exactly right."),
-    ("recall", "Recall", true, "The share of labelled entities that are found exactly."),
-    (
-        "f1_macro",
-        "F1, macro",
-        true,
-        "F1 averaged over the classes, each counting alike, so a rare class matters as much as a common one.",
-    ),
-    ("f1_exact", "F1, any type", true, "SemEval's exact scheme: start and end must be right, whatever the type."),
-    (
-        "f1_partial",
-        "F1, partial",
-        true,
-        "SemEval's partial scheme: whatever the type, an overlap earns half and the right extent all.",
-    ),
-    ("f1_type", "F1, any boundary", true, "SemEval's type scheme: any overlap counts if the type is right."),
-    (
-        "auroc",
-        "AUROC",
-        false,
-        "The chance that a row of the second class scores higher than one of the first. 0.5 is guessing.",
-    ),
-    (
-        "mcc",
-        "MCC",
-        false,
-        "Matthews correlation of predictions with labels: 1 is perfect and 0 is guessing, however uneven the classes.",
-    ),
-    (
-        "ece",
-        "Calibration error",
-        true,
-        "How far confidence is from accuracy, on average over 20 bins. Lower is better; on few rows it reads high.",
-    ),
-    (
-        "precision_macro",
-        "Precision, macro",
-        true,
-        "The share of a class's predictions that are right, averaged over the classes.",
-    ),
-    ("recall_macro", "Recall, macro", true, "The share of a class's rows that are found, averaged over the classes."),
-    (
-        "precision_weighted",
-        "Precision, weighted",
-        true,
-        "Precision averaged over the classes by how many rows each has.",
-    ),
-    (
-        "recall_weighted",
-        "Recall, weighted",
-        true,
-        "Recall averaged over the classes by how many rows each has. It equals accuracy.",
-    ),
-    ("f1_weighted", "F1, weighted", true, "F1 averaged over the classes by how many rows each has."),
-    ("brier", "Brier score", false, "The squared error of the probabilities, summed over classes. Lower is better."),
-    (
-        "nll",
-        "Log loss",
-        false,
-        "The negative logarithm of the probability given to the label. Confident errors cost the most.",
-    ),
-];
-
-/// A metric ready to be shown.
-pub struct Shown {
-    pub key: &'static str,
-    pub name: &'static str,
-    pub meaning: &'static str,
-    pub is_share: bool,
-    pub value: String,
-    estimate: Estimate,
-    interval: String,
+/// The metrics that pages list and that these rows have, in order.
+fn listed(metrics: &Metrics) -> impl Iterator<Item = (&'static MetricDef, Estimate)> {
+    definitions::LISTED.into_iter().filter_map(|metric| Some((metric, metrics.get(metric)?)))
 }
 
-pub fn shown(metrics: &Metrics) -> impl Iterator<Item = Shown> {
-    METRICS.into_iter().filter_map(|(key, name, is_share, meaning)| {
-        let estimate = *metrics.overall.get(key)?;
-        let write = |number: f64| if is_share { percent(number) } else { format!("{number:.3}") };
-        Some(Shown {
-            key,
-            name,
-            meaning,
-            is_share,
-            estimate,
-            value: write(estimate.value),
-            interval: format!("{} to {}", write(estimate.low), write(estimate.high)),
-        })
-    })
+fn written_interval(metric: &MetricDef, estimate: Estimate) -> String {
+    format!("{} to {}", metric.write(estimate.low), metric.write(estimate.high))
 }
 
 /// An interval drawn on a track from 0 to 1.
@@ -139,19 +57,18 @@ pub fn difference_cells(difference: Estimate, reach: f64) -> AnyView {
     .into_any()
 }
 
-fn tile(metric: Shown, target: &Location) -> AnyView {
-    // These two have no upper end that a track could stand for.
-    let track = if ["brier", "nll"].contains(&metric.key) {
-        view! { <span class="track none"></span> }.into_any()
-    } else {
-        interval_track(metric.estimate)
+fn tile(metric: &MetricDef, estimate: Estimate, target: &Location) -> AnyView {
+    // A track stands for the whole range, so a metric without an upper end has none.
+    let track = match metric.range {
+        Some(_) => interval_track(estimate),
+        None => view! { <span class="track none"></span> }.into_any(),
     };
     view! {
-        <a class="tile" href=target.to_string() data-tip=metric.meaning data-metric=metric.key>
-            <span class="name">{metric.name}</span>
-            <span class="value">{metric.value}</span>
+        <a class="tile" href=target.to_string() data-tip=metric.meaning data-metric=metric.id>
+            <span class="name">{metric.short_title}</span>
+            <span class="value">{metric.write(estimate.value)}</span>
             {track}
-            <span class="muted"><span class="level">"95% interval "</span>{metric.interval}</span>
+            <span class="muted"><span class="level">"95% interval "</span>{written_interval(metric, estimate)}</span>
         </a>
     }
     .into_any()
@@ -159,23 +76,29 @@ fn tile(metric: Shown, target: &Location) -> AnyView {
 
 /// A tile for any share.
 pub fn share_tile(name: &'static str, meaning: &'static str, estimate: Estimate, target: &Location) -> AnyView {
-    let (value, interval) = (percent(estimate.value), words::interval(estimate));
-    tile(Shown { key: name, name, meaning, is_share: true, value, estimate, interval }, target)
+    tile(&definitions::share(name, name, meaning), estimate, target)
 }
 
-/// The headline metrics among `keys`, at most four, each leading to `target`.
-pub fn tiles(metrics: &Metrics, keys: &[&str], target: &Location) -> AnyView {
-    let is_redundant = |metric: &Shown| metric.key == "mcc" && metrics.overall.contains_key("auroc");
-    let chosen = shown(metrics).filter(|metric| keys.contains(&metric.key) && !is_redundant(metric));
-    super::block("tiles", chosen.take(4).map(|metric| tile(metric, target)).collect())
+/// The headline metrics among `wanted`, at most four, each leading to `target`.
+pub fn tiles(metrics: &Metrics, wanted: &[MetricDef], target: &Location) -> AnyView {
+    let is_redundant = |metric: &MetricDef| *metric == MCC && metrics.get(&AUROC).is_some();
+    let chosen = listed(metrics).filter(|(metric, _)| wanted.contains(metric) && !is_redundant(metric));
+    super::block("tiles", chosen.take(4).map(|(metric, estimate)| tile(metric, estimate, target)).collect())
 }
 
-/// The keys of the metrics that lead a page.
-pub const HEADLINE: [&str; 8] = ["accuracy", "f1", "precision", "recall", "f1_macro", "auroc", "mcc", "ece"];
+/// The metrics that lead a page.
+pub const HEADLINE: [MetricDef; 8] = [ACCURACY, F1, PRECISION, RECALL, F1_MACRO, AUROC, MCC, ECE];
 
 /// Every metric, as a table.
 pub fn metric_table(metrics: &Metrics, of_user: &[(String, MetricValue)], target: &Location) -> AnyView {
-    let ours = shown(metrics).map(|metric| [metric.name.into(), metric.meaning.into(), metric.value, metric.interval]);
+    let ours = listed(metrics).map(|(metric, estimate)| {
+        [
+            metric.short_title.into(),
+            metric.meaning.into(),
+            metric.write(estimate.value),
+            written_interval(metric, estimate),
+        ]
+    });
     let theirs = of_user.iter().map(|(name, metric)| {
         let meaning = if metric.description.trim().is_empty() {
             "A metric from your config.".into()

@@ -2,7 +2,7 @@
 
 use azimuth_analysis::view::View;
 use azimuth_domain::SplitName;
-pub use azimuth_domain::writing::{class_name as name_in, count, counted, p_value, percent, points, shortened, signed};
+pub use azimuth_domain::writing::{class_name as name_in, count, counted, p_value, percent, points, shortened};
 use azimuth_postprocessing::Outcome;
 pub use azimuth_statistics::{interval, with_interval};
 

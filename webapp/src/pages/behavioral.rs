@@ -9,7 +9,6 @@ use azimuth_api::Location;
 use azimuth_domain::{Task, Unready};
 use azimuth_engine::Engine;
 use azimuth_project::{Project, Scope};
-use azimuth_statistics::Estimate;
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, export, user_tests};
@@ -32,26 +31,26 @@ pub fn behavioral(engine: &Engine, view: &View, location: &Location) -> Content 
     }
     let own = user_tests::card(engine, view, location);
     let without = |own, reason: String| stack([own, Card::new("Built-in tests").holding(empty(reason))]);
-    let (behavior, own) = match (view.result::<BehavioralTests>(), own) {
+    let (results, own) = match (view.result::<BehavioralTests>(), own) {
         (Err(unready), Some(own)) => return Ok(without(own, why_not(&unready))),
         (Err(unready @ (Unready::Absent(_) | Unready::Off(_))), None) => return Ok(lacking(title, why_not(&unready))),
         (result, own) => (result?, own),
     };
-    let tested = behavior.tested_rows();
+    let tested = results.tested_rows();
     if tested == 0 {
         return Ok(stack(own.into_iter().chain([lacking(title, "Every text is blank, so there is nothing to edit.")])));
     }
     let (rows, key) = (location.page(EXPLORE), Family::Behavioral.name());
     let failing = rows.with(key, Tag::FailedPunctuation.name()).and(key, Tag::FailedFuzzyMatching.name());
-    let tagged = behavior.tags.iter().filter(|tags| !tags.is_empty()).count();
+
     let family = |name, tag: Tag, meaning| {
-        share_tile(name, meaning, behavior.failure_rate(|test| test.tag() == tag), &rows.with(key, tag.name()))
+        share_tile(name, meaning, results.failure_rate(|test| test.tag() == tag), &rows.with(key, tag.name()))
     };
     let tiles = vec![
         share_tile(
             "Edits that fail",
             "The share of all edited texts whose answer changes.",
-            behavior.failure_rate(|_| true),
+            results.failure_rate(|_| true),
             &failing,
         ),
         family("Punctuation", Tag::FailedPunctuation, "The same for added or removed signs."),
@@ -59,7 +58,7 @@ pub fn behavioral(engine: &Engine, view: &View, location: &Location) -> Content 
         share_tile(
             "Rows with a failure",
             "The share of tested rows for which at least one edit changes the answer.",
-            Estimate::proportion(tagged as u64, tested as u64),
+            results.share_of_rows_failing(),
             &failing,
         ),
     ];
@@ -82,7 +81,7 @@ pub fn behavioral(engine: &Engine, view: &View, location: &Location) -> Content 
     let card = Card::new("Built-in tests").hint(hint).corner(exports).holding(tests(
         &engine.project,
         view,
-        &behavior,
+        &results,
         location,
     ));
     let coverage = (tested < view.split.rows()).then(|| {
@@ -94,8 +93,8 @@ pub fn behavioral(engine: &Engine, view: &View, location: &Location) -> Content 
     Ok(stack([Some(block("tiles", tiles)), coverage, own, Some(card)].into_iter().flatten()))
 }
 
-fn tests(project: &Project, view: &View, behavior: &BehavioralResults, location: &Location) -> AnyView {
-    let (sorting, mut tests) = (Sorting::new(location, "-bound"), behavior.summary.iter().collect::<Vec<_>>());
+fn tests(project: &Project, view: &View, results: &BehavioralResults, location: &Location) -> AnyView {
+    let (sorting, mut tests) = (Sorting::new(location, "-bound"), results.summary.iter().collect::<Vec<_>>());
     sorting.sort(&mut tests, |test| test.test.title(), &|test, key| match key {
         "edits" => Some(test.count as f64),
         "shift" => test.confidence_change,
@@ -111,7 +110,7 @@ fn tests(project: &Project, view: &View, behavior: &BehavioralResults, location:
             number_cell(words::count(test.count), &location.page(EXPLORE)),
             share_cells(test.rate, &rows),
             cell("number muted", test.confidence_change.map_or("–".into(), words::percent)),
-            cell("example", example(project, view, behavior, test, &rows)),
+            cell("example", example(project, view, results, test, &rows)),
         ]
     };
     let headers = vec![
@@ -126,18 +125,18 @@ fn tests(project: &Project, view: &View, behavior: &BehavioralResults, location:
         let name = view! { <span data-tip=test.meaning()>{test.title()}</span> };
         vec![cell("test", name), user_tests::not_tested("the test changes none of the texts", 4)]
     };
-    table("compact", headers, tests.into_iter().map(line).chain(behavior.untested.iter().map(untested)))
+    table("compact", headers, tests.into_iter().map(line).chain(results.untested.iter().map(untested)))
 }
 
 fn example(
     project: &Project,
     view: &View,
-    behavior: &BehavioralResults,
+    results: &BehavioralResults,
     test: &TestSummary,
     failing: &Location,
 ) -> Option<AnyView> {
     let (row, index) = test.example;
-    let (variant, verdict) = behavior.of_row(project, view.split, row).into_iter().nth(index)?;
+    let (variant, verdict) = results.of_row(project, view.split, row).into_iter().nth(index)?;
     let name = |class| words::shortened(&words::class_name(view, class), 40);
     let result = match &verdict.response {
         Response::Entities(found) if verdict.failure == Some(Failure::Confidence) => {

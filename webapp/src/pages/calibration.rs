@@ -12,7 +12,8 @@ use azimuth_project::{
     Project,
     config::{PipelineConfig, StepKind},
 };
-use azimuth_statistics::{BINS, Estimate, Intervals};
+use azimuth_statistics::{BINS, Intervals};
+use azimuth_tasks::metrics::definitions::{ACCURACY, BRIER, ECE, F1, NLL, PRECISION, RECALL};
 use leptos::prelude::*;
 use serde_json::{Map, json};
 
@@ -43,7 +44,7 @@ pub fn calibration(engine: &Engine, view: &View, location: &Location) -> Content
         let cards = [spread.holding(histogram(&all, &rows)), Card::new("Reliability").holding(empty(reason))];
         return Ok(stack(steps_form(project, view, location).into_iter().chain([pair(cards)])));
     };
-    let keys = ["accuracy", "f1", "precision", "recall", "ece", "brier", "nll"];
+    let leading = [ACCURACY, F1, PRECISION, RECALL, ECE, BRIER, NLL];
     let mut cards = vec![
         Card::new("Reliability")
             .hint("Below the diagonal, the model is overconfident. Lines are 95% intervals.")
@@ -60,7 +61,7 @@ pub fn calibration(engine: &Engine, view: &View, location: &Location) -> Content
         Task::Ner => entity_sweep::cards(view, &rows),
     });
     Ok(stack(
-        [tiles(&metrics, &keys, &errors_of(&rows))]
+        [tiles(&metrics, &leading, &errors_of(&rows))]
             .into_iter()
             .chain(steps_form(project, view, location))
             .chain([pair(cards)]),
@@ -82,8 +83,8 @@ fn reliability(view: &View, histogram: &Histogram, rows: &Location) -> AnyView {
     let chart = Chart { across: Axis::shares("Confidence", 1.0), up: Axis::shares(view.words().judged_title, 1.0) };
     let largest = histogram.bins.iter().map(|bin| bin.count).max().unwrap_or(0).max(1);
     let point = |(index, bin): (usize, &Bin)| {
-        let (right, at) =
-            (Estimate::proportion(bin.outcomes.correct() as u64, bin.count as u64), bin.mean_confidence());
+        let right = bin.share_right();
+        let at = bin.mean_confidence();
         let tip = format!(
             "{} at {} confidence: {} right ({})",
             view.words().decision.counted(bin.count),

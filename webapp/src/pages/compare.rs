@@ -1,31 +1,25 @@
 //! Compare: two pipelines on the same rows.
 
 use azimuth_analysis::{
-    query::Dimension,
+    comparison::{ClassChange, Comparison, GroupChange, MetricChange, Standing, is_fair},
     view::{Shift, View},
 };
 use azimuth_api::Location;
 use azimuth_domain::Task;
 use azimuth_engine::Engine;
 use azimuth_findings::{Kind, ranked};
-use azimuth_statistics::{Estimate, Intervals, Paired, discoveries};
+use azimuth_statistics::Estimate;
+use azimuth_tasks::metrics::definitions;
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE};
 use crate::components::{
-    Card, answer, block, cell, empty, findings,
-    grouping::Grouping,
-    header, hint, interval_header, lacking,
-    metrics::{difference_cells, shown},
-    name_cell, number_cell, pair,
-    rows::row_text,
-    scrolling,
-    sorting::Sorting,
-    stack, switch, table, why_not, words,
+    Card, answer, block, cell, empty, findings, grouping::Grouping, header, hint, interval_header, lacking,
+    metrics::difference_cells, name_cell, number_cell, pair, rows::row_text, scrolling, sorting::Sorting, stack,
+    switch, table, why_not, words,
 };
 
 const EXAMPLES: usize = 6;
-const SIGNIFICANT: f64 = 0.05;
 
 /// One pipeline set against a baseline.
 struct Contest<'a> {
@@ -62,16 +56,19 @@ pub fn compare(engine: &Engine, view: &View, location: &Location) -> Content {
     ];
     let contest =
         Contest { engine, baseline: view.of_pipeline(baseline)?, candidate: view.of_pipeline(candidate)?, location };
-    let body = if view.split.is_labelled() {
+    let body = if let Some(comparison) = Comparison::new(&contest.baseline, &contest.candidate) {
         let examples = [
             contest.examples(Shift::Fixed, "Fixed", "Wrong in the baseline, right in the candidate."),
             contest.examples(Shift::Broken, "Broken", "Right in the baseline, wrong in the candidate."),
         ];
         vec![
-            pair([contest.verdict(), contest.metrics()]),
-            contest.types(),
+            pair([contest.verdict(&comparison), contest.metrics(&comparison)]),
+            match view.task() {
+                Task::Classification => ().into_any(),
+                Task::Ner => contest.types(&comparison),
+            },
             contest.worse_slices(),
-            contest.groups(),
+            contest.groups(&comparison),
             pair(examples),
         ]
     } else {
@@ -93,30 +90,28 @@ impl Contest<'_> {
         self.rows_of(&self.candidate).with(shift.name(), self.baseline.scope.pipeline.unwrap_or(0))
     }
 
-    fn verdict(&self) -> AnyView {
-        let counts = self.candidate.all().paired_with(&self.baseline);
-        let (difference, p) = (counts.difference(), counts.p_value());
+    fn verdict(&self, comparison: &Comparison) -> AnyView {
+        let Some(MetricChange { change, standing, .. }) = comparison.headline() else { return ().into_any() };
+        let counts = comparison.rows;
         let name = |view: &View| view.pipeline().map(|pipeline| words::shortened(&pipeline.config.name, 60));
-        let f1 = [&self.candidate, &self.baseline]
-            .map(|view| view.all().metrics(Intervals::With).filter(|_| matches!(view.task(), Task::Ner)));
-        let f1 = f1[0].as_ref().zip(f1[1].as_ref()).and_then(|(ours, theirs)| ours.difference(theirs, "f1"));
-        let (change, is_clear, verbs, test) = match f1 {
-            Some(f1) => (
-                f1,
-                f1.low > 0.0 || f1.high < 0.0,
+        let ([better, worse], unit, test) = match self.candidate.task() {
+            Task::Classification => (
+                [" is right more often than ", " is right less often than "],
+                "points",
+                format!("McNemar's exact test gives {}.", words::p_value(counts.p_value())),
+            ),
+            Task::Ner => (
                 [" has a higher F1 than ", " has a lower F1 than "],
+                "points of F1",
                 "The boxes count rows, which are right when they have no error.".into(),
             ),
-            None => (
-                difference,
-                p < SIGNIFICANT,
-                [" is right more often than ", " is right less often than "],
-                format!("McNemar's exact test gives {}.", words::p_value(p)),
-            ),
         };
-        let relation = if is_clear { verbs[usize::from(change.value < 0.0)] } else { " does not clearly differ from " };
+        let relation = match standing {
+            Standing::Better => better,
+            Standing::Worse => worse,
+            Standing::Unclear => " does not clearly differ from ",
+        };
         let [value, low, high] = [change.value, change.low, change.high].map(words::points);
-        let unit = if f1.is_some() { "points of F1" } else { "points" };
         let evidence = format!("{value} {unit}, with a 95% interval of {low} to {high}. {test}");
         let count = |style: &'static str, name: &'static str, rows: u64, target: Location| {
             view! { <a class=format!("tile {style}") href=target.to_string()><span class="name">{name}</span><span class="value">{words::count(rows as usize)}</span></a> }.into_any()
@@ -134,58 +129,38 @@ impl Contest<'_> {
         })
     }
 
-    fn metrics(&self) -> AnyView {
-        let [Some(theirs), Some(ours)] =
-            [&self.baseline, &self.candidate].map(|view| view.all().metrics(Intervals::With))
-        else {
-            return ().into_any();
-        };
-        let accuracy = self.candidate.all().paired_with(&self.baseline).difference();
-        let line = |metric: crate::components::metrics::Shown| {
-            let difference = if metric.key == "accuracy" { accuracy } else { ours.difference(&theirs, metric.key)? };
-            let before = shown(&theirs).find(|other| other.key == metric.key)?;
-            let write = |value: f64| if metric.is_share { words::points(value) } else { words::signed(value, 3) };
-            let is_clear = match metric.key {
-                "accuracy" => self.candidate.all().paired_with(&self.baseline).p_value() < SIGNIFICANT,
-                _ => difference.low > 0.0 || difference.high < 0.0,
-            };
-            let is_better =
-                is_clear.then_some((difference.value < 0.0) == ["ece", "brier", "nll"].contains(&metric.key));
-            Some(vec![
-                view! { <th scope="row"><span data-tip=metric.meaning tabindex="0">{metric.name}</span></th> }
+    fn metrics(&self, comparison: &Comparison) -> AnyView {
+        let line = |MetricChange { metric, before, after, change, standing }| {
+            let interval = format!("{} to {}", metric.write_change(change.low), metric.write_change(change.high));
+            vec![
+                view! { <th scope="row"><span data-tip=metric.meaning tabindex="0">{metric.short_title}</span></th> }
                     .into_any(),
-                number_cell(before.value, &self.rows_of(&self.baseline)),
-                number_cell(metric.value, &self.rows_of(&self.candidate)),
-                change_cell(write(difference.value), is_better, &self.shifted(Shift::Differs)),
-                cell("number muted", format!("{} to {}", write(difference.low), write(difference.high))),
-            ])
+                number_cell(metric.write(before), &self.rows_of(&self.baseline)),
+                number_cell(metric.write(after), &self.rows_of(&self.candidate)),
+                change_cell(metric.write_change(change.value), standing, &self.shifted(Shift::Differs)),
+                cell("number muted", interval),
+            ]
         };
         let mut headers = vec![header("", "Metric")];
         headers.extend(["Baseline", "Candidate", "Change", "95% interval"].map(|title| header("number", title)));
-        let lines = shown(&ours).filter(|metric| !metric.key.ends_with("_weighted")).filter_map(line);
+        let listed = definitions::LISTED.into_iter().filter(|metric| !metric.id.ends_with("_weighted"));
+        let lines = listed.filter_map(|metric| comparison.metric(metric)).map(line);
         Card::new("Metrics").hint("Each change is paired by row.").holding(table("compact", headers, lines))
     }
 
     /// For NER, each type's F1.
-    fn types(&self) -> AnyView {
-        let (view, metrics) = (&self.candidate, |view: &View| view.all().metrics(Intervals::With));
-        let Some((theirs, ours)) =
-            matches!(view.task(), Task::Ner).then(|| metrics(&self.baseline).zip(metrics(view))).flatten()
-        else {
-            return ().into_any();
-        };
-        let mut types: Vec<_> =
-            ours.per_class.iter().filter_map(|one| Some((one, ours.type_difference(&theirs, one.class)?))).collect();
-        types.sort_by(|a, b| a.1[2].value.total_cmp(&b.1[2].value));
-        let reach = types.iter().map(|(_, [.., change])| change.high.max(-change.low)).fold(0.01, f64::max);
-        let lines = types.into_iter().map(|(one, [before, after, change])| {
-            let name = view.classes().name(one.class);
+    fn types(&self, comparison: &Comparison) -> AnyView {
+        let view = &self.candidate;
+        let types = comparison.by_class();
+        let reach = reach_of(types.iter().map(|one| one.change));
+        let lines = types.into_iter().map(|ClassChange { class, support, before, after, change }| {
+            let name = view.classes().name(class);
             let entities = |view: &View| self.rows_of(view).and("tab", "entities").and("label", name);
             vec![
                 name_cell(name, &entities(view)),
-                number_cell(words::count(one.support as usize), &entities(view)),
-                number_cell(words::percent(before.value), &entities(&self.baseline)),
-                number_cell(words::percent(after.value), &entities(view)),
+                number_cell(words::count(support as usize), &entities(view)),
+                number_cell(words::percent(before), &entities(&self.baseline)),
+                number_cell(words::percent(after), &entities(view)),
                 number_cell(words::points(change.value), &self.shifted(Shift::Differs).and("label", name)),
                 difference_cells(change, reach),
             ]
@@ -205,7 +180,7 @@ impl Contest<'_> {
     /// The slices that the findings name. They are searched against the first pipeline, in the final answers.
     fn worse_slices(&self) -> AnyView {
         let (view, card) = (&self.candidate, Card::new("Slices that got worse"));
-        let first = self.engine.project.pipelines.iter().position(|pipeline| pipeline.covers(view.scope.split));
+        let first = self.engine.project.first_covering(view.scope.split);
         if view.raw || view.is_averaged || self.baseline.scope.pipeline != first {
             return card
                 .holding(hint("They are searched for in the final answers, with the first pipeline as the baseline."));
@@ -221,22 +196,13 @@ impl Contest<'_> {
         })
     }
 
-    fn groups(&self) -> AnyView {
-        // A group that is defined by one pipeline's answers would tilt the comparison.
-        let is_fair = |grouping: &Grouping| match grouping.dimension {
-            Dimension::Tags(family) => !family.needs_pipeline(),
-            dimension => matches!(dimension, Dimension::Label | Dimension::Metadata(_)),
-        };
-        let choices: Vec<Grouping> = Grouping::all(&self.candidate).into_iter().filter(is_fair).collect();
+    fn groups(&self, comparison: &Comparison) -> AnyView {
+        let mut choices = Grouping::all(&self.candidate);
+        choices.retain(|grouping| is_fair(grouping.dimension));
         let Some((grouping, switch)) = Grouping::chosen(&choices, self.location) else { return ().into_any() };
-        let parts = self.candidate.all().scored_parts(grouping.dimension).into_iter();
-        let counts: Vec<(&str, Paired)> =
-            parts.map(|part| (part.value, part.selection.paired_with(&self.baseline))).collect();
-        let clear = discoveries(&counts.iter().map(|(_, counts)| counts.p_value()).collect::<Vec<_>>());
-        let mut groups: Vec<(&str, Paired, bool)> =
-            counts.iter().zip(&clear).map(|(&(value, counts), &clear)| (value, counts, clear)).collect();
+        let mut groups = comparison.by_group(grouping.dimension);
         let sorting = Sorting::new(self.location, "change");
-        sorting.sort(&mut groups, |group| group.0, &|(_, counts, _), key| {
+        sorting.sort(&mut groups, |group| group.value, &|GroupChange { rows: counts, .. }, key| {
             Some(match key {
                 "rows" => counts.rows() as f64,
                 "baseline" => counts.shares()[0].value,
@@ -246,9 +212,8 @@ impl Contest<'_> {
                 _ => counts.difference().value,
             })
         });
-        let reach = |change: Estimate| change.high.max(-change.low);
-        let reach = groups.iter().map(|group| reach(group.1.difference())).fold(0.01, f64::max);
-        let line = |(value, counts, is_clear): (&str, Paired, bool)| {
+        let reach = reach_of(groups.iter().map(|group| group.rows.difference()));
+        let line = |GroupChange { value, rows: counts, standing }| {
             let (within, change) = (|rows: Location| rows.and(&grouping.key, value), counts.difference());
             let [before, after] = counts.shares().map(|share| words::percent(share.value));
             vec![
@@ -258,11 +223,7 @@ impl Contest<'_> {
                 number_cell(after, &within(self.rows_of(&self.candidate))),
                 number_cell(words::count(counts.fixed as usize), &within(self.shifted(Shift::Fixed))),
                 number_cell(words::count(counts.broken as usize), &within(self.shifted(Shift::Broken))),
-                change_cell(
-                    words::points(change.value),
-                    is_clear.then_some(change.value > 0.0),
-                    &within(self.shifted(Shift::Differs)),
-                ),
+                change_cell(words::points(change.value), standing, &within(self.shifted(Shift::Differs))),
                 difference_cells(change, reach),
             ]
         };
@@ -279,8 +240,8 @@ impl Contest<'_> {
         headers.push(interval_header());
         let hint = format!(
             "The share of rows that are right. {} of {} changes stand out, allowing for how many were tested.",
-            clear.iter().filter(|&&is_clear| is_clear).count(),
-            clear.len()
+            groups.iter().filter(|group| group.standing != Standing::Unclear).count(),
+            groups.len()
         );
         Card::new("By group").hint(hint).holding((
             block("toolbar", vec![switch]),
@@ -296,9 +257,9 @@ impl Contest<'_> {
             return card.holding(empty("There are none."));
         }
         let example = |&row: &usize| {
-            let body = match matches!(view.task(), Task::Ner) {
-                true => view! { <div class="sides"><span class="hint">"Baseline"</span>{row_text(&self.baseline, row)}<span class="hint">"Candidate"</span>{row_text(view, row)}</div> }.into_any(),
-                false => view! {
+            let body = match view.task() {
+ Task::Ner => view! { <div class="sides"><span class="hint">"Baseline"</span>{row_text(&self.baseline, row)}<span class="hint">"Candidate"</span>{row_text(view, row)}</div> }.into_any(),
+                Task::Classification => view! {
                     <div class="text short" dir="auto">{words::shortened(view.split.texts.get(row), 300)}</div>
                     <div class="hint">{answer::prediction(&self.baseline, row)}" → "{answer::prediction(view, row)}</div>
                 }.into_any(),
@@ -311,9 +272,17 @@ impl Contest<'_> {
     }
 }
 
+/// How far from 0 a track must reach to hold all these intervals.
+fn reach_of(changes: impl Iterator<Item = Estimate>) -> f64 {
+    changes.map(|change| change.high.max(-change.low)).fold(0.01, f64::max)
+}
+
 /// A change, marked as a gain or a loss only where the evidence is clear.
-fn change_cell(text: String, is_better: Option<bool>, target: &Location) -> AnyView {
-    let Some(is_better) = is_better else { return number_cell(text, target) };
-    let (style, tip) = if is_better { ("badge correct", "Clearly better") } else { ("badge wrong", "Clearly worse") };
+fn change_cell(text: String, standing: Standing, target: &Location) -> AnyView {
+    let (style, tip) = match standing {
+        Standing::Better => ("badge correct", "Clearly better"),
+        Standing::Worse => ("badge wrong", "Clearly worse"),
+        Standing::Unclear => return number_cell(text, target),
+    };
     view! { <td class="number"><a class=style href=target.to_string() data-tip=tip>{text}</a></td> }.into_any()
 }

@@ -7,6 +7,10 @@ use azimuth_analysis::{
 };
 use azimuth_api::{Failure, Location};
 use azimuth_project::Project;
+use azimuth_tasks::metrics::{
+    MetricDef,
+    definitions::{BRIER, ECE, NLL},
+};
 use leptos::prelude::*;
 
 use super::{CALIBRATION, EXPLORE, calibration::takes_steps, model::facts};
@@ -15,9 +19,7 @@ use crate::components::{
     chart::{Axis, Chart},
     empty,
     forms::{hidden, kept_fields},
-    header, hint,
-    metrics::shown,
-    table, why_not, words,
+    header, hint, table, why_not, words,
 };
 
 const HELD_OUT: &str = "Measured on rows left out of the fit, a fifth at a time.";
@@ -58,19 +60,17 @@ pub fn temperature(project: &Project, view: &View, location: &Location) -> AnyVi
         Ok(both) => both,
         Err(unready) => return card.holding(empty(why_not(&unready))),
     };
-    let line = |after: crate::components::metrics::Shown| {
-        let (before, change) =
-            (shown(&now).find(|before| before.key == after.key)?, fitted.held_out.difference(&now, after.key)?);
-        let write = |value: f64| if after.is_share { words::points(value) } else { words::signed(value, 3) };
-        let change = format!("{} ({} to {})", write(change.value), write(change.low), write(change.high));
+    let line = |metric: MetricDef| {
+        let change = fitted.held_out.difference(&now, metric.id)?;
+        let [value, low, high] = [change.value, change.low, change.high].map(|end| metric.write_change(end));
         Some(vec![
-            cell("", after.name),
-            cell("number", before.value),
-            cell("number", after.value),
-            cell("number muted", change),
+            cell("", metric.short_title),
+            cell("number", metric.write(now.get(&metric)?.value)),
+            cell("number", metric.write(fitted.held_out.get(&metric)?.value)),
+            cell("number muted", format!("{value} ({low} to {high})")),
         ])
     };
-    let lines = shown(&fitted.held_out).filter(|metric| ["ece", "brier", "nll"].contains(&metric.key)).filter_map(line);
+    let lines = [ECE, BRIER, NLL].into_iter().filter_map(line);
     let headers = vec![
         header("", "Metric"),
         header("number", "Now"),

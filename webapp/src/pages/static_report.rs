@@ -60,7 +60,7 @@ pub fn html_report(engine: &Engine) -> Result<String> {
         }
     }
     for split in &project.splits[1..] {
-        let pipeline = project.pipelines.iter().position(|pipeline| pipeline.covers(split.name));
+        let pipeline = project.first_covering(split.name);
         add(
             format!("{} split", words::split_title(split.name)),
             Ok(findings::card(engine, &View::new(engine, Scope { split: split.name, pipeline }, false)?, &nowhere)),

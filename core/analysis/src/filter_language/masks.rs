@@ -44,9 +44,9 @@ impl Parameters<'_> {
         if let Some(name) = self.get("failed_test") {
             let known = || format!("one of {}", list_names(Test::ALL.map(Test::name)));
             let test = Test::parse(name).ok_or_else(|| invalid("failed_test", name, known()))?;
-            let behavior = view.result::<BehavioralTests>()?;
+            let results = view.result::<BehavioralTests>()?;
             masks.push(RowMask::of(rows, |row| {
-                behavior.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())
+                results.verdicts[row].iter().any(|one| one.test == test && one.failure.is_some())
             }));
         }
         if let Some(name) = self.get("failed_edit") {

@@ -1,6 +1,6 @@
 //! Outcomes by confidence.
 
-use azimuth_statistics::{BINS, bin_of};
+use azimuth_statistics::{BINS, Estimate, bin_of};
 use azimuth_tasks::decisions::Decision;
 
 use crate::view::{OutcomeCounts, Selection, tally};
@@ -21,7 +21,12 @@ impl Bin {
         self.confidence_sum / self.count.max(1) as f64
     }
 
-    /// The share of them that are right.
+    /// The share of them that are right, with its interval.
+    pub fn share_right(&self) -> Estimate {
+        Estimate::proportion(self.outcomes.correct() as u64, self.count as u64)
+    }
+
+    /// That share alone, if they have labels.
     pub fn accuracy(&self) -> Option<f64> {
         (self.outcomes.total() > 0).then(|| self.outcomes.correct() as f64 / self.outcomes.total() as f64)
     }

@@ -123,6 +123,11 @@ impl Project {
         self.pipelines.get(scope.pipeline?)
     }
 
+    /// The first pipeline that has answers for a split, which the others are compared with unless one is chosen.
+    pub fn first_covering(&self, split: SplitName) -> Option<usize> {
+        self.pipelines.iter().position(|pipeline| pipeline.covers(split))
+    }
+
     /// Why the Dask cluster could not be used, if there is one and it could not.
     pub fn cluster_failure(&self) -> Option<Error> {
         self.cluster.as_ref()?.failure()

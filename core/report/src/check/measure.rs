@@ -253,11 +253,11 @@ fn failure_rate(
         }
     }
     engine.run_one::<BehavioralTests>(scope);
-    let behavior = engine
+    let results = engine
         .result::<BehavioralTests>(scope)
         .map_err(|unready| format!("there are no behavioural tests: {}", unready.reason()))?;
     let of_row = |&row: &usize| {
-        let counted = behavior.verdicts[row].iter().filter(|verdict| built_in.is_none_or(|test| test == verdict.test));
+        let counted = results.verdicts[row].iter().filter(|verdict| built_in.is_none_or(|test| test == verdict.test));
         let rate = azimuth_statistics::Rate::of(counted.map(|verdict| verdict.failure.is_some()));
         (rate.hits, rate.rows)
     };

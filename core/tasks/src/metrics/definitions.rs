@@ -56,7 +56,7 @@ impl MetricDef {
 }
 
 /// A score from 0 to 1 that is written as a percentage.
-const fn share(id: &'static str, title: &'static str, meaning: &'static str) -> MetricDef {
+pub const fn share(id: &'static str, title: &'static str, meaning: &'static str) -> MetricDef {
     MetricDef {
         id,
         title,

@@ -82,14 +82,14 @@ pub fn neighbours(project: &Project, view: &View, row: usize, location: &Locatio
 
 pub fn variants(project: &Project, view: &View, row: usize) -> Option<AnyView> {
     let title = "Behavioural tests";
-    let behavior = match view.result::<BehavioralTests>() {
-        Ok(behavior) => behavior,
+    let results = match view.result::<BehavioralTests>() {
+        Ok(results) => results,
         Err(unready) => return view.evaluation.as_ref().and(missing(title, &unready)),
     };
     if !view.tags().knows_row(row, Family::Behavioral) {
         return Some(section(title, hint("Not tested: this row is outside the sample.")));
     }
-    let mut all = behavior.of_row(project, view.split, row);
+    let mut all = results.of_row(project, view.split, row);
     all.sort_by_key(|(_, verdict)| verdict.failure.is_none());
     let failed = all.iter().filter(|(_, verdict)| verdict.failure.is_some()).count();
     let line = |(variant, verdict): &(Variant, Verdict)| {

@@ -1,10 +1,13 @@
 //! The Map tab: the rows as points, similar ones close together.
 
-use std::{collections::BTreeMap, fmt::Write};
+use std::fmt::Write;
 
 use azimuth_analysis::{
     analyses::similarity::{Layout, Point, approximation_note},
-    query::Dimension,
+    query::{
+        Dimension,
+        map::{Dots, thickest},
+    },
     view::{Selection, View},
 };
 use azimuth_domain::Task;
@@ -23,6 +26,8 @@ const MARGIN: f32 = 14.0;
 const MOST_POINTS: usize = 8000;
 const MOST_IN_LEGEND: usize = 12;
 const SAMPLE_ROWS: usize = 8;
+/// A class's name stands in the square of this side that has most of its rows.
+const NAME_SQUARE: i32 = 40;
 const CHARACTER_WIDTH: f32 = 6.2;
 /// Successive hues this far apart are as unlike as any number of them can be.
 const GOLDEN_ANGLE: f64 = 137.5;
@@ -74,13 +79,9 @@ fn series(selection: &Selection, grouping: Option<&Grouping>) -> Vec<Series> {
 }
 
 /// One path of round dots, with the row of each.
-fn dots(
-    points: &[Point],
-    rows: impl Iterator<Item = usize>,
-    (style, colour): (&'static str, Option<String>),
-) -> AnyView {
+fn dots(points: &[Point], rows: &[usize], (style, colour): (&'static str, Option<String>)) -> AnyView {
     let (mut path, mut listed) = (String::new(), String::new());
-    for row in rows {
+    for &row in rows {
         let [x, y] = place(points[row]).map(|value| value.round() as i32);
         _ = (write!(path, "M{x} {y}h0"), write!(listed, "{row} "));
     }
@@ -92,16 +93,10 @@ fn class_names(view: &View, selection: &Selection, points: &[Point]) -> AnyView 
     let (grouping, mut taken, mut names) =
         (Grouping::new(view, Dimension::Label), Vec::<(Point, f32)>::new(), Vec::new());
     for part in selection.parts(Dimension::Label) {
-        let mut cells = BTreeMap::<[i32; 2], Vec<Point>>::new();
-        part.selection
-            .rows
-            .iter()
-            .map(|&row| place(points[row]))
-            .for_each(|at| cells.entry(at.map(|value| value as i32 / 40)).or_default().push(at));
-        let Some(thickest) = cells.into_values().max_by_key(Vec::len) else { continue };
+        let Some([x, y]) = thickest(points, &part.selection.rows, SIZE, NAME_SQUARE) else { continue };
         let name = words::shortened(&grouping.name(view, part.value), 22);
         let reach = name.chars().count() as f32 * CHARACTER_WIDTH / 2.0;
-        let [x, y] = [0, 1].map(|axis| thickest.iter().map(|at| at[axis]).sum::<f32>() / thickest.len() as f32);
+
         let (x, y) = (x.clamp(reach, SIZE[0] - reach), (y - 9.0).max(0.0));
         if taken
             .iter()
@@ -129,22 +124,15 @@ pub fn map(Shown { engine, view, selection, location, .. }: &Shown) -> Content {
     };
 
     let series = series(selection, colour);
-    let (stride, faint_stride) =
-        (selection.rows.len().div_ceil(MOST_POINTS).max(1), points.len().div_ceil(MOST_POINTS / 2));
-    let others = (0..points.len()).step_by(faint_stride).filter(|row| selection.rows.binary_search(row).is_err());
-    // An NER row can be in several series, or in none. It takes the colour of the last one, which is the smallest.
-    let mut colour_of = vec![None; points.len()];
-    for (index, one) in series.iter().enumerate() {
-        one.rows.iter().for_each(|&row| colour_of[row] = Some(index));
+    let members: Vec<&[usize]> = series.iter().map(|one| &one.rows[..]).collect();
+    let Dots { others, unassigned, by_series, stride, others_stride } =
+        Dots::new(points.len(), &selection.rows, &members, MOST_POINTS);
+    let mut marks = vec![dots(&points, &others, ("faint", None))];
+    match view.task() {
+        Task::Classification => {}
+        Task::Ner => marks.push(dots(&points, &unassigned, ("second", None))),
     }
-    let colour_of = &colour_of;
-    let plain = selection.rows.iter().copied().filter(|&row| colour_of[row].is_none()).step_by(stride);
-    let mut marks = vec![dots(&points, others, ("faint", None))];
-    marks.extend(matches!(view.task(), Task::Ner).then(|| dots(&points, plain, ("second", None))));
-    marks.extend(series.iter().enumerate().map(|(index, one)| {
-        let own = one.rows.iter().copied().filter(|&row| colour_of[row] == Some(index));
-        dots(&points, own.step_by(stride), one.tone.clone())
-    }));
+    marks.extend(series.iter().zip(&by_series).map(|(one, rows)| dots(&points, rows, one.tone.clone())));
     let has_names = view.split.labels().is_some()
         && (view.classes().real().len() > MOST_IN_LEGEND || series.len() > MOST_IN_LEGEND);
     marks.extend(has_names.then(|| class_names(view, selection, &points)));
@@ -174,8 +162,8 @@ pub fn map(Shown { engine, view, selection, location, .. }: &Shown) -> Content {
     let hints = [
         Some("Similar texts are close; long distances mean little. Drag a box to filter.".into()),
         (stride > 1).then(|| format!("One row in {stride} is drawn.")),
-        (faint_stride > 1 && selection.rows.len() < points.len())
-            .then(|| format!("Of the rows outside the filter, one in {faint_stride} is drawn.")),
+        (others_stride > 1 && selection.rows.len() < points.len())
+            .then(|| format!("Of the rows outside the filter, one in {others_stride} is drawn.")),
         approximation_note(&engine.project, Some(view.scope.split)),
     ];
     let card = Card::new("Map")

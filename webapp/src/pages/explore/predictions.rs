@@ -4,6 +4,7 @@ use azimuth_analysis::query::Importance;
 use azimuth_api::Location;
 use azimuth_domain::{Task, Unready};
 use azimuth_statistics::Intervals;
+use azimuth_tasks::metrics::{MetricDef, definitions::ACCURACY};
 use leptos::prelude::*;
 
 use super::{Shown, as_rows};
@@ -77,8 +78,8 @@ fn metrics(Shown { view, filter, selection, location, .. }: &Shown) -> Option<An
         Task::Classification => filter.labels.len() + filter.predictions.len() > 0,
         Task::Ner => false,
     };
-    let keys: &[&str] = if is_by_class { &["accuracy"] } else { &HEADLINE };
-    Some(tiles(&*selection.metrics(Intervals::With)?, keys, &errors_of(&as_rows(location))))
+    let wanted: &[MetricDef] = if is_by_class { &[ACCURACY] } else { &HEADLINE };
+    Some(tiles(&*selection.metrics(Intervals::With)?, wanted, &errors_of(&as_rows(location))))
 }
 
 fn top_words(Shown { engine, view, selection, .. }: &Shown, rows: &Location) -> AnyView {

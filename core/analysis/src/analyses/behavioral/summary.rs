@@ -63,6 +63,12 @@ pub(super) fn summarise(verdicts: &[Vec<Verdict>]) -> Vec<TestSummary> {
 }
 
 impl BehavioralResults {
+    /// The share of the tested rows that have a variant which fails.
+    pub fn share_of_rows_failing(&self) -> Estimate {
+        let failing = self.tags.iter().filter(|tags| !tags.is_empty()).count();
+        Estimate::proportion(failing as u64, self.tested_rows() as u64)
+    }
+
     /// The share that fail among the variants of the tests that `counts` admits.
     pub fn failure_rate(&self, counts: impl Fn(Test) -> bool) -> Estimate {
         let of_row = |row: &Vec<Verdict>| {
