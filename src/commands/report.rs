@@ -20,7 +20,7 @@ use crate::{
 type Writer = fn(&Engine) -> Result<String>;
 
 fn json(engine: &Engine) -> Result<String> {
-    Ok(format!("{:#}\n", azimuth_report::report(engine)?))
+    Ok(azimuth_report::report(engine)?.to_json())
 }
 
 fn writer_for(path: &Path) -> Result<Writer> {

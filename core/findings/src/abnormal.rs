@@ -3,7 +3,7 @@
 use azimuth_domain::SplitName;
 use statrs::statistics::{Data, Median};
 
-use crate::{Basis, Finding, Kind, SearchInputs, wording::rows_that};
+use crate::{Basis, Finding, Kind, SearchInputs, detail::FindingDetail, wording::rows_that};
 
 const PRIORITY: f64 = 0.3;
 /// An outlier is this many robust standard deviations from the median.
@@ -24,9 +24,10 @@ fn finding(
     let rows: Vec<usize> = (0..inputs.view.split.rows()).filter(|&row| holds(row)).collect();
     let (title, weight) = (rows_that(rows.len(), verbs[0], verbs[1]), PRIORITY * inputs.share(rows.len()));
     (!rows.is_empty()).then(|| {
-        let finding =
-            Finding::new(Kind::AbnormalInputs, cause, inputs.view.scope, title, rows).because([evidence.into()]);
-        finding.advising(advice).weighing(weight, Basis::LeftOut).with("cause", cause.into())
+        let detail = FindingDetail::AbnormalInputs { cause: cause.into() };
+        let finding = Finding::new(Kind::AbnormalInputs, cause, inputs.view.scope, title, rows, detail)
+            .because([evidence.into()]);
+        finding.advising(advice).weighing(weight, Basis::LeftOut)
     })
 }
 

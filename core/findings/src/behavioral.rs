@@ -5,10 +5,10 @@ use azimuth_analysis::{
     view::View,
 };
 use azimuth_domain::writing::{count, percent};
-use serde_json::json;
 
 use crate::{
     Basis, Finding, Kind,
+    detail::FindingDetail,
     wording::{quoted, with_interval},
 };
 
@@ -22,12 +22,18 @@ pub fn find(view: &View) -> Vec<Finding> {
     let of_user = |test: &UserTestResult| {
         let title =
             format!("Your test {} fails in {} of {} cases", quoted(&test.name), count(test.failed), count(test.count));
-        Finding::new(Kind::Behavioral, &format!("own {}", test.name), view.scope, title, test.failing_rows.clone())
-            .because([format!("The failure rate is {}.", with_interval(test.rate))])
-            .advising("Read the cases on the Robustness page, and add training rows like them.")
-            .weighing(PRIORITY * test.rate.low, Basis::None)
-            .with("failure_rate", json!(test.rate))
-            .with("test", test.name.as_str().into())
+        let detail = FindingDetail::Behavioral { failure_rate: test.rate, test: test.name.clone() };
+        Finding::new(
+            Kind::Behavioral,
+            &format!("own {}", test.name),
+            view.scope,
+            title,
+            test.failing_rows.clone(),
+            detail,
+        )
+        .because([format!("The failure rate is {}.", with_interval(test.rate))])
+        .advising("Read the cases on the Robustness page, and add training rows like them.")
+        .weighing(PRIORITY * test.rate.low, Basis::None)
     };
     let own = view.result::<UserTests>().unwrap_or_default();
     own.iter().filter(|test| test.failed > 0).map(of_user).chain(built_in(view)).collect()
@@ -46,13 +52,14 @@ fn built_in(view: &View) -> Option<Finding> {
         |row: &usize| results.verdicts[*row].iter().any(|verdict| verdict.test == worst && verdict.failure.is_some());
     let title =
         format!("{} of small edits change the answer, in the test {}", percent(rate.value), quoted(worst.title()));
-    let finding = Finding::new(Kind::Behavioral, "", view.scope, title, (0..view.split.rows()).filter(fails).collect());
+    let detail = FindingDetail::Behavioral { failure_rate: rate, test: worst.name().into() };
+    let finding =
+        Finding::new(Kind::Behavioral, "", view.scope, title, (0..view.split.rows()).filter(fails).collect(), detail);
     Some(
         finding
             .because(rates.iter().map(|(test, rate)| format!("{}: {} fail. {}", test.title(), with_interval(*rate), test.meaning())))
             .advising("Check on the Robustness page that the edits keep the meaning. If they do, add such edits to the training data.")
             .weighing(PRIORITY * rate.low, Basis::None)
-            .with("failure_rate", json!(rate))
-            .with("test", worst.name().into()),
+            ,
     )
 }

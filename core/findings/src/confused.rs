@@ -10,6 +10,7 @@ use statrs::distribution::{Binomial, DiscreteCDF};
 
 use crate::{
     Basis, FALSE_ALARMS, Finding, Kind, SearchInputs,
+    detail::{Fault, FindingDetail},
     duplicates::distinct_rows,
     wording::{after_search, class, rows},
 };
@@ -71,21 +72,22 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
             count(own.rows as usize),
             class(view, label)
         );
-        let (names, weight) = (json!([classes.name(label), classes.name(prediction)]), inputs.share(confused.len()));
+        let names = [label, prediction].map(|class| classes.name(class).to_owned());
+        let key = json!(names).to_string();
+        let weight = inputs.share(confused.len());
+        let detail = FindingDetail::ConfusedClasses { classes: names, fault };
         findings.push(
-            Finding::new(Kind::ConfusedClasses, &names.to_string(), view.scope, title, confused)
+            Finding::new(Kind::ConfusedClasses, &key, view.scope, title, confused, detail)
                 .because([share, after_search(p, tests, "pairs")].into_iter().chain(neighbours))
                 .advising(advice)
-                .weighing(weight, Basis::MadeRight)
-                .with("classes", names)
-                .with("fault", json!(fault)),
+                .weighing(weight, Basis::MadeRight),
         );
     }
     findings
 }
 
 /// What is at fault by the labels of each row's nearest neighbours, the evidence, and the advice.
-fn blame(inputs: &SearchInputs, confused: &[usize]) -> (Option<&'static str>, Option<String>, &'static str) {
+fn blame(inputs: &SearchInputs, confused: &[usize]) -> (Option<Fault>, Option<String>, &'static str) {
     let unclear = "Read the rows. If a person could tell the classes apart, add training rows near their border; if not, merge them.";
     let (view, project) = (&inputs.view, &inputs.engine.project);
     let among = project.split(SplitName::Train).filter(|train| train.labels().is_some()).unwrap_or(view.split);
@@ -103,12 +105,12 @@ fn blame(inputs: &SearchInputs, confused: &[usize]) -> (Option<&'static str>, Op
     let is_clear = |rows: usize| is_uneven && 2 * rows > to_prediction + to_label;
     let (fault, verdict, advice) = match (is_clear(to_prediction), is_clear(to_label)) {
         (true, _) => (
-            Some("data"),
+            Some(Fault::Data),
             "That points to the data",
             "Check these labels and the two definitions. If the classes cannot be told apart, merge them.",
         ),
         (_, true) => (
-            Some("model"),
+            Some(Fault::Model),
             "That points to the model",
             "A sentence encoder tells these rows apart, so try a stronger model, or more training rows of both classes.",
         ),

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use azimuth_domain::writing::{counted, p_value, percent};
 use azimuth_statistics::{Gap, Rate};
 use azimuth_tasks::{decisions::Decision, entities::Trait};
-use serde_json::Value;
 
 use crate::{
     Basis, Finding, Kind, SearchInputs,
+    detail::FindingDetail,
     features::rows_by,
     timestamps::halves,
     wording::{class, quoted},
@@ -54,7 +54,7 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
         let side = |inputs, name| Side { inputs, rows: inputs.view.all().rows, name };
         let sides: [Side; 2] = [side(train, "training"), side(inputs, "evaluation")];
         let advice = "Make training match what the model will meet. If evaluation is the odd one out, its metrics say little about real traffic.";
-        Some(compare(&sides, "splits", "The splits differ")?.advising(advice))
+        Some(compare(&sides, "splits", None, "The splits differ")?.advising(advice))
     });
     let over_time = halves(view.split).and_then(|halves| {
         let [earlier, later] = halves.rows;
@@ -64,19 +64,16 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
         let finding = compare(
             &sides,
             "time",
+            Some(halves.column),
             if view.evaluation.is_some() { "The answers change over time" } else { "The data changes over time" },
         )?;
-        Some(
-            finding
-                .because([cut])
-                .advising("Judge the model by the later rows, and train it again on recent ones.")
-                .with("column", halves.column.into()),
-        )
+        Some(finding.because([cut]).advising("Judge the model by the later rows, and train it again on recent ones."))
     });
     between.into_iter().chain(over_time).collect()
 }
 
-fn compare(sides: &[Side; 2], key: &str, opening: &str) -> Option<Finding> {
+/// `key` says what the sides are, and `column` holds the dates if they are earlier and later rows.
+fn compare(sides: &[Side; 2], key: &str, column: Option<&str>, opening: &str) -> Option<Finding> {
     let view = &sides[1].inputs.view;
     let aspects = match view.evaluation {
         _ if sides.iter().any(|side| side.rows.len() < LEAST_ROWS) => return None,
@@ -95,7 +92,12 @@ fn compare(sides: &[Side; 2], key: &str, opening: &str) -> Option<Finding> {
         }
     };
     let aspects: Vec<Aspect> = aspects.into_iter().flatten().filter(|aspect| aspect.p < LEVEL).collect();
-    let (first, names) = (aspects.first()?, aspects.iter().map(|aspect| aspect.name).collect::<Value>());
+    let first = aspects.first()?;
+    let detail = FindingDetail::Drift {
+        between: key.into(),
+        aspects: aspects.iter().map(|aspect| aspect.name.into()).collect(),
+        column: column.map(str::to_owned),
+    };
     let sentence = |aspect: &Aspect| {
         let clauses: Vec<&str> = [&aspect.summary].into_iter().chain(&aspect.more).map(String::as_str).collect();
         format!("In {}: {} ({}).", aspect.name, clauses.join("; "), p_value(aspect.p))
@@ -107,15 +109,10 @@ fn compare(sides: &[Side; 2], key: &str, opening: &str) -> Option<Finding> {
         view.scope,
         format!("{opening}: {}", first.summary),
         first.rows.clone(),
+        detail,
     );
     let basis = if first.name == "predictions" { Basis::None } else { Basis::LeftOut };
-    Some(
-        finding
-            .because(aspects.iter().map(sentence))
-            .weighing(weight, basis)
-            .with("between", key.into())
-            .with("aspects", names),
-    )
+    Some(finding.because(aspects.iter().map(sentence)).weighing(weight, basis))
 }
 
 /// Tests each key's share of the rows, and describes those that differ most.

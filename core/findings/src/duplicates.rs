@@ -15,9 +15,13 @@ use azimuth_project::Scope;
 use azimuth_statistics::{Intervals, interval};
 use azimuth_tasks::headline;
 use foldhash::{HashSet, HashSetExt};
-use serde_json::json;
 
-use crate::{Basis, Finding, Kind, SearchInputs, features::rows_by, wording::rows_that};
+use crate::{
+    Basis, Finding, Kind, SearchInputs,
+    detail::{FindingDetail, PipelineMetrics},
+    features::rows_by,
+    wording::rows_that,
+};
 
 /// Repeats and leaks below this share of a split cannot move a metric.
 const LEAST_SHARE: f64 = 0.002;
@@ -62,14 +66,13 @@ fn conflicts(inputs: &SearchInputs, copies: &Copies) -> Option<Finding> {
     (!groups.is_empty()).then(|| {
         let rows = groups.concat();
         let weight = inputs.share(rows.len() - groups.len());
-        Finding::new(Kind::Duplicates, "conflicts", view.scope, title, rows)
+        let detail = FindingDetail::Duplicates { groups, conflicting: true };
+        Finding::new(Kind::Duplicates, "conflicts", view.scope, title, rows, detail)
             .because([format!(
                 "The rows of each have {SAME}. A model that reads only those cannot get them all right."
             )])
             .advising("Give each text one label, or remove it if it can mean either.")
             .weighing(weight, Basis::LeftOut)
-            .with("groups", json!(groups))
-            .with("conflicting", true.into())
     })
 }
 
@@ -90,12 +93,12 @@ fn repeats(inputs: &SearchInputs, copies: &Copies) -> Option<Finding> {
         "Repeats give some texts extra weight, and can make intervals look narrower than they are.".into(),
     ];
     (inputs.share(extra) >= LEAST_SHARE).then(|| {
-        Finding::new(Kind::Duplicates, "repeats", view.scope, title, groups.concat())
+        let rows = groups.concat();
+        let detail = FindingDetail::Duplicates { groups, conflicting: false };
+        Finding::new(Kind::Duplicates, "repeats", view.scope, title, rows, detail)
             .because(evidence)
             .advising("Keep one row of each, unless real traffic repeats them as often.")
             .weighing(0.05 * inputs.share(extra), Basis::LeftOut)
-            .with("groups", json!(groups))
-            .with("conflicting", false.into())
     })
 }
 
@@ -123,19 +126,20 @@ fn leakage(inputs: &SearchInputs) -> Option<Finding> {
             interval(after),
             percent(before.value)
         ));
-        recomputed.push(json!({"pipeline": pipeline.config.name, "metrics": without.overall}));
+        recomputed.push(PipelineMetrics { pipeline: pipeline.config.name.clone(), metrics: without.by_id() });
     }
     let title = format!(
         "{} also in the training split, exactly or nearly ({})",
         counted(leaked.len(), "evaluation row is", "evaluation rows are"),
         percent(share)
     );
-    let finding = Finding::new(Kind::Leakage, "", view.scope, title, leaked.into_iter().map(|leak| leak.0).collect());
+    let detail = FindingDetail::Leakage { without_leakage: recomputed };
+    let finding =
+        Finding::new(Kind::Leakage, "", view.scope, title, leaked.into_iter().map(|leak| leak.0).collect(), detail);
     Some(
         finding
             .because(evidence)
             .advising("Remove them from one split, and judge the model by the metric without them.")
-            .weighing(0.3 * share, Basis::LeftOut)
-            .with("without_leakage", recomputed.into()),
+            .weighing(0.3 * share, Basis::LeftOut),
     )
 }

@@ -9,10 +9,10 @@ use azimuth_domain::{
 };
 use azimuth_tasks::decisions::{Decision, ErrorKind};
 use indexmap::IndexSet;
-use serde_json::{Value, json};
 
 use crate::{
     Basis, Finding, Kind, SearchInputs,
+    detail::{FindingDetail, LabelledForm, MissingEntity},
     wording::{class, quoted},
 };
 
@@ -72,14 +72,19 @@ pub fn inconsistent(inputs: &SearchInputs) -> Vec<Finding> {
             types.iter().map(|(label, rows)| format!("{} as {}", count(rows.len()), class(view, *label))).collect();
         format!("{}: {}.", quoted(form), uses.join(", "))
     };
-    let listed = |(form, types): &(String, Vec<(u32, Vec<usize>)>)| json!({"text": form, "types": types.iter().map(|(label, rows)| (view.classes().name(*label), rows.len())).collect::<Value>()});
+    let listed = |(form, types): &(String, Vec<(u32, Vec<usize>)>)| LabelledForm {
+        text: form.clone(),
+        types: types.iter().map(|(label, rows)| (view.classes().name(*label).into(), rows.len())).collect(),
+    };
+    let detail = FindingDetail::InconsistentLabels { forms: forms.iter().map(listed).collect() };
     let title =
         format!("{} labelled now and then with another type than usual", counted(forms.len(), "name is", "names are"));
-    let finding = Finding::new(Kind::InconsistentLabels, "", view.scope, title, distinct(strays.iter().copied()))
-        .because(forms.iter().take(NAMED).map(told))
-        .advising("Read the rows with the rarer type. A name can rightly have two, as a city and its team do.")
-        .weighing(PRIORITY * strays.len() as f64 / entities as f64, Basis::None);
-    vec![finding.with("forms", forms.iter().map(listed).collect())]
+    let finding =
+        Finding::new(Kind::InconsistentLabels, "", view.scope, title, distinct(strays.iter().copied()), detail)
+            .because(forms.iter().take(NAMED).map(told))
+            .advising("Read the rows with the rarer type. A name can rightly have two, as a city and its team do.")
+            .weighing(PRIORITY * strays.len() as f64 / entities as f64, Basis::None);
+    vec![finding]
 }
 
 pub fn missing(inputs: &SearchInputs) -> Vec<Finding> {
@@ -129,19 +134,19 @@ pub fn missing(inputs: &SearchInputs) -> Vec<Finding> {
     );
     let listed = |(row, one, _): &(usize, Decision, usize)| {
         let (start, end) = one.entity.map(|entity| entity.extent()).unwrap_or_default();
-        json!({"row": row, "start": start, "end": end, "type": one.prediction.map(|class| view.classes().name(class))})
+        MissingEntity { row: *row, start, end, kind: one.prediction.map(|class| view.classes().name(class).into()) }
     };
+    let detail = FindingDetail::MissingAnnotations { entities: likely.iter().map(listed).collect() };
     let entities: usize = mentions.values().flat_map(BTreeMap::values).map(Vec::len).sum();
     let title = format!(
         "{} be missing from the labels",
         counted(likely.len(), "predicted entity may", "predicted entities may")
     );
     let finding =
-        Finding::new(Kind::MissingAnnotations, "", view.scope, title, distinct(likely.iter().map(|one| one.0)))
+        Finding::new(Kind::MissingAnnotations, "", view.scope, title, distinct(likely.iter().map(|one| one.0)), detail)
             .because([evidence])
             .advising("Review them. Each one that should be labelled now counts against the precision.")
-            .weighing(PRIORITY * likely.len() as f64 / entities.max(1) as f64, Basis::None)
-            .with("entities", likely.iter().map(listed).collect());
+            .weighing(PRIORITY * likely.len() as f64 / entities.max(1) as f64, Basis::None);
     vec![Finding {
         narrowing: vec![("entity_error".into(), ErrorKind::Spurious.name().into())],
         is_by_outcome: true,

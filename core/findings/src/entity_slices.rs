@@ -7,10 +7,11 @@ use azimuth_domain::writing::{count, p_value, percent, points};
 use azimuth_engine::Engine;
 use azimuth_statistics::Rate;
 use azimuth_tasks::{decisions::Decision, entities::Trait};
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
     Basis, FALSE_ALARMS, Finding, Kind, SearchInputs, columns,
+    detail::{Condition, ConditionKind, FindingDetail, RecallBySeen},
     features::rows_by,
     search::{Bits, Found, SetKind, search},
     wording::{after_search, class, quoted, with_interval},
@@ -25,7 +26,7 @@ const LEAST_GAP: f64 = 0.05;
 struct Feature {
     /// What follows "Entities" in a sentence.
     phrase: String,
-    condition: Value,
+    condition: Condition,
     /// The same as a filter parameter.
     parameter: (String, String),
     entities: Bits,
@@ -72,19 +73,19 @@ impl Labelled<'_> {
 
     fn features(&self) -> Vec<Feature> {
         let (view, size, mut features) = (self.view, self.all.len(), Vec::new());
-        let mut add = |phrase: String, condition: Value, key: String, entities: Vec<usize>| {
-            let parameter = (key, condition["value"].as_str().unwrap_or_default().to_owned());
+        let mut add = |phrase: String, condition: Condition, key: String, entities: Vec<usize>| {
+            let parameter = (key, condition.value.clone());
             features.push(Feature { phrase, condition, parameter, entities: Bits::of(size, entities) });
         };
         for (label, entities) in rows_by(size, LEAST_ENTITIES, |index| self.all[index].1.label) {
             add(
                 format!("of type {}", class(view, label)),
-                json!({"kind": "label", "value": view.classes().name(label)}),
+                Condition::new(ConditionKind::Label, view.classes().name(label)),
                 "label".into(),
                 entities,
             );
         }
-        for by in [Trait::Length, Trait::Casing] {
+        for (by, kind) in [(Trait::Length, ConditionKind::EntityLength), (Trait::Casing, ConditionKind::EntityCasing)] {
             for (value, entities) in rows_by(size, LEAST_ENTITIES, |index| self.value(by, index)) {
                 let (name, title) = by.values()[value];
                 let phrase = match (by, name) {
@@ -93,14 +94,14 @@ impl Labelled<'_> {
                     (_, "none") => "without case".into(),
                     _ => format!("in {}", title.to_lowercase()),
                 };
-                add(phrase, json!({"kind": by.name(), "value": name}), by.name().into(), entities);
+                add(phrase, Condition::new(kind, name), by.name().into(), entities);
             }
         }
         for column in
             view.split.metadata.iter().filter(|column| !columns::restates_answer(self.engine, view.scope.split, column))
         {
             for (value, entities) in rows_by(size, LEAST_ENTITIES, |index| [column.values.get(self.all[index].0)]) {
-                let condition = json!({"kind": "metadata", "column": column.name, "value": value});
+                let condition = Condition::on_column(ConditionKind::Metadata, &column.name, value);
                 add(
                     format!("where {} is {}", quoted(&column.name), quoted(value)),
                     condition,
@@ -118,8 +119,8 @@ impl Labelled<'_> {
         let describe = |found: Found| {
             let parts = || found.parts.iter().map(|&part| &features[part]);
             let subject = parts().map(|part| part.phrase.as_str()).collect::<Vec<_>>().join(" and ");
-            let (conditions, entities): (Value, Vec<usize>) =
-                (parts().map(|part| part.condition.clone()).collect(), found.rows.rows().collect());
+            let conditions: Vec<Condition> = parts().map(|part| part.condition.clone()).collect();
+            let entities: Vec<usize> = found.rows.rows().collect();
             let title = format!(
                 "Entities {subject} are missed or wrong {} of the time, against {} for the rest",
                 percent(found.inside.share()),
@@ -139,15 +140,13 @@ impl Labelled<'_> {
             ];
             let weight =
                 PRIORITY * entities.len() as f64 / size as f64 * (found.corrected.value - found.outside.share());
-            let finding =
-                Finding::new(Kind::WeakSlice, &conditions.to_string(), self.view.scope, title, self.rows(entities));
+            let key = json!(conditions).to_string();
+            let detail = FindingDetail::WeakSlice { conditions, error_rate: found.corrected, p_value: found.p };
+            let finding = Finding::new(Kind::WeakSlice, &key, self.view.scope, title, self.rows(entities), detail);
             Finding { narrowing: parts().map(|part| part.parameter.clone()).collect(), ..finding }
                 .because(evidence).because([format!("Doing as well on them as on the rest would move the recall by about {} points.", points(weight / PRIORITY))])
                 .advising("Read the errors. If the labels follow the same guidelines as the model's training data, add training entities like these.")
                 .weighing(weight, Basis::None)
-                .with("conditions", conditions)
-                .with("error_rate", json!(found.corrected))
-                .with("p_value", found.p.into())
         };
         let lost = Bits::of(size, (0..size).filter(|&index| self.is_lost(index)));
         search(&sets, &Bits::of(size, self.distinct.iter().copied()), &lost).into_iter().map(describe).collect()
@@ -178,13 +177,15 @@ impl Labelled<'_> {
         );
         let entities: Vec<usize> = (0..self.all.len()).filter(having(1)).collect();
         let weight = gap.low * entities.len() as f64 / self.all.len() as f64;
-        let finding =
-            Finding::new(Kind::Memorisation, "", self.view.scope, title, self.rows(entities)).because([evidence]);
+        let detail =
+            FindingDetail::Memorisation { recall: RecallBySeen { seen: seen.estimate(), unseen: unseen.estimate() } };
+        let finding = Finding::new(Kind::Memorisation, "", self.view.scope, title, self.rows(entities), detail)
+            .because([evidence]);
         Some(
             Finding { narrowing: vec![(Trait::Seen.name().into(), "unseen".into())], ..finding }
                 .advising("If real traffic has new names, expect the lower number. Swap other names into the training rows, so that context has to decide.")
                 .weighing(weight, Basis::None)
-                .with("recall", json!({"seen": seen.estimate(), "unseen": unseen.estimate()})),
+                ,
         )
     }
 }

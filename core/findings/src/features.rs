@@ -7,10 +7,10 @@ use azimuth_analysis::{
     words::is_stop_word,
 };
 use foldhash::{HashMap, HashMapExt};
-use serde_json::{Value, json};
 
 use crate::{
     SearchInputs, columns,
+    detail::{Condition, ConditionKind},
     search::{Bits, SetKind},
     wording::{class, quoted},
 };
@@ -36,8 +36,8 @@ pub struct Feature {
     pub set_kind: SetKind,
     /// What follows "Rows" in a sentence.
     pub phrase: String,
-    /// It, for `report.json`.
-    pub condition: Value,
+    /// The condition as `report.json` has it.
+    pub condition: Condition,
     pub rows: Bits,
 }
 
@@ -75,7 +75,7 @@ impl SearchInputs<'_> {
     pub(super) fn features(&self) -> Vec<Feature> {
         let (view, lists, count) = (&self.view, &self.words.lists, self.view.split.rows());
         let (least, mut features) = (LEAST_ROWS.max((count as f64 * LEAST_SHARE) as usize), Vec::new());
-        let mut add = |set_kind, phrase: String, condition: Value, rows: &[usize]| {
+        let mut add = |set_kind, phrase: String, condition: Condition, rows: &[usize]| {
             features.extend((rows.len() >= least).then(|| Feature {
                 set_kind,
                 phrase,
@@ -88,7 +88,7 @@ impl SearchInputs<'_> {
         let labels = |row| view.split.decisions.of_row(row).iter().filter_map(|decision| decision.label);
         for (label, rows) in rows_by(count, least, labels) {
             let phrase = format!("{} {}", view.words().with_label, class(view, label));
-            add(SetKind::Trait, phrase, json!({"kind": "label", "value": view.classes().name(label)}), &rows);
+            add(SetKind::Trait, phrase, Condition::new(ConditionKind::Label, view.classes().name(label)), &rows);
         }
         for column in
             view.split.metadata.iter().filter(|column| !columns::restates_answer(self.engine, view.scope.split, column))
@@ -99,7 +99,7 @@ impl SearchInputs<'_> {
                     quoted(&column.name),
                     if value.is_empty() { "empty".into() } else { quoted(value) }
                 );
-                add(SetKind::Trait, phrase, json!({"kind": "metadata", "column": column.name, "value": value}), &rows);
+                add(SetKind::Trait, phrase, Condition::on_column(ConditionKind::Metadata, &column.name, value), &rows);
             }
         }
         for column in &view.split.metadata {
@@ -109,7 +109,7 @@ impl SearchInputs<'_> {
                 let rows = having(&|row| {
                     numbers[row].is_some_and(|number| if is_above { number >= cut } else { number <= cut })
                 });
-                let condition = json!({"kind": "range", "column": column.name, "value": format!("{sign}{cut}")});
+                let condition = Condition::on_column(ConditionKind::Range, &column.name, format!("{sign}{cut}"));
                 add(SetKind::Trait, format!("where {} is at {side} {cut}", quoted(&column.name)), condition, &rows);
             }
         }
@@ -118,18 +118,23 @@ impl SearchInputs<'_> {
             let (side, sign) = if is_long { ("least", ">=") } else { ("most", "<=") };
             let rows = having(&|row| if is_long { lengths[row] >= cut } else { lengths[row] <= cut });
             let phrase = format!("with at {side} {}", azimuth_domain::writing::counted(cut as usize, "word", "words"));
-            add(SetKind::Trait, phrase, json!({"kind": "length", "value": format!("{sign}{cut}")}), &rows);
+            add(SetKind::Trait, phrase, Condition::new(ConditionKind::Length, format!("{sign}{cut}")), &rows);
         }
         for (tag, phrase) in TAGS.into_iter().filter(|(tag, _)| self.is_full || tag.family() == Family::ExtremeLength) {
             let rows = having(&|row| view.tags().is_tagged(row, tag.family(), Some(tag)));
-            add(SetKind::Trait, phrase.into(), json!({"kind": "tag", "value": tag.name()}), &rows);
+            add(SetKind::Trait, phrase.into(), Condition::new(ConditionKind::Tag, tag.name()), &rows);
         }
 
         let most = (MOST_BITS / count).clamp(MOST_WORDS.0, MOST_WORDS.1);
         let words = rows_by(count, 1, |row| lists.of_row(row).iter().copied());
         for (word, rows) in words.iter().take(most) {
             let word = lists.spelling(*word);
-            add(SetKind::Word, format!("with the word {}", quoted(word)), json!({"kind": "word", "value": word}), rows);
+            add(
+                SetKind::Word,
+                format!("with the word {}", quoted(word)),
+                Condition::new(ConditionKind::Word, word),
+                rows,
+            );
         }
         let mut word_rows = vec![0; lists.distinct()];
         words.iter().for_each(|(word, rows)| word_rows[*word as usize] = rows.len());
@@ -142,7 +147,7 @@ impl SearchInputs<'_> {
             add(
                 SetKind::Phrase,
                 format!("with the phrase {}", quoted(&phrase)),
-                json!({"kind": "phrase", "value": phrase}),
+                Condition::new(ConditionKind::Phrase, phrase),
                 &rows,
             );
         }
@@ -151,7 +156,7 @@ impl SearchInputs<'_> {
             let topic = self.topic(&rows, &word_rows);
             let phrase =
                 format!("in a cluster about {}", topic.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(", "));
-            add(SetKind::Trait, phrase, json!({"kind": "cluster", "value": topic.join(" ")}), &rows);
+            add(SetKind::Trait, phrase, Condition::new(ConditionKind::Cluster, topic.join(" ")), &rows);
         }
         features
     }

@@ -9,9 +9,8 @@ use azimuth_domain::{
     writing::{count, percent},
 };
 use azimuth_engine::Engine;
-use serde_json::Value;
 
-use crate::{Basis, Finding, Kind, SearchInputs, duplicates, wording::rows_that};
+use crate::{Basis, Finding, Kind, SearchInputs, detail::FindingDetail, duplicates, wording::rows_that};
 
 /// Only some of the flagged labels will turn out wrong.
 const PRIORITY: f64 = 0.5;
@@ -24,7 +23,7 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
     if rows.is_empty() {
         return Vec::new();
     }
-    let suggested: Value = rows.iter().map(|&row| view.classes().name(doubts[row].suggested)).collect();
+    let suggested_labels = rows.iter().map(|&row| view.classes().name(doubts[row].suggested).to_owned()).collect();
     let (title, share) =
         (format!("{} the wrong label", rows_that(rows.len(), "may have", "may have")), inputs.share(rows.len()));
     let method = "The model gives these labels far less probability than its other answers would lead one to expect. A confident error of the model looks the same, so only a person can tell.";
@@ -35,13 +34,12 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
             count(MOST_FITTED_ROWS)
         )
     });
-    vec![
-        Finding::new(Kind::LabelErrors, "", view.scope, title, rows)
+    let detail = FindingDetail::LabelErrors { suggested_labels, may_be_training_data: warning.is_some() };
+    vec![Finding::new(Kind::LabelErrors, "", view.scope, title, rows, detail)
             .because([method.into()].into_iter().chain(sampling).chain(warning.clone()).chain(view.evaluation.iter().flat_map(|all| &all.caveats).map(|caveat| format!("Note: {caveat}."))))
             .advising("Review them, the most doubtful first. Also read some rows that the model gets right: correcting only its errors flatters it.")
             .weighing(PRIORITY * share, Basis::MadeRight)
-            .with("suggested_labels", suggested)
-            .with("may_be_training_data", warning.is_some().into()),
+            ,
     ]
 }
 

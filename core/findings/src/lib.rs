@@ -5,6 +5,7 @@ mod behavioral;
 mod caveats;
 mod columns;
 mod confused;
+pub mod detail;
 mod drift;
 mod duplicates;
 mod entity_labels;
@@ -37,9 +38,9 @@ use azimuth_domain::{Unready, described};
 use azimuth_engine::{Analysis, Cost, Engine, Registered, Run};
 use azimuth_project::{Project, Scope};
 use azimuth_statistics::Estimate;
+pub use detail::FindingDetail;
 pub use label_errors::own_training_data;
 pub use ranking::{Effect, Ranked, Weighed, ranked, with_id};
-use serde_json::{Map, Value};
 
 /// The chance that one kind of search reports anything where there is nothing.
 const FALSE_ALARMS: f64 = 0.05;
@@ -98,16 +99,16 @@ pub struct Finding {
     pub is_by_outcome: bool,
     /// The filter parameters that pick its entities among those of its rows.
     pub narrowing: Vec<(String, String)>,
-    /// What only this kind has, as fields of `report.json`.
-    pub fields: Arc<Map<String, Value>>,
+    /// What only this kind has. It is shared, as it can list many rows and findings are copied for every page.
+    pub detail: Arc<FindingDetail>,
     basis: Basis,
     /// About what share of the split it harms.
     weight: f64,
 }
 
 impl Finding {
-    /// `key` tells it from others of its kind.
-    fn new(kind: Kind, key: &str, scope: Scope, title: String, rows: Vec<usize>) -> Self {
+    /// `key` tells it from others of its kind, and goes into its id.
+    fn new(kind: Kind, key: &str, scope: Scope, title: String, rows: Vec<usize>, detail: FindingDetail) -> Self {
         Self {
             kind,
             id: format!("{}-{}", kind.name(), &blake3::hash(key.as_bytes()).to_hex()[..10]),
@@ -118,7 +119,7 @@ impl Finding {
             rows,
             is_by_outcome: false,
             narrowing: Vec::new(),
-            fields: Arc::default(),
+            detail: Arc::new(detail),
             basis: Basis::LeftOut,
             weight: 0.0,
         }
@@ -135,11 +136,6 @@ impl Finding {
 
     fn weighing(self, weight: f64, basis: Basis) -> Self {
         Self { weight, basis, is_by_outcome: basis == Basis::MadeRight, ..self }
-    }
-
-    fn with(mut self, field: &str, value: Value) -> Self {
-        Arc::make_mut(&mut self.fields).insert(field.into(), value);
-        self
     }
 }
 

@@ -6,11 +6,11 @@ use azimuth_domain::{
     writing::{count, percent},
 };
 use azimuth_statistics::bin_of;
-use serde_json::json;
 use statrs::distribution::{Binomial, DiscreteCDF};
 
 use crate::{
     Basis, FALSE_ALARMS, Finding, Kind, SearchInputs,
+    detail::FindingDetail,
     wording::{rows, with_interval},
 };
 
@@ -99,7 +99,8 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
             );
         }
     }
+    let detail = FindingDetail::Miscalibration { ece: error };
     let finding =
-        Finding::new(Kind::Miscalibration, "", view.scope, title, in_worst).because(evidence).advising(advice);
-    vec![finding.weighing(PRIORITY * error.low, Basis::None).with("ece", json!(error))]
+        Finding::new(Kind::Miscalibration, "", view.scope, title, in_worst, detail).because(evidence).advising(advice);
+    vec![finding.weighing(PRIORITY * error.low, Basis::None)]
 }

@@ -9,7 +9,12 @@ use azimuth_engine::Engine;
 use azimuth_project::Scope;
 use azimuth_statistics::{Estimate, Rate};
 
-use crate::{Basis, Finding, Kind, Search, behavioral, search::Bits, wording};
+use crate::{
+    Basis, Finding, Kind, Search, behavioral,
+    detail::{ConditionKind, FindingDetail},
+    search::Bits,
+    wording,
+};
 
 /// Two findings are one when they share this much of their errors.
 const SAME_ERRORS: f64 = 0.5;
@@ -147,6 +152,6 @@ pub fn with_id(engine: &Engine, scope: Scope, id: &str) -> Result<Finding, Unrea
 }
 
 fn is_of_a_label(slice: &Finding) -> bool {
-    let conditions = slice.fields.get("conditions").and_then(|conditions| conditions.as_array());
-    conditions.is_some_and(|all| all.iter().all(|condition| condition["kind"] == "label"))
+    let FindingDetail::WeakSlice { conditions, .. } = &*slice.detail else { return false };
+    conditions.iter().all(|condition| condition.kind == ConditionKind::Label)
 }

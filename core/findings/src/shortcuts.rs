@@ -6,6 +6,7 @@ use azimuth_statistics::Rate;
 
 use crate::{
     Basis, FALSE_ALARMS, Finding, Kind, SearchInputs,
+    detail::FindingDetail,
     duplicates::distinct_rows,
     features::rows_by,
     wording::{after_search, class, quoted, rows},
@@ -84,11 +85,12 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
             format!("{} with the word {} are wrongly predicted as {name}", rows(wrong.len()), quoted(word)),
             inputs.share(wrong.len()),
         );
-        let finding = Finding::new(Kind::Shortcut, word, view.scope, title, wrong)
+        let detail = FindingDetail::Shortcut { word: word.into(), class: view.classes().name(label).into() };
+        let finding = Finding::new(Kind::Shortcut, word, view.scope, title, wrong, detail)
             .because(evidence)
             .weighing(weight, Basis::MadeRight);
         let advice = "Try these rows without the word in the playground. If the answer changes, add training rows that have it and other labels.";
-        Some(finding.advising(advice).with("word", word.into()).with("class", view.classes().name(label).into()))
+        Some(finding.advising(advice))
     };
     let mut findings: Vec<Finding> = candidates.iter().filter_map(finding).collect();
     findings.sort_by(|a, b| b.weight.total_cmp(&a.weight));

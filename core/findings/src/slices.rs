@@ -7,10 +7,12 @@ use azimuth_domain::{
     Task,
     writing::{count, percent},
 };
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
-    Basis, FALSE_ALARMS, Finding, Kind, SearchInputs, duplicates,
+    Basis, FALSE_ALARMS, Finding, Kind, SearchInputs,
+    detail::{Condition, ConditionKind, FindingDetail},
+    duplicates,
     features::{Feature, rows_by},
     search::{Bits, Found, search},
     wording::{after_search, quoted, rows, with_interval},
@@ -55,14 +57,28 @@ impl Searcher<'_> {
     }
 
     /// A finding whose title goes on after its rows are named. The rows where `happens` come first.
-    fn finding(&self, kind: Kind, found: &Found, predicate: String, happens: &dyn Fn(usize) -> bool) -> Finding {
+    fn finding(
+        &self,
+        kind: Kind,
+        found: &Found,
+        predicate: String,
+        happens: &dyn Fn(usize) -> bool,
+        detail: impl FnOnce(Vec<Condition>) -> FindingDetail,
+    ) -> Finding {
         let parts = || found.parts.iter().map(|&part| &self.features[part]);
         let subject = parts().map(|part| part.phrase.as_str()).collect::<Vec<_>>().join(" and ");
-        let conditions: Value = parts().map(|part| part.condition.clone()).collect();
+        let conditions: Vec<Condition> = parts().map(|part| part.condition.clone()).collect();
         let mut rows: Vec<usize> = found.rows.rows().collect();
         rows.sort_by_key(|&row| !happens(row));
-        Finding::new(kind, &conditions.to_string(), self.inputs.view.scope, format!("Rows {subject} {predicate}"), rows)
-            .with("conditions", conditions)
+        let key = json!(conditions).to_string();
+        Finding::new(
+            kind,
+            &key,
+            self.inputs.view.scope,
+            format!("Rows {subject} {predicate}"),
+            rows,
+            detail(conditions),
+        )
     }
 
     fn weak(&self) -> Vec<Finding> {
@@ -79,7 +95,8 @@ impl Searcher<'_> {
                 ),
             };
             let predicate = format!("fail {rate}, against {} for the rest", percent(outside.share()));
-            let finding = self.finding(Kind::WeakSlice, &found, predicate, &is_wrong);
+            let detail = |conditions| FindingDetail::WeakSlice { conditions, error_rate: corrected, p_value: found.p };
+            let finding = self.finding(Kind::WeakSlice, &found, predicate, &is_wrong, detail);
             let repeats = if finding.rows.len() as u64 > inside.rows { ", counting copies of a text once" } else { "" };
             let evidence = [
                 format!(
@@ -101,8 +118,6 @@ impl Searcher<'_> {
                 .because(caveats)
                 .advising("Read the errors. If their labels hold, add training rows like them, and guard the slice with azimuth check.")
                 .weighing(weight, Basis::Searched(corrected))
-                .with("error_rate", json!(corrected))
-                .with("p_value", found.p.into())
         };
         self.search(&|_| true, &is_wrong)
             .into_iter()
@@ -114,7 +129,7 @@ impl Searcher<'_> {
     /// Whether a slice only says that rows with one class's mark and another's label fail.
     fn restates_outcome(&self, found: &Found) -> bool {
         let (labels, others): (Vec<usize>, Vec<usize>) =
-            found.parts.iter().partition(|&&part| self.features[part].condition["kind"] == "label");
+            found.parts.iter().partition(|&&part| self.features[part].condition.kind == ConditionKind::Label);
         let ([_], [other]) = (&labels[..], &others[..]) else { return false };
         let beside = found.rows.rows().count() as f64 / self.features[*other].rows.rows().count() as f64;
         let (marked, labels) = (Vec::from_iter(self.features[*other].rows.rows()), self.inputs.view.split.labels());
@@ -159,15 +174,15 @@ impl Searcher<'_> {
                 ),
                 after_search(p, tested, "slices"),
             ];
-            let finding = self.finding(Kind::Regression, &found, predicate, &is_broken);
+            let detail = |conditions| FindingDetail::Regression { conditions, baseline: name.into() };
+            let finding = self.finding(Kind::Regression, &found, predicate, &is_broken, detail);
             let caveats = self.inputs.slice_caveats(self.features.as_ref(), &found.parts);
             let finding = finding.because(evidence).because(caveats);
             let weight = PRIORITY * self.inputs.share(finding.rows.len()) * -distinct.difference().high;
             findings.push(
                 finding
                     .advising("Read the broken rows before this pipeline replaces the other.")
-                    .weighing(weight, Basis::None)
-                    .with("baseline", name.into()),
+                    .weighing(weight, Basis::None),
             );
         }
         findings

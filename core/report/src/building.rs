@@ -1,4 +1,4 @@
-//! `report.json`.
+//! Fills a report from an engine's results.
 
 use azimuth_analysis::{
     analyses::{
@@ -6,147 +6,181 @@ use azimuth_analysis::{
         temperature::TemperatureFit,
         user_metrics::UserMetrics,
     },
+    comparison::Comparison,
     query::CutOffs,
     view::View,
 };
 use azimuth_domain::{Result, Task};
 use azimuth_engine::Engine;
-use azimuth_findings::{Weighed, own_training_data};
+use azimuth_findings::{FindingDetail, Weighed, own_training_data};
 use azimuth_postprocessing::Outcome;
-use azimuth_project::{Scope, dataset::Split};
-use azimuth_statistics::Intervals;
-use azimuth_tasks::metrics::ClassMetrics;
-use serde_json::{Map, Value, json};
+use azimuth_project::{Project, Scope, dataset::Split};
+use azimuth_statistics::{Estimate, Intervals};
+use azimuth_tasks::metrics::{
+    ClassMetrics, ErrorCost, Metrics,
+    definitions::{BRIER, ECE, NLL},
+};
+use indexmap::IndexMap;
 
-use crate::{FORMAT, all_findings, check::digest, not_analysed};
+use crate::{
+    coverage::{all_findings, not_analysed},
+    digest::digest,
+    format::{
+        BehavioralReport, Calibration, ClassScores, ComparisonReport, EffectReport, ErrorKindCost, FORMAT,
+        FindingReport, PipelineReport, PredictionSets, Report, SplitResults, SplitSummary, TestReport,
+    },
+};
 
 const CONFORMAL_LEVEL: f64 = 0.9;
 
 /// The report of an engine that has run.
-pub fn report(engine: &Engine) -> Result<Value> {
+pub fn report(engine: &Engine) -> Result<Report> {
     let project = &engine.project;
-    let of_split = |split: &Split| json!({"rows": split.rows(), "labelled": split.is_labelled(), "digest": digest(project, split)});
-    let splits = project.splits.iter().map(|split| (split.name.name().to_owned(), of_split(split)));
-    let mut pipelines = Vec::new();
-    for (index, pipeline) in project.pipelines.iter().enumerate() {
-        let mut splits = Map::new();
-        for split in project.splits.iter().filter(|split| pipeline.covers(split.name)) {
-            splits.insert(
-                split.name.name().into(),
-                split_report(engine, &View::new(engine, Scope::new(split.name, index), false)?),
-            );
-        }
-        pipelines.push(json!({"name": pipeline.config.name, "model": pipeline.description(), "threshold": pipeline.threshold(), "splits": splits}));
-    }
-    Ok(json!({
-        "format": FORMAT,
-        "name": project.config.name,
-        "task": project.task,
-        "classes": project.classes.real(),
-        "splits": splits.collect::<Map<_, _>>(),
-        "pipelines": pipelines,
-        "comparisons": Scope::predicted(project).into_iter().filter_map(|scope| comparison(engine, scope)).collect::<Value>(),
-        "findings": all_findings(engine).iter().map(|weighed| finding(engine, weighed)).collect::<Value>(),
-        // So that an empty list is not taken for a clean bill of health.
-        "not_analysed": not_analysed(engine).into_iter().map(|(name, _)| name).collect::<Value>(),
-        "notices": project.notices,
-    }))
+    let summary = |split: &Split| SplitSummary {
+        rows: split.rows() as u64,
+        labelled: split.is_labelled(),
+        digest: digest(&project.classes, split),
+    };
+    Ok(Report {
+        format: FORMAT,
+        name: project.config.name.clone(),
+        task: Some(project.task),
+        classes: project.classes.real().into(),
+        splits: project.splits.iter().map(|split| (split.name.name().into(), summary(split))).collect(),
+        pipelines: (0..project.pipelines.len()).map(|index| pipeline(engine, index)).collect::<Result<_>>()?,
+        comparisons: Scope::predicted(project).into_iter().filter_map(|scope| comparison(engine, scope)).collect(),
+        findings: all_findings(engine).into_iter().map(|weighed| finding(project, weighed)).collect(),
+        not_analysed: not_analysed(engine).into_iter().map(|(name, _)| name.into()).collect(),
+        notices: project.notices.clone(),
+    })
 }
 
-fn split_report(engine: &Engine, view: &View) -> Value {
+fn pipeline(engine: &Engine, index: usize) -> Result<PipelineReport> {
+    let pipeline = &engine.project.pipelines[index];
+    let mut splits = IndexMap::new();
+    for split in engine.project.splits.iter().filter(|split| pipeline.covers(split.name)) {
+        let view = View::new(engine, Scope::new(split.name, index), false)?;
+        splits.insert(split.name.name().into(), split_results(engine, &view));
+    }
+    Ok(PipelineReport {
+        name: pipeline.config.name.clone(),
+        model: pipeline.description(),
+        threshold: pipeline.threshold(),
+        splits,
+    })
+}
+
+fn split_results(engine: &Engine, view: &View) -> SplitResults {
+    let without_labels = SplitResults {
+        behavioral: behavioral(view),
+        truncated_rows: view.evaluation.as_ref().map_or(0, |evaluation| evaluation.truncated_rows()),
+        caveats: view.caveats(),
+        ..SplitResults::default()
+    };
     let all = view.all();
-    let mut report = json!({"metrics": {}});
-    if let Some(metrics) = all.metrics(Intervals::With) {
-        let of_class = |class: &ClassMetrics| {
-            let ClassMetrics { support, predicted, correct, precision, recall, f1, .. } = class;
-            let fields = json!({"support": support, "predicted": predicted, "correct": correct, "precision": precision, "recall": recall, "f1": f1});
-            (view.classes().name(class.class).to_owned(), fields)
-        };
-        report["metrics"] = json!(metrics.overall);
-        for (name, metric) in view.result::<UserMetrics>().iter().flat_map(|all| all.iter()) {
-            let name =
-                if metrics.overall.contains_key(name.as_str()) { format!("{name} (user)") } else { name.clone() };
-            report["metrics"][name] = json!({"value": metric.value, "low": metric.low, "high": metric.high});
-        }
-        report["error_rows"] = all.rows.iter().copied().filter(|&row| view.decisions().has_error(row)).collect();
-        calibration(view).into_iter().for_each(|calibration| report["calibration"] = calibration);
-        for cost in &metrics.error_kinds {
-            report["error_kinds"][cost.kind.name()] = json!({"count": cost.count, "f1_gain": cost.gain});
-        }
-        report["may_be_training_data"] = own_training_data(engine, view).is_some().into();
-        report["per_class"] = metrics.per_class.iter().map(of_class).collect();
-        if matches!(view.task(), Task::Classification) {
+    let Some(metrics) = all.metrics(Intervals::With) else { return without_labels };
+    let of_class = |&ClassMetrics { class, support, predicted, correct, precision, recall, f1 }: &ClassMetrics| {
+        (view.classes().name(class).into(), ClassScores { support, predicted, correct, precision, recall, f1 })
+    };
+    let of_kind = |cost: &ErrorCost| (cost.kind.name().into(), ErrorKindCost { count: cost.count, f1_gain: cost.gain });
+    let outcomes = match view.task() {
+        Task::Classification => {
             let counts = all.outcome_counts();
-            report["outcomes"] = Outcome::ALL.into_iter().map(|outcome| (outcome.name(), counts.of(outcome))).collect();
+            Outcome::ALL.into_iter().map(|outcome| (outcome.name().into(), counts.of(outcome))).collect()
         }
+        Task::Ner => IndexMap::new(),
+    };
+    SplitResults {
+        metrics: with_user_metrics(view, &metrics),
+        error_rows: Some(all.rows.iter().copied().filter(|&row| view.decisions().has_error(row)).collect()),
+        calibration: calibration(view),
+        error_kinds: metrics.error_kinds.iter().map(of_kind).collect(),
+        may_be_training_data: Some(own_training_data(engine, view).is_some()),
+        per_class: Some(metrics.per_class.iter().map(of_class).collect()),
+        outcomes,
+        ..without_labels
     }
-    robustness(view).into_iter().for_each(|robustness| report["robustness"] = robustness);
-    report["truncated_rows"] = view.evaluation.as_ref().map_or(0, |evaluation| evaluation.truncated_rows()).into();
-    report["caveats"] = view.caveats().into();
-    report
 }
 
-fn calibration(view: &View) -> Option<Value> {
-    let (sets, fitted) = (CutOffs::of(view).ok()?.conformal(CONFORMAL_LEVEL), view.result::<TemperatureFit>().ok());
-    let held_out = fitted.as_ref().map(|fitted| {
-        Map::from_iter(["ece", "brier", "nll"].map(|key| (key.into(), json!(fitted.held_out.overall[key]))))
-    });
-    Some(json!({
-        "temperature": fitted.map(|fitted| fitted.temperature),
-        "held_out": held_out,
-        "conformal": {"level": CONFORMAL_LEVEL, "least_probability": sets.least_probability, "coverage": sets.coverage, "mean_size": sets.mean_size},
-    }))
+fn with_user_metrics(view: &View, metrics: &Metrics) -> IndexMap<String, Estimate> {
+    let mut all = metrics.by_id();
+    for (name, metric) in view.result::<UserMetrics>().iter().flat_map(|own| own.iter()) {
+        let name = if metrics.overall.contains_key(name.as_str()) { format!("{name} (user)") } else { name.clone() };
+        let [value, low, high] = [metric.value, metric.low, metric.high].map(|number| number.unwrap_or(f64::NAN));
+        all.insert(name, Estimate { value, low, high });
+    }
+    all
 }
 
-fn robustness(view: &View) -> Option<Value> {
-    let results = view.result::<BehavioralTests>().ok();
+fn calibration(view: &View) -> Option<Calibration> {
+    let sets = CutOffs::of(view).ok()?.conformal(CONFORMAL_LEVEL);
+    let fitted = view.result::<TemperatureFit>().ok();
+    let of_calibration =
+        |metrics: &Metrics| [ECE, BRIER, NLL].map(|metric| (metric.id.into(), metrics.overall[metric.id]));
+    Some(Calibration {
+        temperature: fitted.as_ref().map(|fitted| fitted.temperature),
+        held_out: fitted.map(|fitted| of_calibration(&fitted.held_out).into()),
+        conformal: PredictionSets {
+            level: CONFORMAL_LEVEL,
+            least_probability: sets.least_probability.into(),
+            coverage: sets.coverage,
+            mean_size: sets.mean_size,
+        },
+    })
+}
+
+fn behavioral(view: &View) -> Option<BehavioralReport> {
+    let built_in = view.result::<BehavioralTests>().ok().filter(|results| !results.summary.is_empty());
     let own = view.result::<UserTests>().unwrap_or_default();
-    let built_in = |test: &TestSummary| json!({"name": test.test.name(), "edit": test.kind.name(), "count": test.count, "failed": test.failed, "failure_rate": test.rate});
-    let of_user = |test: &UserTestResult| json!({"name": test.name, "edit": null, "count": test.count, "failed": test.failed, "failure_rate": (test.count > 0).then_some(test.rate)});
-    let tests: Vec<Value> =
-        results.iter().flat_map(|results| &results.summary).map(built_in).chain(own.iter().map(of_user)).collect();
-    let overall = results.filter(|results| !results.summary.is_empty()).map(|results| results.failure_rate(|_| true));
-    (!tests.is_empty()).then(|| json!({"failure_rate": overall, "tests": tests}))
+    let of_built_in = |test: &TestSummary| TestReport {
+        name: test.test.name().into(),
+        edit: Some(test.kind.name().into()),
+        count: test.count,
+        failed: test.failed,
+        failure_rate: Some(test.rate),
+    };
+    let of_user = |test: &UserTestResult| TestReport {
+        name: test.name.clone(),
+        edit: None,
+        count: test.count,
+        failed: test.failed,
+        failure_rate: (test.count > 0).then_some(test.rate),
+    };
+    let summaries = built_in.iter().flat_map(|results| &results.summary);
+    let tests: Vec<TestReport> = summaries.map(of_built_in).chain(own.iter().map(of_user)).collect();
+    let failure_rate = built_in.map(|results| results.failure_rate(|_| true));
+    (!tests.is_empty()).then_some(BehavioralReport { failure_rate, tests })
 }
 
 /// A pipeline against the first that covers the same split.
-fn comparison(engine: &Engine, scope: Scope) -> Option<Value> {
+fn comparison(engine: &Engine, scope: Scope) -> Option<ComparisonReport> {
     let first = engine.project.first_covering(scope.split).filter(|&first| scope.pipeline != Some(first))?;
     let candidate = View::new(engine, scope, false).ok()?;
     let baseline = candidate.of_pipeline(first).ok()?;
-    let (ours, theirs) = (candidate.all().metrics(Intervals::With)?, baseline.all().metrics(Intervals::With)?);
-    let counts = candidate.all().paired_with(&baseline);
-    let difference = |&key: &&str| {
-        Some((
-            key.to_owned(),
-            json!(if key == "accuracy" { counts.difference() } else { ours.difference(&theirs, key)? }),
-        ))
-    };
-    Some(json!({
-        "baseline": baseline.pipeline()?.config.name,
-        "candidate": candidate.pipeline()?.config.name,
-        "split": scope.split.name(),
-        "fixed": counts.fixed,
-        "broken": counts.broken,
-        "p_value": counts.p_value(),
-        "differences": ours.overall.keys().filter_map(difference).collect::<Map<_, _>>(),
-    }))
+    let comparison = Comparison::new(&baseline, &candidate)?;
+    Some(ComparisonReport {
+        baseline: baseline.pipeline()?.config.name.clone(),
+        candidate: candidate.pipeline()?.config.name.clone(),
+        split: scope.split.name().into(),
+        fixed: comparison.rows.fixed,
+        broken: comparison.rows.broken,
+        p_value: comparison.rows.p_value(),
+        differences: comparison.metrics().map(|one| (one.metric.id.into(), one.change)).collect(),
+    })
 }
 
-fn finding(engine: &Engine, Weighed { finding, errors, effect, .. }: &Weighed) -> Value {
-    let effect = effect.map(|effect| json!({"value": effect.change.value, "low": effect.change.low, "high": effect.change.high, "condition": effect.condition}));
-    let mut all = json!({
-        "kind": finding.kind.name(),
-        "id": finding.id,
-        "title": finding.title,
-        "split": finding.scope.split.name(),
-        "pipeline": engine.project.pipeline(finding.scope).map(|pipeline| &pipeline.config.name),
-        "evidence": finding.evidence,
-        "advice": finding.advice,
-        "errors": errors,
-        "effect": effect,
-        "rows": finding.rows,
-    });
-    finding.fields.iter().for_each(|(name, value)| all[name] = value.clone());
-    all
+fn finding(project: &Project, Weighed { finding, errors, effect, .. }: Weighed) -> FindingReport {
+    FindingReport {
+        kind: finding.kind.name().into(),
+        id: finding.id,
+        title: finding.title,
+        split: finding.scope.split.name().into(),
+        pipeline: project.pipeline(finding.scope).map(|pipeline| pipeline.config.name.clone()),
+        evidence: finding.evidence,
+        advice: finding.advice,
+        errors,
+        effect: effect.map(|effect| EffectReport { change: effect.change, condition: effect.condition.into() }),
+        rows: finding.rows,
+        detail: Some(FindingDetail::clone(&finding.detail)),
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use serde::Serialize;
+use serde::{Deserialize, Deserializer, Serialize};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 /// The probability left out on each side of an interval.
@@ -16,14 +16,30 @@ pub fn ratio(part: u64, whole: u64) -> f64 {
 }
 
 /// A value and its 95% interval.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Estimate {
     /// The value on these rows.
+    #[serde(deserialize_with = "nan_for_null")]
     pub value: f64,
     /// The interval's lower end.
+    #[serde(deserialize_with = "nan_for_null")]
     pub low: f64,
     /// The interval's upper end.
+    #[serde(deserialize_with = "nan_for_null")]
     pub high: f64,
+}
+
+impl Default for Estimate {
+    /// Nothing is known, which must not read as a value of 0.
+    fn default() -> Self {
+        Self { value: f64::NAN, low: f64::NAN, high: f64::NAN }
+    }
+}
+
+/// JSON has no NaN, so an undefined number is written as null.
+fn nan_for_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<f64, D::Error> {
+    Ok(Option::deserialize(deserializer)?.unwrap_or(f64::NAN))
 }
 
 impl Estimate {

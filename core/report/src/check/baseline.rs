@@ -8,61 +8,40 @@ use azimuth_analysis::{
     view::View,
 };
 use azimuth_domain::{
-    Error, Result, SplitName, list_names,
+    Result, SplitName, list_names,
     writing::{p_value, percent},
 };
 use azimuth_engine::Engine;
-use azimuth_formats::{parse_json, read_text};
-use azimuth_project::{Project, Scope, dataset::Split};
-use azimuth_reading::rows::Gold;
+use azimuth_formats::read_text;
+use azimuth_project::{Scope, pipeline::Pipeline};
 use azimuth_statistics::{Estimate, Paired, Rate};
-use serde_json::{Value, json};
+use azimuth_tasks::{headline, metrics::definitions::ACCURACY};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Checked;
-use crate::FORMAT;
+use crate::{
+    digest::digest,
+    format::{Report, SplitResults},
+};
 
 /// The one-sided levels of the test on all rows, and of the tests on classes together. Pipelines share them.
 const OVERALL_LEVEL: f64 = 0.025;
 const CLASS_LEVEL: f64 = 0.0125;
 const NAME: &str = "no regression against the baseline";
 
-/// A hash of a split's texts and right answers, in order.
-pub(crate) fn digest(project: &Project, split: &Split) -> String {
-    let mut hasher = blake3::Hasher::new();
-    for (row, text) in split.texts.iter().enumerate() {
-        let gold = match &split.gold {
-            Gold::None => Value::Null,
-            Gold::Labels(labels) => project.classes.name(labels[row]).into(),
-            Gold::Entities(spans) => spans[row].iter().map(|span| json!([span.start, span.end, span.kind])).collect(),
-        };
-        hasher.update(json!([text, gold]).to_string().as_bytes());
-    }
-    hasher.finalize().to_hex()[..32].into()
-}
-
 /// An earlier `report.json`.
-pub struct Baseline(Value);
+pub struct Baseline(Report);
 
 impl Baseline {
     /// Reads one.
     pub fn read(path: &Path) -> Result<Self> {
-        let (place, fix) = (path.display().to_string(), "give a file that azimuth report --output FILE.json wrote");
-        let report =
-            parse_json(&read_text(path)?, &place).map_err(|error| Error::new(error.place, error.cause, fix))?;
-        match report["format"].as_u64() {
-            Some(format) if format > FORMAT => {
-                Err(Error::new(place, "it was written by a newer version", "upgrade azimuth"))
-            }
-            Some(_) if report["pipelines"].is_array() => Ok(Self(report)),
-            _ => Err(Error::new(place, "this is not a report", fix)),
-        }
+        Report::from_json(&read_text(path)?, &path.display().to_string()).map(Self)
     }
 
     /// A result for each pipeline. It is set against the earlier one of its name, or the only one.
     pub fn check(&self, engine: &Engine) -> Vec<Checked> {
-        let (pipelines, earlier) =
-            (&engine.project.pipelines, self.0["pipelines"].as_array().map_or(&[][..], Vec::as_slice));
+        let pipelines = &engine.project.pipelines;
+        let earlier = &self.0.pipelines;
         if pipelines.is_empty() {
             return vec![Checked::new(
                 "",
@@ -70,66 +49,67 @@ impl Baseline {
                 Err("there is nothing to compare; add --model or --predictions".into()),
             )];
         }
-        let check = |(index, pipeline): (usize, &azimuth_project::pipeline::Pipeline)| {
+        let check = |(index, pipeline): (usize, &Pipeline)| {
             let name = pipeline.config.name.as_str();
-            let old = earlier.iter().find(|old| old["name"] == name).or(earlier.first().filter(|_| earlier.len() == 1));
-            let names = || list_names(earlier.iter().filter_map(|old| old["name"].as_str()));
+            let old = earlier.iter().find(|old| old.name == name).or(earlier.first().filter(|_| earlier.len() == 1));
+            let names = || list_names(earlier.iter().map(|old| &old.name));
             let old = old.ok_or_else(|| {
                 format!("the baseline has no pipeline of this name, but [{}]; give it one of those names", names())
             });
-            Checked::new(name, NAME, old.and_then(|old| self.compare(engine, index, &old["splits"]["eval"])))
+            Checked::new(
+                name,
+                NAME,
+                old.and_then(|old| self.compare(engine, index, old.splits.get(SplitName::Eval.name()))),
+            )
         };
         pipelines.iter().enumerate().map(check).collect()
     }
 
-    fn compare(&self, engine: &Engine, pipeline: usize, old: &Value) -> Result<(bool, String), String> {
+    fn compare(&self, engine: &Engine, pipeline: usize, old: Option<&SplitResults>) -> Result<(bool, String), String> {
         let (project, scope) = (&engine.project, Scope::new(SplitName::Eval, pipeline));
         engine.run_one::<Predictions>(scope);
         engine.run_one::<Scoring>(scope);
         let view = View::new(engine, scope, false).map_err(|unready| unready.reason())?;
         let metrics =
             engine.result::<Scoring>(scope).map_err(|_| "it needs labels, and the evaluation split has none")?;
-        if self.0["task"] != json!(project.task) {
+        if !self.0.task.is_some_and(|task| task.agrees_with(project.task)) {
             return Err("the baseline is of another task".into());
         }
-        let mut old_classes = self.0["classes"].as_array().into_iter().flatten().filter_map(Value::as_str);
-        if !old_classes.any(|name| project.classes.real().iter().any(|class| class == name)) {
+        if !self.0.classes.iter().any(|name| project.classes.real().contains(name)) {
             return Err("the baseline shares no class with this project, so it is of another one".into());
         }
-        let (old_split, shares) = (&self.0["splits"]["eval"], project.pipelines.len() as f64);
-        let errors: Option<HashSet<usize>> = serde_json::from_value(old["error_rows"].clone()).ok();
-        if let Some(errors) = errors.filter(|_| old_split["digest"] == digest(project, view.split)) {
-            return match errors.iter().all(|&row| row < view.split.rows()) {
-                true => Ok(paired(&view, &errors, shares)),
-                false => Err("the baseline's error_rows are not rows of its data; write it again".into()),
-            };
+        let old_split = self.0.splits.get(SplitName::Eval.name());
+        let shares = project.pipelines.len() as f64;
+        if let Some(errors) = old.and_then(|old| old.error_rows.as_ref())
+            && old_split.is_some_and(|old| old.digest == digest(&project.classes, view.split))
+        {
+            if errors.iter().any(|&row| row >= view.split.rows()) {
+                return Err("the baseline's error_rows are not rows of its data; write it again".into());
+            }
+            return Ok(paired(&view, &errors.iter().copied().collect(), shares));
         }
-        let key = if metrics.overall.contains_key("accuracy") { "accuracy" } else { "f1" };
-        let [Some(value), Some(low), Some(high)] = ["value", "low", "high"]
-            .map(|part| old["metrics"][key][part].as_f64().filter(|share| (0.0..=1.0).contains(share)))
-        else {
+
+        let key = headline(project.task).id;
+        let is_share =
+            |found: &&Estimate| [found.value, found.low, found.high].iter().all(|end| (0.0..=1.0).contains(end));
+        let Some(&before) = old.and_then(|old| old.metrics.get(key)).filter(is_share) else {
             return Err(format!("the baseline has no {key} on the evaluation split"));
         };
-        let (now, rows) = (
-            metrics.overall[key],
-            old_split["rows"]
-                .as_u64()
-                .filter(|&rows| rows > 0)
-                .ok_or("the baseline does not say how many rows it had")?,
-        );
-        let p = match key {
-            "accuracy" => {
-                let right = |share: f64, rows: u64| Rate { hits: (share * rows as f64).round() as u64, rows };
-                right(value, rows).p_above(right(now.value, view.split.rows() as u64))
-            }
-            _ => {
-                let change = now.minus(Estimate { value, low, high });
-                Normal::standard().cdf(change.value / ((change.high - change.value) / 1.96).max(f64::MIN_POSITIVE))
-            }
+        let now = metrics.overall[key];
+        let rows = old_split
+            .map(|old| old.rows)
+            .filter(|&rows| rows > 0)
+            .ok_or("the baseline does not say how many rows it had")?;
+        let p = if key == ACCURACY.id {
+            let right = |share: f64, rows: u64| Rate { hits: (share * rows as f64).round() as u64, rows };
+            right(before.value, rows).p_above(right(now.value, view.split.rows() as u64))
+        } else {
+            let change = now.minus(before);
+            Normal::standard().cdf(change.value / ((change.high - change.value) / 1.96).max(f64::MIN_POSITIVE))
         };
         let message = format!(
             "{key} went from {} to {} (one-sided {}); the rows are not known to be the same, so they are not paired, and only a large drop shows",
-            percent(value),
+            percent(before.value),
             percent(now.value),
             p_value(p)
         );

@@ -7,7 +7,6 @@ mod measure;
 
 pub use assertions::assertions;
 pub use baseline::Baseline;
-pub(crate) use baseline::digest;
 pub use junit::junit;
 pub use measure::requirement;
 

@@ -28,6 +28,11 @@ pub struct Metrics {
 }
 
 impl Metrics {
+    /// The metrics over all classes, as a report holds them.
+    pub fn by_id(&self) -> IndexMap<String, Estimate> {
+        self.overall.iter().map(|(&id, &estimate)| (id.to_owned(), estimate)).collect()
+    }
+
     /// One metric, if these rows have it.
     pub fn get(&self, metric: &MetricDef) -> Option<Estimate> {
         self.overall.get(metric.id).copied()

@@ -1,0 +1,20 @@
+//! Tells whether two reports are of the same rows.
+
+use azimuth_domain::Classes;
+use azimuth_project::dataset::Split;
+use azimuth_reading::rows::Gold;
+use serde_json::{Value, json};
+
+/// A hash of a split's texts and right answers, in order.
+pub(crate) fn digest(classes: &Classes, split: &Split) -> String {
+    let mut hasher = blake3::Hasher::new();
+    for (row, text) in split.texts.iter().enumerate() {
+        let gold = match &split.gold {
+            Gold::None => Value::Null,
+            Gold::Labels(labels) => classes.name(labels[row]).into(),
+            Gold::Entities(spans) => spans[row].iter().map(|span| json!([span.start, span.end, span.kind])).collect(),
+        };
+        hasher.update(json!([text, gold]).to_string().as_bytes());
+    }
+    hasher.finalize().to_hex()[..32].into()
+}
