@@ -5,12 +5,17 @@ use azimuth_domain::Classes;
 use azimuth_postprocessing::{Outcome, PostProcessingIO, Trace};
 use leptos::prelude::*;
 
-use super::{cell, header, table, words};
+use super::{
+    cell, header,
+    marks::{Meter, Tone},
+    pieces::UserText,
+    table, words,
+};
 
 /// A tick or a cross in the outcome's colour.
 pub fn sign(view: &View, outcome: Outcome) -> AnyView {
     let (name, sign) = (view.words().outcome(outcome), if outcome.is_correct() { "✓" } else { "✕" });
-    view! { <span class=format!("sign {}", words::outcome_style(Some(outcome))) role="img" aria-label=name data-tip=name>{sign}</span> }.into_any()
+    view! { <span class=format!("sign {}", Tone::of_outcome(Some(outcome))) role="img" aria-label=name data-tip=name>{sign}</span> }.into_any()
 }
 
 /// A row's predicted class, after its sign if it has a label.
@@ -35,10 +40,10 @@ pub fn top_classes(
         let place = if rank < most { "label".into() } else { format!("label, ranked {}", rank + 1) };
         view! {
             <span class="name" data-tip=words::tip_for(&name)>
-                <bdi>{words::shortened(&name, 40)}</bdi>
+                <UserText text=&name most=40 />
                 {(label == Some(class)).then(|| view! { <small class="muted">{place}</small> })}
             </span>
-            <span class="meter" class:correct=label == Some(class)><i style=format!("width:{:.1}%", share * 100.0)></i></span>
+            <Meter share=share tone=(label == Some(class)).then_some(Tone::Correct) />
             <span class="number">{words::percent(share)}</span>
         }
     };

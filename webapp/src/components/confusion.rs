@@ -8,7 +8,7 @@ use azimuth_domain::Task;
 use azimuth_postprocessing::Outcome;
 use leptos::prelude::*;
 
-use super::{Card, header, name_cell, number_cell, table, words};
+use super::{Card, header, marks::Tone, name_cell, number_cell, table, words};
 
 /// A matrix of up to this many classes fits in a card.
 pub const MOST_IN_CARD: usize = 10;
@@ -96,7 +96,7 @@ pub fn matrix(view: &View, confusion: &Confusion, rows: &Location, drawing: Draw
             view.words().decision.counted(count),
             words::percent(share)
         );
-        let style = words::outcome_style(Some(Outcome::of(label, prediction, view.classes().rejection())));
+        let style = Tone::of_outcome(Some(Outcome::of(label, prediction, view.classes().rejection()))).class();
         let text = match drawing.shares {
             true if is_large => {
                 if share < 0.005 {

@@ -7,17 +7,7 @@ use azimuth_tasks::{
 };
 use leptos::prelude::*;
 
-use super::words;
-
-/// The style class that gives a kind its colour, which is that of the nearest outcome.
-pub fn tone(kind: Option<ErrorKind>) -> &'static str {
-    match kind {
-        None => "neutral",
-        Some(ErrorKind::Correct) => "correct",
-        Some(ErrorKind::Missed) => "wrong-rejected",
-        Some(_) => "wrong",
-    }
-}
+use super::{marks::Tone, words};
 
 /// How to read the marks.
 pub fn key() -> AnyView {
@@ -38,10 +28,10 @@ pub fn marked_text(text: &str, gold: Option<&[Span]>, predicted: Option<&[Span]>
         let covers = |span: Option<&Span>| span.is_some_and(|span| span.start <= start && end <= span.end);
         let mut piece = points.slice(start, end).to_owned().into_any();
         if let Some(pair) = pairs.iter().rfind(|pair| covers(pair.gold)) {
-            piece = view! { <span class=format!("gold {}", tone(kind(pair)))>{piece}</span> }.into_any();
+            piece = view! { <span class=format!("gold {}", Tone::of_entity(kind(pair)))>{piece}</span> }.into_any();
         }
         if let Some(pair) = pairs.iter().rfind(|pair| covers(pair.predicted)) {
-            piece = view! { <mark class=format!("found {}", tone(kind(pair)))>{piece}</mark> }.into_any();
+            piece = view! { <mark class=format!("found {}", Tone::of_entity(kind(pair)))>{piece}</mark> }.into_any();
         }
         parts.push(piece);
         for pair in &pairs {
@@ -53,7 +43,7 @@ pub fn marked_text(text: &str, gold: Option<&[Span]>, predicted: Option<&[Span]>
                     .map(|score| format!(", score {}", words::percent(score.into())));
                 let verdict = kind(pair).map(|kind| format!(". {}", kind.title())).unwrap_or_default();
                 let tip = format!("{whose} {}{verdict}{}", words::shortened(&span.kind, 80), score.unwrap_or_default());
-                view! { <small class=format!("{style} {}", tone(kind(pair))) data-tip=tip>{words::shortened(&span.kind, 24)}</small> }.into_any()
+                view! { <small class=format!("{style} {}", Tone::of_entity(kind(pair))) data-tip=tip>{words::shortened(&span.kind, 24)}</small> }.into_any()
             };
             match (wanted, found) {
                 (Some(span), Some(_)) if pair.kind == ErrorKind::Correct => {

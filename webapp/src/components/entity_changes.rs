@@ -3,11 +3,11 @@
 use azimuth_analysis::analyses::behavioral::{EntityChange, FoundEntities, Mention};
 use leptos::prelude::*;
 
-use super::words;
+use super::pieces::UserText;
 
 fn described(change: &EntityChange) -> AnyView {
-    let name = |one: &Mention| view! { "“"<bdi>{words::shortened(&one.text, 40)}</bdi>"”" };
-    let kind = |one: &Mention| view! { <bdi>{words::shortened(&one.kind, 20)}</bdi> };
+    let name = |one: &Mention| view! { "“"<UserText text=&one.text most=40 />"”" };
+    let kind = |one: &Mention| view! { <UserText text=&one.kind most=20 /> };
     let detail = match change {
         EntityChange::Lost(one) | EntityChange::Gained(one) => (name(one), " ", kind(one)).into_any(),
         EntityChange::Retyped(old, new) => (name(old), " ", kind(old), " → ", kind(new)).into_any(),

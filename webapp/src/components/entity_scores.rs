@@ -13,8 +13,12 @@ use azimuth_tasks::{
 use leptos::prelude::*;
 
 use super::{
-    Card, cell, empty, entities::tone, header, interval_header, metrics::share_cells, name_cell, number_cell, table,
-    words,
+    Card, cell, empty, header, interval_header,
+    marks::{Bar, Tone},
+    metrics::share_cells,
+    name_cell, number_cell,
+    pieces::NoShare,
+    table, words,
 };
 
 const LISTED_FORMS: usize = 8;
@@ -25,7 +29,7 @@ pub fn error_kinds(metrics: &Metrics, entities: &Location) -> AnyView {
     let line = |cost: &ErrorCost| {
         let (target, is_error) =
             (entities.with(Trait::Error.name(), cost.kind.name()), cost.kind != ErrorKind::Correct && cost.count > 0);
-        let bar = view! { <span class="bar" style=format!("width:{:.1}%", cost.gain.value / largest * 100.0)><i class=tone(Some(cost.kind)) style="flex:1"></i></span> };
+        let bar = view! { <Bar share={cost.gain.value / largest} tone=Tone::of_entity(Some(cost.kind)) /> };
         vec![
             cell("name", view! { <a href=target.to_string() data-tip=cost.kind.meaning()>{cost.kind.title()}</a> }),
             number_cell(words::count(cost.count as usize), &target),
@@ -50,7 +54,7 @@ pub fn by_trait(selection: &Selection, types: &[u32], entities: &Location) -> An
     let labelled = types.iter().fold(entities.clone(), |rows, &class| rows.and("label", view.classes().name(class)));
     let line = |by: Trait, scores: TraitScores| {
         let target = labelled.with(by.name(), scores.value.0);
-        let none = || view! { <td class="number muted">"–"</td><td colspan="2"></td> }.into_any();
+        let none = || view! { <NoShare /> }.into_any();
         let precision = if scores.counts[1] > 0 { words::percent(scores.shares[1].value) } else { "–".into() };
         vec![
             cell("name", super::link(&target, scores.value.1)),

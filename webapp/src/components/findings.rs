@@ -6,7 +6,7 @@ use azimuth_engine::Engine;
 use azimuth_findings::{Kind, Weighed, own_training_data, ranked};
 use leptos::prelude::*;
 
-use super::{Card, empty, folded, rows::row_table, why_not, words};
+use super::{Card, empty, folded, pieces::ButtonLink, rows::row_table, why_not, words};
 
 const LISTED: usize = 8;
 const EXAMPLES: usize = 3;
@@ -83,8 +83,8 @@ pub fn line(view: &View, weighed: &Weighed, rows: &Location) -> AnyView {
                 {(count > 0).then(|| row_table(view, &finding.rows[..count.min(EXAMPLES)], &target, false, None))}
                 <div class="toolbar next">
                     <p><b>"Next: "</b>{finding.advice.clone()}</p>
-                    {page.map(|(name, path)| view! { <a class="button" href=rows.page(path).to_string()>{name}</a> })}
-                    {(count > 0).then(|| view! { <a class="button" href=start.to_string()>{go}</a> })}
+                    {page.map(|(name, path)| view! { <ButtonLink text=name target=rows.page(path) /> })}
+                    {(count > 0).then(|| view! { <ButtonLink text=go target=start /> })}
                 </div>
             </div>
         </details>

@@ -9,7 +9,7 @@ use azimuth_postprocessing::Outcome;
 use azimuth_statistics::BINS;
 use leptos::prelude::*;
 
-use super::words;
+use super::{marks::Tone, words};
 
 const WIDTH: f64 = 460.0;
 const HEIGHT: f64 = 210.0;
@@ -56,7 +56,7 @@ pub fn histogram(selection: &Selection, rows: &Location) -> AnyView {
                 down += height;
                 down - height
             };
-            view! { <rect class=words::outcome_style(outcome) x=format!("{:.1}", x + 1.0) y=format!("{top:.1}") width=format!("{:.1}", step - 2.0) height=format!("{height:.1}")></rect> }
+            view! { <rect class=Tone::of_outcome(outcome).class() x=format!("{:.1}", x + 1.0) y=format!("{top:.1}") width=format!("{:.1}", step - 2.0) height=format!("{height:.1}")></rect> }
         };
         let bars = parts.filter(|(_, count)| *count > 0).map(bar).collect_view();
         let (least, most) = Histogram::bounds(index);

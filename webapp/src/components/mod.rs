@@ -12,8 +12,10 @@ pub mod flow;
 pub mod forms;
 pub mod grouping;
 pub mod histogram;
+pub mod marks;
 pub mod metrics;
 pub mod outcomes;
+pub mod pieces;
 pub mod rows;
 pub mod shading;
 pub mod sorting;
@@ -22,6 +24,7 @@ pub mod words;
 use azimuth_api::Location;
 use azimuth_domain::Unready;
 use leptos::prelude::*;
+use pieces::{Message, MoreLink};
 
 /// A titled box, with a line on how to read it.
 pub struct Card {
@@ -45,7 +48,7 @@ impl Card {
     }
 
     pub fn more(self, text: impl Into<String>, target: &Location) -> Self {
-        self.corner(view! { <a class="more" href=target.to_string()>{text.into()}</a> })
+        self.corner(view! { <MoreLink text=text.into() target=target.clone() /> })
     }
 
     pub fn holding(self, body: impl IntoAny) -> AnyView {
@@ -114,15 +117,7 @@ pub fn why_not(unready: &Unready) -> String {
 
 /// A page that has nothing to show, with the way to get something.
 pub fn lacking(title: &'static str, text: impl Into<String>) -> AnyView {
-    let text: String = text.into();
-    view! {
-        <section class="card message">
-            <h2>{title}</h2>
-            <p class="reason">{text}</p>
-            <a class="more" href="/settings">"Open Settings"</a>
-        </section>
-    }
-    .into_any()
+    view! { <Message title=title reason=text.into() way_out=Some(("Open Settings", "/settings".into())) /> }.into_any()
 }
 
 /// A row of links, one of which is the current choice.

@@ -5,7 +5,10 @@ use azimuth_api::Location;
 use azimuth_postprocessing::Outcome;
 use leptos::prelude::*;
 
-use super::words;
+use super::{
+    marks::{Dot, Tone},
+    words,
+};
 
 /// The rows at `rows`, narrowed to the errors.
 pub fn errors_of(rows: &Location) -> Location {
@@ -19,7 +22,8 @@ pub fn small_bar(counts: OutcomeCounts, share: f64) -> AnyView {
         .filter(|&outcome| counts.of(outcome) > 0)
         .map(|outcome| (Some(outcome), counts.of(outcome)));
     let parts = parts.chain((counts.total() == 0 && share > 0.0).then_some((None, 1)));
-    let part = |(outcome, count)| view! { <i class=words::outcome_style(outcome) style=format!("flex:{count}")></i> };
+    let part =
+        |(outcome, count)| view! { <i class=Tone::of_outcome(outcome).class() style=format!("flex:{count}")></i> };
     view! { <span class="bar" style=format!("width:{:.1}%", share * 100.0)>{parts.map(part).collect_view()}</span> }
         .into_any()
 }
@@ -36,12 +40,12 @@ pub fn outcome_bar(view: &View, counts: OutcomeCounts, rows: &Location) -> AnyVi
             view.words().decision.counted(counts.of(outcome)),
             share(outcome)
         );
-        view! { <a class=words::outcome_style(Some(outcome)) style=format!("flex:{}", counts.of(outcome)) href=target(outcome) aria-label=tip.clone() data-tip=tip tabindex="-1"></a> }
+        view! { <a class=Tone::of_outcome(Some(outcome)).class() style=format!("flex:{}", counts.of(outcome)) href=target(outcome) aria-label=tip.clone() data-tip=tip tabindex="-1"></a> }
     };
     let entry = |outcome: Outcome| {
         view! {
             <a href=target(outcome)>
-                <i class=format!("dot {}", words::outcome_style(Some(outcome)))></i>
+                <Dot tone=Tone::of_outcome(Some(outcome)) />
                 {view.words().outcome(outcome)}
                 <b>{words::count(counts.of(outcome))}</b>
                 <span class="muted">{share(outcome)}</span>

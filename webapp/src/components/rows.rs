@@ -6,7 +6,13 @@ use azimuth_domain::Task;
 use azimuth_project::annotations::Action;
 use leptos::prelude::*;
 
-use super::{answer, entities::marked_text, words};
+use super::{
+    answer,
+    entities::marked_text,
+    marks::{Badge, Tone},
+    pieces::UserText,
+    words,
+};
 
 /// How many metadata values stand under a text, and how long each may be.
 const MOST_METADATA: usize = 6;
@@ -109,7 +115,7 @@ fn details(view: &View, row: usize) -> AnyView {
     let id = split.ids.as_ref().map(|ids| ("id", ids.values.get(row)));
     let values =
         id.into_iter().chain(split.metadata.iter().map(|column| (column.name.as_str(), column.values.get(row))));
-    let entry = |(name, value): (&str, &str)| view! { <span>{format!("{}: ", words::shortened(name, MOST_METADATA_CHARACTERS))}<bdi>{words::shortened(value, MOST_METADATA_CHARACTERS)}</bdi></span> };
+    let entry = |(name, value): (&str, &str)| view! { <span>{format!("{}: ", words::shortened(name, MOST_METADATA_CHARACTERS))}<UserText text=value most=MOST_METADATA_CHARACTERS /></span> };
     let is_truncated = view.evaluation.as_ref().is_some_and(|evaluation| evaluation.truncated[row]);
     let (action, marks) = (Some(view.marks.action(row)).filter(|&action| action != Action::None), &view.marks);
     let family = |family: Family| {
@@ -119,10 +125,10 @@ fn details(view: &View, row: usize) -> AnyView {
     view! {
         <div class="details">
             {action.map(|action| view! { <span class="badge neutral proposal">{action.title()}</span> })}
-            {marks.label(row).map(|label| view! { <span class="badge neutral">"→ "<bdi>{words::shortened(label, MOST_METADATA_CHARACTERS)}</bdi></span> })}
-            {marks.note(row).map(|note| view! { <span class="badge neutral" data-tip=words::shortened(note, 400)>"note"</span> })}
+            {marks.label(row).map(|label| view! { <span class="badge neutral">"→ "<UserText text=label most=MOST_METADATA_CHARACTERS /></span> })}
+            {marks.note(row).map(|note| view! { <Badge tone=Tone::Neutral text="note" tip=words::shortened(note, 400) /> })}
             {Family::ALL.into_iter().filter_map(family).collect_view()}
-            {is_truncated.then(|| view! { <span class="badge" data-tip="The text is longer than the model can read.">"truncated"</span> })}
+            {is_truncated.then(|| view! { <Badge text="truncated" tip="The text is longer than the model can read." /> })}
             {values.filter(|(_, value)| !value.is_empty()).take(MOST_METADATA).map(entry).collect_view()}
         </div>
     }

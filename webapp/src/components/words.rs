@@ -3,7 +3,6 @@
 use azimuth_analysis::view::View;
 use azimuth_domain::SplitName;
 pub use azimuth_domain::writing::{class_name as name_in, count, counted, p_value, percent, points, shortened};
-use azimuth_postprocessing::Outcome;
 pub use azimuth_statistics::{interval, with_interval};
 
 /// The tooltip of a name that may not fit its place.
@@ -24,15 +23,4 @@ pub fn split_title(split: SplitName) -> &'static str {
 
 pub fn class_name(view: &View, class: u32) -> String {
     name_in(view.classes(), class)
-}
-
-/// The style class that gives an outcome its colour.
-pub fn outcome_style(outcome: Option<Outcome>) -> &'static str {
-    match outcome {
-        Some(Outcome::CorrectAndPredicted) => "correct",
-        Some(Outcome::CorrectAndRejected) => "correct-rejected",
-        Some(Outcome::IncorrectAndRejected) => "wrong-rejected",
-        Some(Outcome::IncorrectAndPredicted) => "wrong",
-        None => "neutral",
-    }
 }

@@ -24,10 +24,13 @@ use crate::components::{
     empty, header, hint,
     histogram::histogram,
     interval_header, lacking,
+    marks::{Badge, Tone},
     metrics::{share_cells, tiles},
     number_cell,
     outcomes::errors_of,
-    pair, scrolling, stack, table, why_not, words,
+    pair,
+    pieces::NoShare,
+    scrolling, stack, table, why_not, words,
 };
 
 pub fn calibration(engine: &Engine, view: &View, location: &Location) -> Content {
@@ -120,7 +123,7 @@ fn sweep_chart(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
         let reach = |part: f64| (point.threshold - width * part, point.threshold + width * part);
         let bar = |outcome| {
             top += share(outcome);
-            chart.bar(words::outcome_style(Some(outcome)), reach(0.44), (top - share(outcome), top))
+            chart.bar(Tone::of_outcome(Some(outcome)).class(), reach(0.44), (top - share(outcome), top))
         };
         let told =
             |outcome| format!("{} {}", words::percent(share(outcome)), view.words().outcome(outcome).to_lowercase());
@@ -128,7 +131,7 @@ fn sweep_chart(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
         chart.column(reach(0.5), &at_most(rows, point.threshold), tip, present().map(bar).collect())
     };
     let current = view.threshold().map(|threshold| chart.marker(threshold, format!("now {threshold}")));
-    let names = present().map(|outcome| (words::outcome_style(Some(outcome)), view.words().outcome(outcome)));
+    let names = present().map(|outcome| (Tone::of_outcome(Some(outcome)).class(), view.words().outcome(outcome)));
     (chart.draw("Outcomes by threshold", points.iter().map(column).chain(current).collect()), legend(names.collect()))
         .into_any()
 }
@@ -142,12 +145,12 @@ fn sweep_table(view: &View, points: &[SweepPoint], rows: &Location) -> AnyView {
         vec![
             cell(
                 "",
-                view! { {format!("{:.2}", point.threshold)}{is_current.then(|| view! { " "<span class="badge neutral">"now"</span> })} },
+                view! { {format!("{:.2}", point.threshold)}{is_current.then(|| view! { " "<Badge tone=Tone::Neutral text="now" /> })} },
             ),
             number_cell(words::percent(point.accuracy()), &rejected),
             number_cell(words::percent(point.coverage()), &kept),
             match point.precision() {
-                None => view! { <td class="number muted">"–"</td><td colspan="2"></td> }.into_any(),
+                None => view! { <NoShare /> }.into_any(),
                 Some(precision) => share_cells(precision, &kept),
             },
         ]

@@ -10,7 +10,9 @@ use super::{Content, EXPLORE, overlap::overlap};
 use crate::components::{
     Card, block, cell,
     chart::{Axis, Chart, legend},
-    empty, header, name_cell, number_cell, pair, scrolling,
+    empty, header,
+    marks::{Badge, Bar, Tone},
+    name_cell, number_cell, pair, scrolling,
     sorting::Sorting,
     stack, table, words,
 };
@@ -19,8 +21,8 @@ const MOST_BARS: usize = 40;
 /// The share of each split's rows that the length chart's axis must reach. The rest share its last bar.
 const ON_AXIS: f64 = 0.995;
 
-fn tone(split: SplitName) -> &'static str {
-    if split == SplitName::Eval { "neutral" } else { "second" }
+fn tone(split: SplitName) -> Tone {
+    if split == SplitName::Eval { Tone::Neutral } else { Tone::Second }
 }
 
 fn short_name(kind: WarningKind) -> &'static str {
@@ -98,7 +100,7 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
         let rows = |profile: &SplitProfile| rows_of(location, profile.split).with("label", name);
         let mut cells = vec![name_cell(name, &rows(profiles[profiles.len() - 1]))];
         for (profile, share) in profiles.iter().zip(&shares) {
-            let bar = view! { <span class="bar" style=format!("width:{:.1}%", share(class) / largest * 100.0)><i class=tone(profile.split) style="flex:1"></i></span> };
+            let bar = view! { <Bar share={share(class) / largest} tone=tone(profile.split) /> };
             cells.extend([
                 number_cell(words::count(profile.count(class)), &rows(profile)),
                 cell("number muted", words::percent(share(class))),
@@ -110,7 +112,7 @@ fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], 
                 .iter()
                 .map(|profile| number_cell(mean_length(&profile.classes[class]), &location.with("class", name))),
         );
-        let badge = |warning: &Warning| view! { <span class="badge">{short_name(warning.kind)}</span> };
+        let badge = |warning: &Warning| view! { <Badge text=short_name(warning.kind) /> };
         cells.push(cell("flags", flags(class).map(badge).collect_view()));
         cells
     };
@@ -187,7 +189,7 @@ fn length_card(profiles: &[SplitProfile], class: Option<(usize, &str)>, location
         let width = step as f64 * 0.86 / series.len() as f64;
         let left = least as f64 - 0.5 + step as f64 * 0.07 + place as f64 * width;
         let tip = format!("{}: {} have {range} words", words::split_title(*split), words::percent(share));
-        let mark = chart.bar(tone(*split), (left, left + width), (0.0, share));
+        let mark = chart.bar(tone(*split).class(), (left, left + width), (0.0, share));
         marks.extend((share > 0.0).then(|| chart.column((left, left + width), &rows, tip, vec![mark])));
     }
     let card = match class {
@@ -196,7 +198,7 @@ fn length_card(profiles: &[SplitProfile], class: Option<(usize, &str)>, location
         }
         None => Card::new("Length").hint("The last bar holds every longer text."),
     };
-    let names = series.iter().map(|(split, _)| (tone(*split), words::split_title(*split))).collect();
+    let names = series.iter().map(|(split, _)| (tone(*split).class(), words::split_title(*split))).collect();
     card.holding((chart.draw("Words per text", marks), legend(names)))
 }
 

@@ -8,7 +8,7 @@ use azimuth_project::Scope;
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, MODEL, OVERVIEW, PAGES, Page, Subject, scope_of, status};
-use crate::components::{block, switch, toggle, words};
+use crate::components::{block, pieces::Message, switch, toggle, words};
 
 /// A whole HTML document. `pending` is how many tasks were unfinished before its content was made.
 pub fn document(page: Option<&Page>, engine: &Engine, location: &Location, pending: usize, content: Content) -> String {
@@ -102,14 +102,7 @@ fn switches(page: &Page, engine: &Engine, location: &Location, scope: Scope) -> 
 }
 
 fn message(title: &'static str, failure: &Failure, way_out: Option<(&'static str, String)>) -> AnyView {
-    view! {
-        <section class="card message" role="alert">
-            <h2>{title}</h2>
-            <p class="reason">{failure.detail.clone()}</p>
-            {way_out.map(|(text, target)| view! { <a class="more" href=target>{text}</a> })}
-        </section>
-    }
-    .into_any()
+    view! { <Message title=title reason=failure.detail.clone() way_out=way_out is_alert=true /> }.into_any()
 }
 
 fn failed(failure: &Failure, location: &Location) -> AnyView {

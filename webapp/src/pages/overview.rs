@@ -19,6 +19,7 @@ use super::{Content, EXPLORE, MODEL, model};
 use crate::components::{
     Card, confusion, entity_scores, findings,
     histogram::histogram,
+    interval_header,
     metrics::{HEADLINE, metric_table, share_cells, tiles},
     outcomes::{errors_of, outcome_bar, small_bar},
     rows::row_table,
@@ -168,7 +169,7 @@ fn weakest_classes(view: &View, metrics: &Metrics, rows: &Location) -> AnyView {
     };
     let body = view! {
         <table class="compact">
-            <thead><tr><th>{view.words().class_title}</th>{["Count", "Prec.", "Recall", "F1"].map(|title| view! { <th class="number">{title}</th> }).collect_view()}<th class="number" colspan="2">"95% interval"</th></tr></thead>
+            <thead><tr><th>{view.words().class_title}</th>{["Count", "Prec.", "Recall", "F1"].map(|title| view! { <th class="number">{title}</th> }).collect_view()}{interval_header()}</tr></thead>
             <tbody>{classes.iter().copied().take(LISTED).map(row).collect_view()}</tbody>
         </table>
     };
@@ -193,7 +194,7 @@ fn by_metadata(view: &View, rows: &Location) -> Option<AnyView> {
     };
     let body = view! {
         <table class="compact">
-            <thead><tr><th>"Group"</th><th class="number">"Rows"</th><th class="number">{view.words().right_title}</th><th class="number" colspan="2">"95% interval"</th></tr></thead>
+            <thead><tr><th>"Group"</th><th class="number">"Rows"</th><th class="number">{view.words().right_title}</th>{interval_header()}</tr></thead>
             <tbody>{groups.iter().take(LISTED).map(row).collect_view()}</tbody>
         </table>
     };

@@ -13,6 +13,7 @@ use crate::components::{
     entities::marked_text,
     forms::{area_content, kept_fields},
     lacking, pair,
+    pieces::UserText,
     shading::shaded_text,
     stack, why_not, words,
 };
@@ -87,7 +88,7 @@ fn answer_of(project: &Project, pipeline: usize, text: &str) -> Result<AnyView, 
     };
     Ok(view! {
         <p class="verdict" role="status">
-            <b><bdi>{words::shortened(&words::name_in(&project.classes, class), 80)}</bdi></b>
+            <b><UserText text=words::name_in(&project.classes, class) most=80 /></b>
             <span class="muted">{confidence.map(|confidence| words::percent(confidence.into()))}</span>
         </p>
         {shaded_text(text, explanation)}

@@ -15,7 +15,9 @@ use crate::components::{
     Card, block, cell,
     edits::marked_edit,
     empty, folded, header, interval_header,
+    marks::Badge,
     metrics::{interval_cells, share_cells},
+    pieces::UserText,
     table, why_not, words,
 };
 
@@ -48,7 +50,7 @@ pub fn card(engine: &Engine, view: &View, location: &Location) -> Option<AnyView
 pub fn not_tested(reason: &str, columns: usize) -> AnyView {
     view! {
         <td class="number">"0"</td>
-        <td class="number" colspan=columns.to_string()><span class="badge">"Not tested"</span></td>
+        <td class="number" colspan=columns.to_string()><Badge text="Not tested" /></td>
         <td class="example muted">{format!("No case: {reason}.")}</td>
     }
     .into_any()
@@ -76,7 +78,7 @@ fn line(view: &View, result: &UserTestResult, rows: &Location) -> Vec<AnyView> {
 }
 
 fn example(view: &View, case: &UserCase, rows: &Location) -> AnyView {
-    let class = |reply: &Reply| view! { <bdi>{words::shortened(&words::class_name(view, reply.prediction), 40)}</bdi> };
+    let class = |reply: &Reply| view! { <UserText text=words::class_name(view, reply.prediction) most=40 /> };
     let (after, verdict) = (&case.reply, if case.failed { "fails" } else { "passes" });
     let Some((row, before)) = &case.original else {
         let text = words::shortened(&after.text, 200);

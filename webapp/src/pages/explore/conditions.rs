@@ -17,6 +17,7 @@ use leptos::prelude::*;
 use super::Shown;
 use crate::components::{
     forms::{hidden, menu},
+    pieces::MoreLink,
     words,
 };
 
@@ -87,8 +88,8 @@ pub fn chips(Shown { engine, view, location, .. }: &Shown) -> Option<AnyView> {
         )
     };
     let chips: Vec<_> = location.pairs.iter().filter_map(chip).collect();
-    let cleared = keeping_conditions(engine, view, location, false).to_string();
-    let clear = (chips.len() > 1).then(|| view! { <a class="more" href=cleared>"Clear all"</a> });
+    let cleared = keeping_conditions(engine, view, location, false);
+    let clear = (chips.len() > 1).then(|| view! { <MoreLink text="Clear all" target=cleared /> });
     let saving = view! {
         <form class="stack" method="post" action=location.to_string()>
             <label>"Name"<input id="slice-name" name="save_slice" required="" maxlength=MOST_NAME_CHARACTERS autocomplete="off" /></label>

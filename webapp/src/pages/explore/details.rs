@@ -13,7 +13,13 @@ use leptos::prelude::*;
 
 use super::{Shown, entities, evidence, review::row_form};
 use crate::{
-    components::{answer, cell, header, hint, link, rows::row_text, shading::shaded_text, table, words},
+    components::{
+        answer, cell, header, hint, link,
+        pieces::{MoreLink, UserText},
+        rows::row_text,
+        shading::shaded_text,
+        table, words,
+    },
     pages::{
         EXPLORE, PLAYGROUND,
         cut_offs::DEFAULT_LEVEL,
@@ -86,7 +92,7 @@ pub fn details(shown: &Shown, rows: &[usize], row: usize) -> AnyView {
                 {hint(place.map_or("outside this filter".into(), |place| format!("{} of {}", words::count(place + 1), words::count(rows.len()))))}
                 <div class="corner">
                     {inside.map(|target| view! { <a class="more" href=target.to_string() data-tip="Look inside the model">"Inspect"</a> })}
-                    {takes_text.then(|| view! { <a class="more" href=location.page(PLAYGROUND).with("row", row).to_string()>"Edit in playground"</a> })}
+                    {takes_text.then(|| view! { <MoreLink text="Edit in playground" target=location.page(PLAYGROUND).with("row", row) /> })}
                     {step(previous, "↑", "Previous row", "k ArrowUp ArrowLeft")}
                     {step(next, "↓", "Next row", "j ArrowDown ArrowRight")}
                     <a class="button" href=closed.to_string() aria-label="Close" data-tip="Close (Esc)" data-key="Escape">"×"</a>
@@ -110,9 +116,9 @@ fn verdict(view: &View, row: usize) -> Option<AnyView> {
     let decision = view.decisions().of_row(row).first()?;
     let fact = |name: &'static str, value: AnyView| view! { <div><span class="hint">{name}</span><p>{value}</p></div> };
     let facts = [
-        decision.label.map(|label| {
-            fact("Label", view! { <bdi>{words::shortened(&words::class_name(view, label), 80)}</bdi> }.into_any())
-        }),
+        decision
+            .label
+            .map(|label| fact("Label", view! { <UserText text=words::class_name(view, label) most=80 /> }.into_any())),
         decision.prediction.map(|_| fact("Prediction", answer::prediction(view, row))),
         decision.confidence.map(|confidence| fact("Confidence", words::percent(confidence.into()).into_any())),
     ];

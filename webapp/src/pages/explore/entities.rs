@@ -17,8 +17,10 @@ use leptos::prelude::*;
 use super::{Shown, details::section, review, table::Paging};
 use crate::components::{
     Card, cell, empty,
-    entities::{key, marked_text, tone},
+    entities::{key, marked_text},
     header, hint,
+    marks::{Badge, Dot, Tone},
+    pieces::UserText,
     shading::shaded_text,
     table, words,
 };
@@ -66,7 +68,7 @@ pub fn entities(shown: &Shown) -> AnyView {
             <tr data-row=pair.row aria-current=(open == Some(pair.row)).then_some("true")>
                 <td class="number muted"><a href=location.with("row", pair.row).to_string() aria-label=format!("Open row {}", pair.row)>{pair.row}</a></td>
                 <td>{in_context(view, pair)}</td>
-                {pair.kind.map(|kind| view! { <td class="class"><i class=format!("dot {}", tone(Some(kind)))></i>" "{kind.title()}</td> })}
+                {pair.kind.map(|kind| view! { <td class="class"><Dot tone=Tone::of_entity(Some(kind)) />" "{kind.title()}</td> })}
                 {shows_scores.then(|| cell("number", score))}
             </tr>
         }
@@ -99,7 +101,7 @@ pub fn of_row(
     let (points, pairs) = (CodePoints::new(text), align(view.gold_entities(row).unwrap_or_default(), predicted));
     let pipeline =
         view.scope.pipeline.filter(|_| view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text));
-    let named = |span: &Span| view! { <bdi>{words::shortened(points.slice(span.start, span.end), 60)}</bdi>" "<small class="muted">{words::shortened(&span.kind, 24)}</small> };
+    let named = |span: &Span| view! { <UserText text=points.slice(span.start, span.end) most=60 />" "<small class="muted">{words::shortened(&span.kind, 24)}</small> };
     let line = |(index, pair): (usize, &azimuth_tasks::entities::Aligned)| {
         let why = pair.predicted.and(pipeline).map(|_| {
             let target = location.with("row", row).and("entity", index).to_string();
@@ -108,9 +110,11 @@ pub fn of_row(
         let mut cells = Vec::new();
         cells.extend(view.split.is_labelled().then(|| cell("wraps", pair.gold.map(named))));
         cells.extend(view.evaluation.is_some().then(|| cell("wraps", (pair.predicted.map(named), why))));
-        cells.extend(view.has_outcomes().then(|| {
-            cell("number", view! { <span class=format!("badge {}", tone(Some(pair.kind)))>{pair.kind.title()}</span> })
-        }));
+        cells.extend(
+            view.has_outcomes().then(|| {
+                cell("number", view! { <Badge tone=Tone::of_entity(Some(pair.kind)) text=pair.kind.title() /> })
+            }),
+        );
         cells
     };
     let columns = [
@@ -142,7 +146,7 @@ pub fn steps(view: &View, row: usize) -> Option<AnyView> {
             }
             None => "–".into(),
         };
-        let name = cell("name", view! { <bdi>{words::shortened(points.slice(span.start, span.end), 60)}</bdi> });
+        let name = cell("name", view! { <UserText text=points.slice(span.start, span.end) most=60 /> });
         [name].into_iter().chain((0..=steps.len()).map(|count| cell("number", after(count)))).collect()
     };
     let headers = [header("", "Entity"), header("number", "Model")]

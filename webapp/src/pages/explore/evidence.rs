@@ -15,7 +15,15 @@ use leptos::prelude::*;
 
 use super::details::section;
 use crate::{
-    components::{block, edits::marked_edit, entity_changes::entity_changes, folded, hint, why_not, words},
+    components::{
+        block,
+        edits::marked_edit,
+        entity_changes::entity_changes,
+        folded, hint,
+        marks::{Badge, Tone},
+        pieces::UserText,
+        why_not, words,
+    },
     pages::EXPLORE,
 };
 
@@ -49,7 +57,7 @@ pub fn neighbours(project: &Project, view: &View, row: usize, location: &Locatio
             let target = location.page(EXPLORE).with("split", split.name.name()).and("row", neighbour.row);
             let label = label_of(neighbour).map(|label| {
                 let sign = if differs(neighbour) { "≠ " } else { "" };
-                view! { <span class:badge=differs(neighbour)>{sign}<bdi>{words::shortened(&words::class_name(view, label), 40)}</bdi></span> }
+                view! { <span class:badge=differs(neighbour)>{sign}<UserText text=words::class_name(view, label) most=40 /></span> }
             });
             view! {
                 <a href=target.to_string()>
@@ -99,16 +107,14 @@ pub fn variants(project: &Project, view: &View, row: usize) -> Option<AnyView> {
             Failure::Confidence => "confidence moved",
         });
         let response = match &verdict.response {
-            &Response::Class(class) => {
-                view! { <bdi>{words::shortened(&words::class_name(view, class), 40)}</bdi> }.into_any()
-            }
+            &Response::Class(class) => view! { <UserText text=words::class_name(view, class) most=40 /> }.into_any(),
             Response::Entities(found) => view! { <span>{entity_changes(found, MOST_ENTITY_CHANGES)}</span> }.into_any(),
         };
         view! {
             <div>
                 {marked_edit(view.split.texts.get(row), &variant.text)}
                 <div class="details">
-                    {failure.map(|failure| view! { <span class="badge wrong">{failure}</span> })}
+                    {failure.map(|failure| view! { <Badge tone=Tone::Wrong text=failure /> })}
                     {response}
                     {verdict.confidence.map(|confidence| view! { <span>{words::percent(confidence.into())}</span> })}
                     <span>{variant.test.title()}</span>

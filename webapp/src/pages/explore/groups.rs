@@ -14,6 +14,7 @@ use crate::{
         metrics::share_cells,
         name_cell, number_cell,
         outcomes::{errors_of, small_bar},
+        pieces::NoShare,
         sorting::Sorting,
         table, words,
     },
@@ -57,7 +58,7 @@ pub fn groups(Shown { engine, view, filter, selection, location, .. }: &Shown) -
             number_cell(words::count(group.rows), &rows),
             cell("plot short", small_bar(group.outcomes, 1.0)),
         ];
-        let blank = || view! { <td class="number muted">"–"</td><td colspan="2"></td> }.into_any();
+        let blank = || view! { <NoShare /> }.into_any();
         cells.push(group.right.map_or_else(blank, |right| share_cells(right, &errors_of(&rows))));
         cells.extend(
             kept.iter().map(|&column| number_cell(group.scores[column].map_or("–".into(), words::percent), &rows)),

@@ -16,7 +16,10 @@ use leptos::prelude::*;
 
 use super::{Shown, as_rows};
 use crate::{
-    components::{Card, empty, forms::kept_fields, grouping::Grouping, rows::row_table, stack, switch, why_not, words},
+    components::{
+        Card, empty, forms::kept_fields, grouping::Grouping, marks::Tone, pieces::UserText, rows::row_table, stack,
+        switch, why_not, words,
+    },
     pages::{Content, EXPLORE},
 };
 
@@ -66,7 +69,7 @@ fn series(selection: &Selection, grouping: Option<&Grouping>) -> Vec<Series> {
             .map(|class| (265.0 + f64::from(class) * GOLDEN_ANGLE) % 360.0);
         Series {
             name: grouping.name(view, part.value),
-            tone: (words::outcome_style(outcome), hue.map(|hue| format!("--tone:oklch(0.66 0.15 {hue:.0})"))),
+            tone: (Tone::of_outcome(outcome).class(), hue.map(|hue| format!("--tone:oklch(0.66 0.15 {hue:.0})"))),
             condition: Some((grouping.key.clone(), part.value.into())),
             rows: part.selection.rows,
         }
@@ -143,7 +146,7 @@ pub fn map(Shown { engine, view, selection, location, .. }: &Shown) -> Content {
     });
     let entry = |one: &Series| {
         let target = one.condition.iter().fold(location.clone(), |target, (key, value)| target.with(key, value));
-        view! { <a href=target.to_string()><i class=format!("dot {}", one.tone.0) style=one.tone.1.clone()></i><bdi>{words::shortened(&one.name, 30)}</bdi><b>{words::count(one.rows.len())}</b></a> }
+        view! { <a href=target.to_string()><i class=format!("dot {}", one.tone.0) style=one.tone.1.clone()></i><UserText text=&one.name most=30 /><b>{words::count(one.rows.len())}</b></a> }
     };
     let dot_size = (160.0 / (selection.rows.len().min(MOST_POINTS) as f64).sqrt()).clamp(3.5, 8.0);
     let body = view! {

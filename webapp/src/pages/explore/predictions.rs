@@ -14,6 +14,7 @@ use crate::{
         confusion::{self, Drawing, MOST_IN_CARD},
         empty, entity_scores, hint,
         histogram::histogram,
+        marks::{Meter, Tone},
         metrics::{HEADLINE, tiles},
         outcomes::{errors_of, outcome_bar},
         stack, toggle, why_not, words,
@@ -91,13 +92,13 @@ fn top_words(Shown { engine, view, selection, .. }: &Shown, rows: &Location) -> 
         Ok(found) => found,
         Err(unready) => return Card::new("Top words").holding(empty(why_not(&unready))),
     };
-    let card = |title: &str, tone: &'static str, counts: &[(String, usize)], rows: &Location| {
+    let card = |title: &str, tone: Tone, counts: &[(String, usize)], rows: &Location| {
         let most = counts.first().map_or(1, |count| count.1) as f64;
         let line = |(word, count): &(String, usize)| {
             view! {
                 <a href=rows.with("utterance", word).to_string()>
                     <span class="name" dir="auto">{words::shortened(word, 40)}</span>
-                    <span class=format!("meter {tone}")><i style=format!("width:{:.1}%", *count as f64 / most * 100.0)></i></span>
+                    <Meter share={*count as f64 / most} tone=Some(tone) />
                     <span class="number">{words::count(*count)}</span>
                 </a>
             }
@@ -113,10 +114,10 @@ fn top_words(Shown { engine, view, selection, .. }: &Shown, rows: &Location) -> 
     let right = rows.with("outcome", "CorrectAndPredicted").and("outcome", "CorrectAndRejected");
     let cards = match view.has_outcomes() {
         true => vec![
-            card("Words in errors", "wrong", &found.errors, &errors_of(rows)),
-            card("Words in right rows", "correct", &found.right, &right),
+            card("Words in errors", Tone::Wrong, &found.errors, &errors_of(rows)),
+            card("Words in right rows", Tone::Correct, &found.right, &right),
         ],
-        false => vec![card("Top words", "neutral", &found.all, rows)],
+        false => vec![card("Top words", Tone::Neutral, &found.all, rows)],
     };
     block("pair narrow", cards.into_iter().flatten().collect())
 }

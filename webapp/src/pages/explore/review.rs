@@ -15,7 +15,10 @@ use crate::{
     components::{
         download,
         forms::{area_content, hidden, menu},
-        hint, words,
+        hint,
+        marks::Badge,
+        pieces::UserText,
+        words,
     },
     pages::{Reply, export, form::Form, scope_of},
 };
@@ -47,8 +50,8 @@ pub fn row_form(Shown { view, location, .. }: &Shown, row: usize, next: Option<u
         let name = view.classes().name(doubt.suggested);
         view! {
             <div class="proposals suggestion">
-                <span class="badge">"The label may be wrong"</span>
-                <button name="accept" value=name.to_owned() data-key="y" aria-keyshortcuts="y"><kbd aria-hidden="true">"y"</kbd>"Relabel as "<bdi>{words::shortened(name, 28)}</bdi></button>
+                <Badge text="The label may be wrong" />
+                <button name="accept" value=name.to_owned() data-key="y" aria-keyshortcuts="y"><kbd aria-hidden="true">"y"</kbd>"Relabel as "<UserText text=name most=28 /></button>
             </div>
         }
     });

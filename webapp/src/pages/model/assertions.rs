@@ -4,7 +4,11 @@ use azimuth_analysis::inspection::{Breach, Verdict};
 use leptos::prelude::*;
 
 use super::{Content, Looking, tab_at};
-use crate::components::{Card, cell, header, table};
+use crate::components::{
+    Card, cell, header,
+    marks::{Dot, Tone},
+    table,
+};
 
 fn breach_in_words(looking: &Looking, breach: &Breach) -> AnyView {
     let target = looking
@@ -24,14 +28,14 @@ pub fn first_breach(looking: &Looking) -> Option<AnyView> {
 pub fn assertions(looking: &Looking) -> Content {
     let line = |verdict: &Verdict| {
         let (tone, word) = match (&verdict.breach, verdict.applies) {
-            (Some(_), _) => ("wrong", "Broken"),
-            (None, true) => ("correct", "Holds"),
-            (None, false) => ("second", "Nothing to check"),
+            (Some(_), _) => (Tone::Wrong, "Broken"),
+            (None, true) => (Tone::Correct, "Holds"),
+            (None, false) => (Tone::Second, "Nothing to check"),
         };
         let breach = verdict.breach.as_ref().map(|breach| breach_in_words(looking, breach));
         vec![
             cell("", verdict.assertion.clone()),
-            cell("state", view! { <i class=format!("dot {tone}")></i>{word} }),
+            cell("state", view! { <Dot tone=tone />{word} }),
             cell("", view! { <p class="muted">{verdict.rule.clone()}</p><p class="reason">{breach}</p> }),
         ]
     };

@@ -7,14 +7,18 @@ use super::{
     Content, Looking,
     graph::{Drawing, diagram, figure, line},
 };
-use crate::components::{Card, block, empty, stack, words};
+use crate::components::{
+    Card, block, empty,
+    marks::{Badge, Tone},
+    stack, words,
+};
 
-const KINDS: [(ChangeKind, &str); 5] = [
-    (ChangeKind::Changed, "neutral"),
-    (ChangeKind::Untouched, "second"),
-    (ChangeKind::New, "correct"),
-    (ChangeKind::Reshaped, "wrong-rejected"),
-    (ChangeKind::Removed, "wrong"),
+const KINDS: [(ChangeKind, Tone); 5] = [
+    (ChangeKind::Changed, Tone::Neutral),
+    (ChangeKind::Untouched, Tone::Second),
+    (ChangeKind::New, Tone::Correct),
+    (ChangeKind::Reshaped, Tone::WrongRejected),
+    (ChangeKind::Removed, Tone::Wrong),
 ];
 
 struct Changed<'a> {
@@ -33,10 +37,10 @@ fn relative<'a>(changes: impl Iterator<Item = &'a Change>) -> Option<f64> {
 }
 
 fn badges<'a>(changes: impl Iterator<Item = &'a Change> + Clone) -> AnyView {
-    let badge = |(kind, tone): (ChangeKind, &str)| {
+    let badge = |(kind, tone): (ChangeKind, Tone)| {
         let (count, total) = (changes.clone().filter(|change| change.kind == kind).count(), changes.clone().count());
         let text = if count == total { kind_name(kind) } else { format!("{count} {}", kind_name(kind)) };
-        (count > 0).then(|| view! { <span class=format!("badge {tone}")>{text}</span>" " })
+        (count > 0).then(|| view! { <Badge tone=tone text=text />" " })
     };
     view! { <span class="wide">{KINDS.into_iter().filter_map(badge).collect_view()}</span> }.into_any()
 }
@@ -96,7 +100,7 @@ pub fn changes(looking: &Looking) -> Content {
     }
     let of_module = |module: &Module| relative(module.parameters.iter().map(|&index| &all[index]));
     let most = root.all().filter_map(of_module).fold(f64::MIN_POSITIVE, f64::max);
-    let tile = |(kind, tone): (ChangeKind, &str)| {
+    let tile = |(kind, tone): (ChangeKind, Tone)| {
         let count = all.iter().filter(|change| change.kind == kind).count();
         let value = view! { <span class="value">{words::count(count)}<small>{if count == 1 { " tensor" } else { " tensors" }}</small></span> };
         view! { <div class=format!("tile toned {tone}")><span class="name">{format!("{kind:?}")}</span>{value}</div> }

@@ -4,7 +4,11 @@ use azimuth_analysis::inspection::{self, Module, Parameter, Statistics, brief, p
 use leptos::prelude::*;
 
 use super::{Content, Looking};
-use crate::components::{Card, switch, words};
+use crate::components::{
+    Card,
+    marks::{Badge, Tone},
+    switch, words,
+};
 
 /// What a view of the graph puts in each box.
 pub trait Drawing {
@@ -89,7 +93,7 @@ impl Looking<'_> {
             true => format!("{} ± {}", brief(own.mean), brief(own.deviation)).into_any(),
             false => {
                 let (number, word) = if own.nan > 0 { (own.nan, "NaN") } else { (own.inf, "Inf") };
-                view! { <span class="badge wrong">{format!("{} {word}", words::count(number))}</span> }.into_any()
+                view! { <Badge tone=Tone::Wrong text=format!("{} {word}", words::count(number)) /> }.into_any()
             }
         };
         let tip = format!("Mean ± standard deviation.\nFrom {} to {}.", brief(own.min), brief(own.max));

@@ -6,7 +6,11 @@ use azimuth_analysis::inspection::{Block, HeatMap, brief};
 use leptos::prelude::*;
 
 use super::tensor::Shown;
-use crate::components::{hint, words};
+use crate::components::{
+    hint,
+    marks::{Dot, Tone},
+    words,
+};
 
 const WIDTH: f64 = 900.0;
 const HEIGHT: f64 = 560.0;
@@ -130,7 +134,7 @@ pub fn heat_map(shown: &Shown) -> AnyView {
         </svg>
         <div class="legend heat-key">
             <span>{if is_signed { format!("≤ -{scale}") } else { "0".into() }}<i class=if is_signed { "ramp signed" } else { "ramp" }></i>{format!("≥ {scale}")}</span>
-            {has(|value| !value.is_finite()).then(|| view! { <span><i class="dot wrong-rejected"></i>"NaN or infinite"</span> })}
+            {has(|value| !value.is_finite()).then(|| view! { <span><Dot tone=Tone::WrongRejected />"NaN or infinite"</span> })}
             {hint(reduction)}
             {whole}
         </div>

@@ -7,7 +7,13 @@ use azimuth_project::{Project, pipeline::Pipeline};
 use leptos::prelude::*;
 
 use crate::{
-    components::{Card, cell, empty, header, pair, stack, table, words},
+    components::{
+        Card, cell, empty, header,
+        marks::{Dot, Tone},
+        pair,
+        pieces::UserText,
+        stack, table, words,
+    },
     pages::{OVERVIEW, status},
 };
 
@@ -28,7 +34,8 @@ pub fn summary(engine: &Engine, location: &Location) -> AnyView {
 }
 
 pub fn facts(facts: Vec<(String, String)>) -> AnyView {
-    let fact = |(name, text): (String, String)| view! { <dt><bdi>{words::shortened(&name, 40)}</bdi></dt><dd><bdi>{text}</bdi></dd> };
+    let fact =
+        |(name, text): (String, String)| view! { <dt><UserText text=&name most=40 /></dt><dd><bdi>{text}</bdi></dd> };
     view! { <dl>{facts.into_iter().map(fact).collect_view()}</dl> }.into_any()
 }
 
@@ -97,14 +104,14 @@ fn analyses(engine: &Engine) -> AnyView {
         let scope = |task: &&TaskStatus| words::shortened(task.title[task.analysis.len()..].trim(), 60);
         let scopes: Vec<String> = group.iter().map(scope).collect();
         let tone = match group[0].state {
-            State::Finished => "correct",
-            State::Failed(_) => "wrong",
-            State::Waiting | State::Running(..) => "neutral",
-            State::Unavailable(_) | State::Off(_) => "wrong-rejected",
+            State::Finished => Tone::Correct,
+            State::Failed(_) => Tone::Wrong,
+            State::Waiting | State::Running(..) => Tone::Neutral,
+            State::Unavailable(_) | State::Off(_) => Tone::WrongRejected,
         };
         vec![
             cell("", group[0].analysis),
-            cell("state", view! { <i class=format!("dot {tone}")></i>{status::progress(&group[0].state).1} }),
+            cell("state", view! { <Dot tone=tone />{status::progress(&group[0].state).1} }),
             cell("", view! { <p class="muted">{scopes.join(" ")}</p><p class="reason">{reason(group[0])}</p> }),
         ]
     };

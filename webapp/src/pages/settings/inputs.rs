@@ -6,7 +6,7 @@ use super::{
     draft::Draft,
     fields::{Field, Group, Kind},
 };
-use crate::components::{forms::area_content, words};
+use crate::components::{forms::area_content, pieces::UserText, words};
 
 /// The sections that are open from the start: the project, its data and its pipelines.
 const MAIN_SECTIONS: usize = 3;
@@ -34,8 +34,7 @@ fn error_of<'a>(draft: &'a Draft, group: &Group) -> Option<&'a String> {
 
 fn contents(draft: &Draft, group: &Group) -> AnyView {
     let part = |part: &Group| {
-        let title =
-            (!part.title.is_empty()).then(|| view! { <legend><bdi>{words::shortened(&part.title, 60)}</bdi></legend> });
+        let title = (!part.title.is_empty()).then(|| view! { <legend><UserText text=&part.title most=60 /></legend> });
         view! { <fieldset class=if part.title.is_empty() { "step" } else { "part" }>{title}{contents(draft, part)}</fieldset> }
     };
     let button = |(text, operation): &(&'static str, String)| view! { <button name="do" value=operation.clone()>{*text}</button> };
