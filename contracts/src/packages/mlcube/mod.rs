@@ -3,6 +3,7 @@
 mod container;
 mod engine;
 mod exchange;
+mod key;
 mod paths;
 mod process;
 mod task;
@@ -77,7 +78,7 @@ pub fn open(file: &Path, context: &Context) -> Result<Package> {
         .filter(|parameter| parameter.role == Role::Input)
         .map(|parameter| parameter.path.clone());
     let files: Vec<PathBuf> = inputs.chain(engine.is_process().then(|| task.source.clone())).collect();
-    let content = context.python.hash_files(&format!("{identity} {task:?}"), &files);
+    let content = context.python.hash_files(&format!("{identity} {}", key::key_text(&task)), &files);
 
     let kind = if config["container_type"].is_null() { "an MLCube" } else { "a MedPerf container" };
     let found = format!("{kind}, whose task {:?} is run {}", task.name, engine.describe());
