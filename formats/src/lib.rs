@@ -8,7 +8,6 @@ mod compact;
 mod conll;
 mod delimited;
 mod encoding;
-
 mod excel;
 mod gzip;
 mod header;

@@ -4,7 +4,6 @@ pub(crate) mod contract;
 mod dask;
 mod fingerprint;
 mod frames;
-
 mod inspection;
 mod model;
 mod objects;

@@ -1,6 +1,7 @@
 //! Inputs that a model can hardly be expected to get right.
 
 use azimuth_domain::SplitName;
+use azimuth_statistics::Rate;
 use statrs::statistics::{Data, Median};
 
 use crate::{Basis, Finding, Kind, SearchInputs, detail::FindingDetail, wording::rows_that};
@@ -78,9 +79,7 @@ pub fn in_data(inputs: &SearchInputs) -> Vec<Finding> {
     let unseen = inputs.training().and_then(|train| {
         let is_unseen: Vec<bool> =
             (0..lists.distinct() as u32).map(|word| train.words.lists.find(lists.spelling(word)).is_none()).collect();
-        let share = |row: usize| {
-            azimuth_statistics::Rate::of(lists.of_row(row).iter().map(|&word| is_unseen[word as usize])).share()
-        };
+        let share = |row: usize| Rate::of(lists.of_row(row).iter().map(|&word| is_unseen[word as usize])).share();
         let usual = Data::new((0..view.split.rows()).map(share).collect::<Vec<_>>()).median();
         let holds = |row: usize| {
             usual <= USUALLY_UNSEEN && lists.of_row(row).len() >= LEAST_WORDS && share(row) > f64::from(MOSTLY)

@@ -6,6 +6,7 @@ use azimuth_analysis::{
     tags::{Family, Tag},
     words::is_stop_word,
 };
+use azimuth_domain::writing::counted;
 use foldhash::{HashMap, HashMapExt};
 
 use crate::{
@@ -117,7 +118,7 @@ impl SearchInputs<'_> {
         for (cut, is_long) in tails(lengths.clone()) {
             let (side, sign) = if is_long { ("least", ">=") } else { ("most", "<=") };
             let rows = having(&|row| if is_long { lengths[row] >= cut } else { lengths[row] <= cut });
-            let phrase = format!("with at {side} {}", azimuth_domain::writing::counted(cut as usize, "word", "words"));
+            let phrase = format!("with at {side} {}", counted(cut as usize, "word", "words"));
             add(SetKind::Trait, phrase, Condition::new(ConditionKind::Length, format!("{sign}{cut}")), &rows);
         }
         for (tag, phrase) in TAGS.into_iter().filter(|(tag, _)| self.is_full || tag.family() == Family::ExtremeLength) {

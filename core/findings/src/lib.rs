@@ -34,7 +34,7 @@ use azimuth_analysis::{
     },
     view::View,
 };
-use azimuth_domain::{Unready, described};
+use azimuth_domain::{SplitName, Unready, described};
 use azimuth_engine::{Analysis, Cost, Engine, Registered, Run};
 use azimuth_project::{Project, Scope};
 use azimuth_statistics::Estimate;
@@ -168,7 +168,7 @@ impl<'a> SearchInputs<'a> {
 
     /// The training split as the same pipeline sees it, if this is the evaluation split.
     fn training(&self) -> Option<Self> {
-        let scope = Scope { split: azimuth_domain::SplitName::Train, ..self.view.scope };
+        let scope = Scope { split: SplitName::Train, ..self.view.scope };
         if scope == self.view.scope { None } else { Self::new(self.engine, scope, self.is_full).ok() }
     }
 

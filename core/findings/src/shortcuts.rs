@@ -1,6 +1,9 @@
 //! Words that nearly always mean one label in training, and draw other rows to it in evaluation.
 
-use azimuth_domain::writing::{count, percent};
+use azimuth_domain::{
+    SplitName,
+    writing::{count, percent},
+};
 use azimuth_project::Scope;
 use azimuth_statistics::Rate;
 
@@ -22,7 +25,7 @@ const LESS_PURE: f64 = 0.002;
 const MOST_SHORTCUTS: usize = 3;
 
 pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
-    let (view, train_scope) = (&inputs.view, Scope::of_data(azimuth_domain::SplitName::Train));
+    let (view, train_scope) = (&inputs.view, Scope::of_data(SplitName::Train));
     let train = SearchInputs::new(inputs.engine, train_scope, false);
     let Some(train) = train.ok().filter(|_| view.scope.split != train_scope.split) else { return Vec::new() };
     let Some((labels, train_labels)) = view.split.labels().zip(train.view.split.labels()) else { return Vec::new() };

@@ -1,7 +1,7 @@
 //! How findings write names and numbers.
 
 use azimuth_analysis::view::View;
-use azimuth_domain::writing::{class_name, counted, shortened};
+use azimuth_domain::writing::{class_name, count, counted, p_value, shortened};
 pub use azimuth_statistics::with_interval;
 
 /// A word or name of the user's, set off from our sentence.
@@ -24,9 +24,6 @@ pub fn rows_that(count: usize, one: &str, many: &str) -> String {
 
 /// The sentence on a test that was one of many. `p` already allows for them.
 pub fn after_search(p: f64, tests: usize, what: &str) -> String {
-    let tests = azimuth_domain::writing::count(tests);
-    format!(
-        "Chance is an unlikely cause: {}, allowing for the {tests} {what} that were tested.",
-        azimuth_domain::writing::p_value(p)
-    )
+    let tests = count(tests);
+    format!("Chance is an unlikely cause: {}, allowing for the {tests} {what} that were tested.", p_value(p))
 }

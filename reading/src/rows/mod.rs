@@ -1,32 +1,28 @@
 //! From a table to a split: texts, right answers, ids and metadata.
 
+mod cells;
 mod columns;
 mod documents;
+mod kept;
 mod parts;
 mod roles;
 
-use std::collections::HashMap;
-
-use azimuth_domain::{Classes, Error, Input, Notices, Result, SplitName, Task, list_names};
-use azimuth_formats::{Cell, Column, Table, Texts, Values, check_filling};
+use azimuth_domain::{Classes, Input, Notices, Result, SplitName, Task};
+use azimuth_formats::{Cell, Table, Texts, check_filling};
 use azimuth_postprocessing::Span;
+use cells::{check_lengths, read_ids, read_labels};
 pub use columns::Columns;
 use documents::read_documents;
 use indexmap::IndexSet;
+use kept::{kept_rows, rewrite_export};
 pub use parts::{Gold, Ids, Metadata};
-use roles::{GoldColumn, Roles, find_roles};
-use serde_json::Value;
-use unicode_normalization::UnicodeNormalization;
+use roles::{GoldColumn, find_roles};
 
 use crate::{
     classes::{check_class_limits, sorted},
     entities::{EntityColumn, EntityOptions, EntitySettings, Found, Side, strings_in_cell},
-    importers::{self, LeftOut},
     predictions::Target,
 };
-
-/// About 300 pages. A longer cell is rather a whole file that lost its line ends or a quote.
-const MOST_TEXT_CHARACTERS: usize = 1_000_000;
 
 /// A split as its loader gave it.
 pub struct LoadedTable {
@@ -255,118 +251,8 @@ impl RawSplit {
     }
 }
 
-/// Makes a plain table of a labelling tool's export.
-fn rewrite_export(table: &mut Table, settings: RowSettings, notices: &mut Notices) -> Result<LeftOut> {
-    let wants_entities = match settings.task {
-        Some(Task::Classification) => return Ok(LeftOut::new()),
-        Some(Task::Ner) => true,
-        None => false,
-    };
-    let label = settings.columns.label_is_stated.then_some(settings.columns.label.as_str());
-    let export = importers::rewrite(table, Side::Data, label, wants_entities)?;
-    export.iter().for_each(|export| notices.note(&export.note));
-    Ok(export.map(|export| export.left_out).unwrap_or_default())
-}
-
-fn check_lengths(table: &Table, texts: &Texts, kept: &[usize]) -> Result<()> {
-    let is_too_long = |text: &str| text.len() > MOST_TEXT_CHARACTERS && text.chars().count() > MOST_TEXT_CHARACTERS;
-    texts.iter().position(is_too_long).map_or(Ok(()), |index| {
-        let cause = format!("the text has over {MOST_TEXT_CHARACTERS} characters");
-        Err(Error::new(table.place(kept[index]), cause, "shorten it, or split it into several rows"))
-    })
-}
-
 fn announce(found: Found, notices: &mut Notices) -> RawGold {
     found.warnings.into_iter().for_each(|text| notices.warn(text));
     found.notes.into_iter().for_each(|text| notices.note(text));
     RawGold::Entities(found.spans)
-}
-
-fn kept_rows(
-    loaded: &LoadedTable,
-    roles: &Roles,
-    columns: &Columns,
-    left_out: &LeftOut,
-    notices: &mut Notices,
-) -> Result<Vec<usize>> {
-    let table = &loaded.table;
-    let failures = table.find(&columns.failed_parsing_reason)?;
-    let has_failed = |row: usize| failures.is_some_and(|column| !column.cell(row).is_blank());
-    let is_empty = |row: usize| roles.text.is_some_and(|column| column.cell(row).text().is_empty());
-    let all = 0..table.rows().min(loaded.most_rows);
-    let mut report = |applies: &dyn Fn(usize) -> bool, what: &str| {
-        if let Some(first) = all.clone().find(|&row| applies(row)) {
-            notices.warn(format!(
-                "{}: {} row(s), this one first, {what}",
-                table.place(first),
-                all.clone().filter(|&row| applies(row)).count()
-            ));
-        }
-    };
-    let is_left_out = |row: usize| left_out.get(row).is_some_and(Option::is_some);
-    if let Some(reason) = left_out.iter().flatten().next() {
-        if all.clone().all(is_left_out) {
-            let cause = format!("every row was dropped because {reason}");
-            return Err(Error::new(&table.source, cause, "export rows that were labelled and accepted"));
-        }
-        report(&is_left_out, &format!("were dropped because {reason}"));
-    }
-    report(&has_failed, &format!("were dropped because {:?} is set", columns.failed_parsing_reason));
-    report(
-        &|row| is_empty(row) && !has_failed(row),
-        if loaded.drops_empty_texts { "were dropped because they have no text" } else { "have no text" },
-    );
-    let kept: Vec<usize> = all
-        .filter(|&row| !(has_failed(row) || is_left_out(row) || (loaded.drops_empty_texts && is_empty(row))))
-        .collect();
-    match kept.is_empty() {
-        true => Err(Error::new(
-            &table.source,
-            "every row was dropped, for having no text or a parsing failure",
-            "check the text column",
-        )),
-        false => Ok(kept),
-    }
-}
-
-fn read_labels(table: &Table, column: &Column, kept: &[usize]) -> Result<RawGold> {
-    let mut labels = Texts::default();
-    for text in kept.iter().map(|&row| column.cell(row).text()) {
-        match text.is_ascii() {
-            true => labels.push(text.trim()),
-            false => labels.push(&text.trim().nfc().collect::<String>()),
-        }
-    }
-    // Hugging Face marks the rows of an unlabelled split with -1.
-    if labels.iter().all(str::is_empty) || labels.iter().all(|label| label == "-1") {
-        return Ok(RawGold::None);
-    }
-    if let Some(index) = labels.iter().position(str::is_empty) {
-        return Err(Error::new(
-            table.cell_place(kept[index], column),
-            "the label is empty",
-            "label every row, or remove those without a label",
-        ));
-    }
-    if let Some(index) = kept
-        .iter()
-        .position(|&row| matches!(column.cell(row), Cell::List(_) | Cell::Json(Value::Array(_) | Value::Object(_))))
-    {
-        let cause = format!("the label {} is not a single class", list_names([labels.get(index)]));
-        return Err(Error::new(table.cell_place(kept[index], column), cause, "give each row one name or index"));
-    }
-    Ok(RawGold::Labels(labels))
-}
-
-fn read_ids(table: &Table, column: &Column, kept: &[usize]) -> Result<Ids> {
-    let values: Texts = kept.iter().map(|&row| column.cell(row).text()).collect();
-    let mut seen = HashMap::new();
-    for (id, &row) in values.iter().zip(kept) {
-        let earlier = seen.insert(id, row).map(|first| format!("the id {id:?} was already used in row {first}"));
-        if let Some(cause) = earlier.or_else(|| id.trim().is_empty().then(|| "the id is empty".into())) {
-            return Err(Error::new(table.cell_place(row, column), cause, "give every row an id of its own"));
-        }
-    }
-    let are_numbers = matches!(&column.values, Values::Json(values) if values.iter().all(Value::is_i64));
-    Ok(Ids::new(values, are_numbers))
 }

@@ -4,7 +4,6 @@ mod answers;
 mod ask;
 mod failure;
 mod location;
-
 mod model_queue;
 mod openapi;
 mod params;

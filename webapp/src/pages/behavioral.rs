@@ -8,7 +8,7 @@ use azimuth_analysis::{
 use azimuth_api::Location;
 use azimuth_domain::{Task, Unready};
 use azimuth_engine::Engine;
-use azimuth_project::{Project, Scope};
+use azimuth_project::{Project, Scope, dataset::Split};
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, export, user_tests};
@@ -63,7 +63,7 @@ pub fn behavioral(engine: &Engine, view: &View, location: &Location) -> Content 
         ),
     ];
     let summary = Location { path: "/export/perturbation_testing_summary".into(), ..export(view, "") };
-    let is_complete = |split: &azimuth_project::dataset::Split| {
+    let is_complete = |split: &Split| {
         !matches!(engine.result::<BehavioralTests>(Scope { split: split.name, ..view.scope }), Err(Unready::Pending))
     };
     let exports = (

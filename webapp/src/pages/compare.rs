@@ -258,11 +258,18 @@ impl Contest<'_> {
         }
         let example = |&row: &usize| {
             let body = match view.task() {
- Task::Ner => view! { <div class="sides"><span class="hint">"Baseline"</span>{row_text(&self.baseline, row)}<span class="hint">"Candidate"</span>{row_text(view, row)}</div> }.into_any(),
+                Task::Ner => view! {
+                    <div class="sides">
+                        <span class="hint">"Baseline"</span>{row_text(&self.baseline, row)}
+                        <span class="hint">"Candidate"</span>{row_text(view, row)}
+                    </div>
+                }
+                .into_any(),
                 Task::Classification => view! {
                     <div class="text short" dir="auto">{words::shortened(view.split.texts.get(row), 300)}</div>
                     <div class="hint">{answer::prediction(&self.baseline, row)}" → "{answer::prediction(view, row)}</div>
-                }.into_any(),
+                }
+                .into_any(),
             };
             view! { <a href=target.with("row", row).to_string()>{body}</a> }
         };

@@ -3,7 +3,7 @@
 use azimuth_analysis::{
     analyses::user_metrics::UserMetrics,
     filter_language::METADATA_PREFIX,
-    query::{FacetValue, SortBy, facets},
+    query::{FacetValue, Group, SortBy, facets},
     view::{Filter, View},
 };
 use azimuth_api::Location;
@@ -182,7 +182,7 @@ fn weakest_classes(view: &View, metrics: &Metrics, rows: &Location) -> AnyView {
 
 fn by_metadata(view: &View, rows: &Location) -> Option<AnyView> {
     let groups = facets::groups(view);
-    let row = |group: &azimuth_analysis::query::Group| {
+    let row = |group: &Group| {
         let target = rows.with(&format!("{METADATA_PREFIX}{}", group.column), group.value);
         view! {
             <tr>

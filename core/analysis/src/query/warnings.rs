@@ -2,7 +2,7 @@
 
 use azimuth_domain::{SplitName, Unready};
 use azimuth_engine::Engine;
-use azimuth_project::{Scope, config::DatasetWarnings};
+use azimuth_project::{Scope, config::DatasetWarnings, dataset::Split};
 use azimuth_tasks::Noun;
 
 use crate::analyses::lengths::WordCounts;
@@ -103,7 +103,7 @@ impl SplitProfile {
     /// Each split's profile, training first.
     pub fn all(engine: &Engine) -> Result<Vec<Self>, Unready> {
         let project = &engine.project;
-        let profile = |split: &azimuth_project::dataset::Split| {
+        let profile = |split: &Split| {
             let counts = engine.result::<WordCounts>(Scope::of_data(split.name))?.counts.clone();
             let mut classes =
                 vec![Lengths::default(); if split.is_labelled() { project.classes.real().len() } else { 0 }];

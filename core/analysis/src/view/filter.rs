@@ -137,9 +137,7 @@ impl Filter {
             ..self.clone()
         }
     }
-}
 
-impl Filter {
     /// Refuses a filter by tags that are not known, as it would take them for false.
     pub fn check(&self, view: &View) -> Result<(), Unready> {
         let applies = |(family, _): &&(Family, _)| view.evaluation.is_some() || !family.needs_pipeline();

@@ -1,6 +1,7 @@
 //! One pipeline against another, row by row.
 
 use azimuth_domain::described;
+use azimuth_postprocessing::Span;
 use azimuth_statistics::Paired;
 
 use super::{Selection, View};
@@ -27,7 +28,7 @@ impl Shift {
             (Self::BothRight, _) => errors == (false, false),
             (Self::BothWrong, _) => errors == (true, true),
             (Self::Differs, _) => {
-                let extents = |spans: &[azimuth_postprocessing::Span]| {
+                let extents = |spans: &[Span]| {
                     let extents = spans.iter().map(|span| (span.start, span.end, span.kind.clone()));
                     extents.collect::<std::collections::BTreeSet<_>>()
                 };

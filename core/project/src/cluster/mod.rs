@@ -1,7 +1,6 @@
 //! Spreads a model's work over the workers of a Dask cluster, each of which runs this program as a child.
 
 mod remote;
-
 mod wire;
 mod worker;
 

@@ -1,9 +1,8 @@
 //! The project's settings: every field of Azimuth's config, and our plainer forms beside them.
 
 mod analyses;
-mod edit;
-
 mod behavioral;
+mod edit;
 mod guard;
 pub mod history;
 mod inspector;

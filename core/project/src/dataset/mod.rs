@@ -1,7 +1,6 @@
 //! The rows to analyse.
 
 mod derived;
-
 mod loaders;
 
 use azimuth_domain::{Classes, Input, Result, SplitName};

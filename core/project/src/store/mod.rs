@@ -1,7 +1,6 @@
 //! Costly results as Arrow files under `artifact_path`, keyed by the content of everything that went into them.
 
 mod answer_columns;
-
 mod chunks;
 mod question;
 mod tables;

@@ -16,7 +16,7 @@ use azimuth_analysis::{
 use azimuth_domain::{SplitName, Unready, list_names, nearest, writing::counted};
 use azimuth_engine::Engine;
 use azimuth_project::{Scope, config::Requirement};
-use azimuth_statistics::{Estimate, Intervals};
+use azimuth_statistics::{Estimate, Intervals, Rate};
 use azimuth_tasks::metrics::{ClassMetrics, MetricDef};
 
 use super::Checked;
@@ -258,7 +258,7 @@ fn failure_rate(
         .map_err(|unready| format!("there are no behavioural tests: {}", unready.reason()))?;
     let of_row = |&row: &usize| {
         let counted = results.verdicts[row].iter().filter(|verdict| built_in.is_none_or(|test| test == verdict.test));
-        let rate = azimuth_statistics::Rate::of(counted.map(|verdict| verdict.failure.is_some()));
+        let rate = Rate::of(counted.map(|verdict| verdict.failure.is_some()));
         (rate.hits, rate.rows)
     };
     let clusters: Vec<(u64, u64)> = selection.rows.iter().map(of_row).collect();

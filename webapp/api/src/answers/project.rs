@@ -6,7 +6,7 @@ use azimuth_analysis::{
     },
     tags::{NO_TAG, Tag},
 };
-use azimuth_domain::{SplitName, Unready};
+use azimuth_domain::{SplitName, Task, Unready};
 use azimuth_engine::{Analysis, Engine, State};
 use azimuth_project::{
     annotations::Action,
@@ -50,7 +50,7 @@ answers! {
         postprocessing_editable: Option<Vec<bool>>,
         /// `classification` or `ner`.
         #[schema(value_type = String)]
-        task: azimuth_domain::Task,
+        task: Task,
         class_names: Vec<String>,
     }
 }

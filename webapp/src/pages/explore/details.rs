@@ -3,12 +3,15 @@
 use azimuth_analysis::{
     analyses::averaging::Averaging,
     query::{CutOffs, explain_row, place_in},
-    tags::Family,
+    tags::{Family, Tag},
     view::View,
 };
 use azimuth_api::{Failure, Location, QueuePlace};
 use azimuth_domain::{Task, Unready};
-use azimuth_project::{Project, pipeline::Predicted};
+use azimuth_project::{
+    Project,
+    pipeline::{Pipeline, Predicted},
+};
 use leptos::prelude::*;
 
 use super::{Shown, entities, evidence, review::row_form};
@@ -156,7 +159,7 @@ fn prediction_set(view: &View, row: usize, location: &Location) -> Option<AnyVie
 
 fn tags(view: &View, row: usize, location: &Location) -> Option<AnyView> {
     let of_family = |family: Family| view.tags().of_row(row, family).map(move |tag| (family, tag));
-    let chip = |(family, tag): (Family, azimuth_analysis::tags::Tag)| {
+    let chip = |(family, tag): (Family, Tag)| {
         view! { <a class="chip" href=location.page(EXPLORE).with(family.name(), tag.name()).to_string() data-tip=tag.meaning()>{tag.title()}</a> }
     };
     let chips: Vec<_> = Family::ALL.into_iter().flat_map(of_family).map(chip).collect();
@@ -176,7 +179,7 @@ fn steps(view: &View, row: usize) -> Option<AnyView> {
 
 fn pipelines(project: &Project, view: &View, row: usize, location: &Location) -> Option<AnyView> {
     let all = project.pipelines.iter().enumerate().filter(|(_, pipeline)| pipeline.covers(view.scope.split));
-    let line = |(index, pipeline): (usize, &azimuth_project::pipeline::Pipeline)| {
+    let line = |(index, pipeline): (usize, &Pipeline)| {
         let target = location.page(EXPLORE).with("pipeline_index", index).and("row", row);
         let name = cell("name", link(&target, words::shortened(&pipeline.config.name, 60)));
         let Ok(other) = view.of_pipeline(index) else { return vec![name, cell("muted", "not ready"), cell("", ())] };

@@ -10,7 +10,7 @@ use azimuth_postprocessing::{CodePoints, Span};
 use azimuth_project::Project;
 use azimuth_tasks::{
     decisions::Decision,
-    entities::{EntityStep, align},
+    entities::{Aligned, EntityStep, align},
 };
 use leptos::prelude::*;
 
@@ -102,7 +102,7 @@ pub fn of_row(
     let pipeline =
         view.scope.pipeline.filter(|_| view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text));
     let named = |span: &Span| view! { <UserText text=points.slice(span.start, span.end) most=60 />" "<small class="muted">{words::shortened(&span.kind, 24)}</small> };
-    let line = |(index, pair): (usize, &azimuth_tasks::entities::Aligned)| {
+    let line = |(index, pair): (usize, &Aligned)| {
         let why = pair.predicted.and(pipeline).map(|_| {
             let target = location.with("row", row).and("entity", index).to_string();
             view! { " "<a class="more" href=target data-replace="" aria-current=(entity == Some(index)).then_some("true")>"why"</a> }

@@ -9,7 +9,7 @@ use azimuth_analysis::{
     view::View,
 };
 use azimuth_api::Location;
-use azimuth_domain::Unready;
+use azimuth_domain::{SplitName, Unready};
 use azimuth_project::{Project, dataset::Split};
 use leptos::prelude::*;
 
@@ -77,11 +77,7 @@ pub fn neighbours(project: &Project, view: &View, row: usize, location: &Locatio
                 all.len()
             ))
         });
-        let title = if split.name == azimuth_domain::SplitName::Eval {
-            "Neighbours in evaluation"
-        } else {
-            "Neighbours in training"
-        };
+        let title = if split.name == SplitName::Eval { "Neighbours in evaluation" } else { "Neighbours in training" };
         let hints = (agreement, approximation_note(project, Some(split.name)).map(hint));
         (!all.is_empty()).then(|| section(title, (hints, list(all.iter().map(line).collect(), NEIGHBOURS_SHOWN))))
     };

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use azimuth_analysis::{
     analyses::similarity::{Layout, Point, approximation_note},
     query::{
-        Dimension,
+        Dimension, Part,
         map::{Dots, thickest},
     },
     view::{Selection, View},
@@ -58,7 +58,7 @@ fn series(selection: &Selection, grouping: Option<&Grouping>) -> Vec<Series> {
             rows: selection.rows.clone(),
         }];
     };
-    let of_part = |part: azimuth_analysis::query::Part| {
+    let of_part = |part: Part| {
         let outcome = Outcome::ALL
             .into_iter()
             .find(|outcome| grouping.dimension == Dimension::Outcome && outcome.name() == part.value);

@@ -268,9 +268,9 @@ pub fn sections(config: &Value, task: Task) -> Vec<Group> {
             ("/task", "Task", Choice(&[("null", "Inferred"), ("\"classification\"", "Classification"), ("\"ner\"", "Named entities")]), ""),
         ]),
         dataset(config).part(match task {
- Task::Classification => None,
- Task::Ner => Some(entities()),
-}),
+            Task::Classification => None,
+            Task::Ner => Some(entities()),
+        }),
         Group::new("Pipelines", "/pipelines", &[])
             .part(pipelines.map(|(index, one)| pipeline(index, one, task)))
             .button("Add model", "model", "/pipelines")

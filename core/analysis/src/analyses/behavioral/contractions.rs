@@ -2,6 +2,7 @@
 
 use std::{collections::HashMap, sync::LazyLock};
 
+use azimuth_project::dataset::clean;
 use regex::Regex;
 
 use super::{
@@ -59,7 +60,7 @@ fn rewrite(rewriter: &Option<Rewriter>, kind: EditKind, text: &str, allows_rest:
     let Some(Rewriter { pattern, replacements }) = rewriter else { return Edit::new(kind, text, [], Vec::new()) };
     let splices = of_matches(text, pattern, |found| {
         let (written, rest) = (found.as_str(), &text[found.end()..]);
-        let other = replacements.get(&azimuth_project::dataset::clean(written)).filter(|_| allows_rest(rest))?;
+        let other = replacements.get(&clean(written)).filter(|_| allows_rest(rest))?;
         Some(written.chars().take(1).chain(other.chars().skip(1)).collect())
     });
     Edit::listing(kind, text, splices)

@@ -22,7 +22,7 @@ mod words;
 use std::collections::HashSet;
 
 use azimuth_contracts::Batch;
-use azimuth_domain::{Input, Task, Unready};
+use azimuth_domain::{Error, Input, Task, Unready};
 use azimuth_engine::{Analysis, Cost, Run};
 use azimuth_project::{
     Project, Scope,
@@ -223,7 +223,7 @@ fn answer(run: &Run, rows: &[u32], texts: &[&str], origin: &str, watch: Watch) -
         Predicted::align_texts(pipeline, split.name, &output, &run.project().classes, &place)?
             .postprocess(pipeline, texts)
     };
-    Ok(answer().map_err(|error| azimuth_domain::Error { place: format!("{}, {origin}", error.place), ..error })?)
+    Ok(answer().map_err(|error| Error { place: format!("{}, {origin}", error.place), ..error })?)
 }
 
 /// How many of these texts the pipeline's model has yet to answer.

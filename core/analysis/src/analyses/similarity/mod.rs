@@ -2,7 +2,6 @@
 
 mod clusters;
 mod embeddings;
-
 mod map;
 mod neighbours;
 
