@@ -8,6 +8,7 @@ use azimuth_formats::parse_json;
 use azimuth_statistics::Estimate;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 /// The version of `report.json`. Fields may be added without raising it.
 pub(crate) const FORMAT: u64 = 1;
@@ -33,6 +34,8 @@ parts! {
         pub findings: Vec<FindingReport>,
         /// What the findings could not draw on, so that an empty list is not taken for a clean bill of health.
         pub not_analysed: Vec<String>,
+        /// These are not read back, as a later release may add a kind without raising the format.
+        #[serde(skip_deserializing)]
         pub notices: Vec<Notice>,
     }
 
@@ -171,7 +174,7 @@ impl Report {
     /// Reads the text of a `report.json`. `place` names it in a message.
     pub fn from_json(text: &str, place: &str) -> Result<Self> {
         let fix = "give a file that azimuth report --output FILE.json wrote";
-        let value = parse_json(text, place).map_err(|error| Error::new(error.place, error.cause, fix))?;
+        let mut value = parse_json(text, place).map_err(|error| Error::new(error.place, error.cause, fix))?;
         // The version comes first, as a newer format may not fit these types.
         match value["format"].as_u64() {
             Some(format) if format > FORMAT => {
@@ -180,14 +183,27 @@ impl Report {
             Some(_) if value["pipelines"].is_array() => {}
             _ => return Err(Error::new(place, "this is not a report", fix)),
         }
+        drop_null_fields(&mut value);
         serde_path_to_error::deserialize(value)
             .map_err(|error| Error::new(format!("{place}, {}", error.path()), error.inner(), fix))
     }
 }
 
+/// A field that is null counts as absent, whatever its type.
+fn drop_null_fields(value: &mut Value) {
+    match value {
+        Value::Object(fields) => {
+            fields.retain(|_, field| !field.is_null());
+            fields.values_mut().for_each(drop_null_fields);
+        }
+        Value::Array(items) => items.iter_mut().for_each(drop_null_fields),
+        _ => {}
+    }
+}
+
 #[cfg(test)]
 mod tests {
-    use serde_json::{Value, json};
+    use serde_json::json;
 
     use super::*;
 
@@ -236,6 +252,15 @@ mod tests {
         let written = Report::from_json(&text.to_string(), "report.json").unwrap().to_json();
         let written: Value = serde_json::from_str(&written).unwrap();
         assert_eq!(written["pipelines"][0]["splits"]["eval"]["metrics"]["own"], undefined);
+    }
+
+    #[test]
+    fn null_fields_and_unknown_notices_do_not_stop_the_reading() {
+        let splits = json!({"eval": {"rows": 7, "digest": null}});
+        let notices = json!([{"kind": "tip", "text": "A tip"}, {"text": "No kind"}]);
+        let text = json!({"format": 1, "pipelines": [], "findings": null, "splits": splits, "notices": notices});
+        let read = Report::from_json(&text.to_string(), "report.json").unwrap();
+        assert_eq!((read.splits["eval"].rows, read.splits["eval"].digest.as_str()), (7, ""));
     }
 
     #[test]
