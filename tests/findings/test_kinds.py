@@ -5,29 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
 from pytest import approx
-from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 from scipy.stats import binomtest
 
-from azimuth import analyze
-from tests.support import browser
-from tests.support.browser import card, expect_rows
 from tests.support.checkpoints import MOST_TOKENS, Checkpoint
+from tests.support.findings import BOTH_SPLITS, best_temperature, label_numbers, mislabelled, plant_word, scored, titles
 from tests.support.planted import CLASSES, DATA, WORDS, Dice, accuracy, is_wrong, only, save, where
-from tests.support.program import BINARY
-from tests.support.python_projects import eventually
 
-chromium, serve, visit = browser.chromium, browser.serve, browser.visit
-
-BOTH_SPLITS = f"{DATA} --train train.jsonl"
 TWO_PIPELINES = f"{DATA} --predictions old.jsonl --predictions new.jsonl"
-
-
-@pytest.fixture
-def dice():
-    return Dice(0)
 
 
 def of_kind(report, kind, **fields):
@@ -41,50 +27,7 @@ def the(report, kind, **fields):
     return found[0]
 
 
-def titles(report):
-    return [finding["title"] for finding in report["findings"]]
-
-
-def scored(count, sharpness=1.0, spread=2.0):
-    """Rows whose labels are drawn from the scores, which are then made too sharp or too flat. Also their logits."""
-    random = np.random.default_rng(0)
-    logits = random.normal(0, spread, (count, len(CLASSES)))
-    labels = [CLASSES[random.choice(len(CLASSES), p=shares)] for shares in softmax(logits, axis=1)]
-    parts = zip(Dice(0).rows(count), labels, softmax(sharpness * logits, axis=1).tolist(), strict=True)
-    return [row | {"label": label, "probabilities": shares} for row, label, shares in parts], sharpness * logits
-
-
-def label_numbers(rows):
-    return np.array([CLASSES.index(row["label"]) for row in rows])
-
-
-def best_temperature(logits, labels):
-    def loss(temperature):
-        return -log_softmax(logits / temperature, axis=1)[np.arange(len(labels)), labels].mean()
-
-    return minimize_scalar(loss, bounds=(0.1, 20), method="bounded", options={"xatol": 1e-8}).x
-
-
-def mislabelled(count=600):
-    """The rows of a model that is right even when unsure, and the true class of the few whose label was changed."""
-    dice, random = Dice(0), np.random.default_rng(0)
-    rows, truths = dice.rows(count), {}
-    for at, row in enumerate(rows):
-        lead = 7 if at % 41 == 0 else random.uniform(2, 8)
-        logits = random.normal(0, 0.2, len(CLASSES)) + lead * np.eye(len(CLASSES))[at % len(CLASSES)]
-        row["probabilities"] = softmax(logits).tolist()
-        if at % 41 == 0:
-            truths[at], row["label"] = row["label"], dice.other(row["label"])
-    return rows, truths
-
-
 # Weak slices
-
-
-def plant_word(dice, rows):
-    for row in rows[::9]:
-        row["text"] = f"{dice.text(4)} Voucher, {dice.text(3)}"
-    return [("word", "voucher")], range(0, len(rows), 9)
 
 
 def plant_phrase(dice, rows):
@@ -476,101 +419,3 @@ def test_fragility_under_a_built_in_test_and_the_users_own(azimuth, dice):
     [built_in] = [finding for finding in of_kind(report, "fragility") if finding != own]
     # A question mark is added to the calm rows, and taken from the others.
     assert (built_in["test"], built_in["rows"]) == ("Question Mark", list(range(60)))
-
-
-# The list
-
-
-def test_a_clean_model_gets_no_finding(azimuth, dice):
-    rows = [row | {"channel": dice.choice(["web", "app", "fax"])} for row in scored(1500)[0]]
-    save(azimuth, data=rows, train=Dice(1).rows(1500))
-    report = azimuth.report(BOTH_SPLITS)
-    assert (titles(report), report["not_analysed"]) == ([], ["similarity", "syntax", "behavioral"])
-
-
-def test_skipped_findings_are_not_taken_for_none(azimuth):
-    save(azimuth, data=mislabelled()[0])
-    report = azimuth.report("--data data.jsonl --skip findings")
-    assert (report["findings"], report["not_analysed"]) == ([], ["findings"])
-
-
-def test_the_larger_fault_comes_first_and_an_id_selects_the_rows(azimuth, dice):
-    rows = dice.rows(1200)
-    _, small = plant_word(dice, rows)
-    rows = [row | {"channel": "fax" if at % 9 in (1, 2, 3) else "web"} for at, row in enumerate(rows)]
-    rows = dice.answered(rows, lambda at: 0.6 if at % 9 <= 3 else 0.05)
-    save(azimuth, data=rows)
-    findings = azimuth.report(DATA)["findings"]
-    assert [sorted(one["rows"]) for one in findings] == [where(rows, lambda row: row["channel"] == "fax"), list(small)]
-
-    with azimuth.serve(DATA) as server:
-        for finding in findings:
-            selected = server.rows(pipeline_index=0, finding=finding["id"])
-            assert [row["index"] for row in selected] == sorted(finding["rows"])
-        status, answer = server.request("/dataset_splits/eval/utterances?pipeline_index=0&finding=weak_slice-0")
-        assert (status, b"no such finding" in answer) == (400, True)
-
-
-def test_the_python_package_gives_the_findings(tmp_path, monkeypatch):
-    monkeypatch.setenv("AZIMUTH_BINARY", str(BINARY))
-    monkeypatch.chdir(tmp_path)
-    rows, truths = mislabelled()
-    report = analyze(
-        data=only(rows, "text", "label"),
-        predictions=[row["probabilities"] for row in rows],
-        skip=["similarity", "syntax", "behavioral"],
-    )
-    [found] = [finding for finding in report.findings if finding.kind == "label_errors"]
-    assert (found.split, sorted(found.rows)) == ("eval", list(truths))
-
-
-# In the browser
-
-
-def test_doubtful_labels_are_reviewed_with_one_key(azimuth, serve, visit):
-    rows, truths = mislabelled()
-    save(azimuth, data=rows)
-    server = serve(DATA)
-    queue = [row["index"] for row in server.rows(pipeline_index=0, sort="doubt", descending="true")][: len(truths)]
-    assert sorted(queue) == list(truths)
-
-    page = visit(server)
-    finding = page.locator('.finding[data-kind="label_errors"]')
-    finding.locator("summary").click()
-    finding.get_by_role("link", name="Review them").click()
-    expect_rows(page, queue)
-    page.keyboard.type("yjy")
-    expect(page.locator("#details h2")).to_have_text(f"Row {queue[3]}")
-    marked = {
-        row["index"]: (row["dataAction"], row["correctedLabel"]) for row in server.rows() if "correctedLabel" in row
-    }
-    assert marked == {row: ("relabel", truths[row]) for row in [queue[0], queue[2]]}
-
-
-def test_one_click_applies_the_fitted_temperature_and_one_the_picked_threshold(azimuth, serve, visit):
-    rows, logits = scored(800, sharpness=3)
-    save(azimuth, data=rows)
-    server, labels = serve(DATA), label_numbers(rows)
-    page = visit(server, "/calibration?precision=0.9")
-
-    def apply(title, name):
-        card(page, title).get_by_role("button", name=f"Apply {name}").click()
-        steps = lambda: server.get("/config")["pipelines"][0]["postprocessors"] or []  # noqa: E731
-        eventually(lambda: any(name in step for step in steps()))
-        server.wait_until_ready()
-        return next(step[name] for step in steps() if name in step)
-
-    temperature = apply("Fitted temperature", "temperature")
-    assert temperature == approx(best_temperature(logits, labels), abs=2e-4)
-
-    confidence, is_right = softmax(logits / temperature, axis=1).max(axis=1), logits.argmax(axis=1) == labels
-    order = np.argsort(-confidence)
-    precisions = np.cumsum(is_right[order]) / np.arange(1, len(rows) + 1)
-    kept = order[: np.flatnonzero(precisions >= 0.9)[-1] + 1]
-    expect(page.locator('.tile[data-metric="nll"] .value')).to_have_text(
-        f"{-log_softmax(logits / temperature, axis=1)[np.arange(len(rows)), labels].mean():.3f}"
-    )
-    threshold = apply("Pick a threshold", "threshold")
-    assert np.flatnonzero(confidence > threshold).tolist() == sorted(kept)
-    answered = server.rows(pipeline_index=0, outcome=["CorrectAndPredicted", "IncorrectAndPredicted"])
-    assert [row["index"] for row in answered] == sorted(kept)
