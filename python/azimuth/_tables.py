@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Number
 from typing import Any
@@ -76,15 +76,20 @@ def read_columns(table: Any) -> list[Column]:
 
 def read_splits(dataset: Any) -> dict[str, list[Column]]:
     """The `eval` and `train` splits that have rows. A lone table is the eval split."""
+    return {split: columns for split, (_, columns) in find_splits(dataset, read_columns).items()}
+
+
+def find_splits(dataset: Any, read: Callable[[Any], list[Column]]) -> dict[str, tuple[Any, list[Column]]]:
+    """The splits of `read_splits`, each as it was given and as `read` reads it."""
     tables = {"eval": dataset}
     if _holds_splits(dataset):
         tables = {name: table for name, table in dataset.items() if table is not None}
     splits = {}
     for split, names in (("eval", _EVAL_NAMES), ("train", ("train",))):
         for name in names:
-            columns = read_columns(tables[name]) if name in tables else []
+            columns = read(tables[name]) if name in tables else []
             if columns and columns[0].values:
-                splits[split] = columns
+                splits[split] = (tables[name], columns)
                 break
     if not splits:
         cause = f"the dataset has no rows in a split that is analysed (its splits are {list(tables)})"

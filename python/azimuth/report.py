@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from azimuth._errors import AzimuthError
+from azimuth.reading import Reading
 
 _FORMAT = 1
 
@@ -22,9 +23,10 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Split:
-    """A split of the data."""
+    """A split of the data. Its metrics rest on `labelled_rows`, which is None in a report from an older version."""
 
     rows: int
+    labelled_rows: int | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Report:
-    """Findings come most important first. `raw` is the whole JSON document, with any field not typed here."""
+    """Findings come most important first. `raw` is the whole JSON document, with any field not typed here.
+
+    `reading` says how the files were read, and is None in a report from an older version.
+    """
 
     name: str
     task: str
@@ -64,6 +69,7 @@ class Report:
     pipelines: tuple[Pipeline, ...]
     findings: tuple[Finding, ...]
     raw: Mapping[str, Any] = field(repr=False, compare=False)
+    reading: Reading | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def from_json(cls, document: Mapping[str, Any]) -> Report:
@@ -75,10 +81,13 @@ class Report:
             name=document["name"],
             task=document["task"],
             classes=tuple(document["classes"]),
-            splits={name: Split(split["rows"]) for name, split in document["splits"].items()},
+            splits={
+                name: Split(split["rows"], split.get("labelled_rows")) for name, split in document["splits"].items()
+            },
             pipelines=tuple(map(_pipeline, document["pipelines"])),
             findings=tuple(map(_finding, document["findings"])),
             raw=document,
+            reading=Reading.from_json(document["reading"]) if document.get("reading") else None,
         )
 
 

@@ -25,6 +25,7 @@ from sklearn.pipeline import make_pipeline
 from azimuth import AzimuthError, analyze, launch
 from tests.support import checkpoints
 from tests.support.program import BINARY, REPOSITORY, Server
+from tests.support.python_package import metrics_of
 from tests.support.python_projects import eventually, served_probabilities
 from tests.support.samples import (
     Sample,
@@ -53,10 +54,6 @@ def temporary(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
 
 def look_up(texts):
     return [SCORES[text] for text in texts]
-
-
-def values(report, pipeline=0, split="eval"):
-    return {name: estimate.value for name, estimate in report.pipelines[pipeline].splits[split].metrics.items()}
 
 
 def ready(dashboard) -> Server:
@@ -96,7 +93,7 @@ def test_each_kind_of_data(convert):
         rows = ready(dashboard).rows(pipeline_index=0)
 
     assert (report.task, report.classes, report.splits["eval"].rows) == ("classification", tuple(SAMPLE.classes), 60)
-    assert values(report) == approx(SAMPLE.metrics(), abs=1e-5)
+    assert metrics_of(report) == approx(SAMPLE.metrics(), abs=1e-5)
     assert [[row["utterance"], row["label"]] for row in rows] == SAMPLE.data().to_numpy().tolist()
     assert served_probabilities(rows, SAMPLE.classes) == approx(SAMPLE.probabilities, abs=1e-6)
 
@@ -110,7 +107,7 @@ def test_a_dataset_dict_gives_both_splits_and_the_class_order():
     )
 
     assert report.classes == tuple(SAMPLE.classes[::-1]) and report.splits["train"].rows == 10
-    assert values(report) == approx(SAMPLE.metrics(), abs=1e-5)
+    assert metrics_of(report) == approx(SAMPLE.metrics(), abs=1e-5)
 
 
 def test_each_kind_of_model():
@@ -140,7 +137,7 @@ def test_each_kind_of_model():
 
     for index, (name, (_, expected)) in enumerate(models.items()):
         assert report.pipelines[index].name == name
-        assert values(report, index) == approx(classification_metrics(SAMPLE.labels, expected), abs=1e-5), name
+        assert metrics_of(report, index) == approx(classification_metrics(SAMPLE.labels, expected), abs=1e-5), name
         assert served_probabilities(served[index], SAMPLE.classes) == approx(expected, abs=1e-6), name
 
 
@@ -153,7 +150,7 @@ def test_a_transformers_pipeline():
     with launch(data, pipeline, skip=SKIPPED) as dashboard:
         rows = ready(dashboard).rows(pipeline_index=0)
 
-    assert values(report) == approx(classification_metrics(np.array([0, 1, 2] * 2), expected), abs=1e-5)
+    assert metrics_of(report) == approx(classification_metrics(np.array([0, 1, 2] * 2), expected), abs=1e-5)
     assert served_probabilities(rows, checkpoints.CLASSES) == approx(expected, abs=1e-5)
 
 
@@ -165,7 +162,7 @@ def test_predictions_without_every_score():
 
     expected = decision_metrics(SAMPLE.labels, top)
     for index in range(3):
-        assert {name: values(report, index)[name] for name in expected} == approx(expected)
+        assert {name: metrics_of(report, index)[name] for name in expected} == approx(expected)
 
 
 def test_one_probability_a_row_and_whole_number_labels():
@@ -173,7 +170,7 @@ def test_one_probability_a_row_and_whole_number_labels():
 
     report = analyze({"text": sample.texts, "label": sample.labels}, sample.probabilities[:, 1])
 
-    assert values(report) == approx(sample.metrics(), abs=1e-5)
+    assert metrics_of(report) == approx(sample.metrics(), abs=1e-5)
 
 
 def test_entities():
@@ -188,7 +185,7 @@ def test_entities():
     )
 
     assert report.task == "ner"
-    assert [exact_span(values(report, index)) for index in (0, 1)] == [approx(entity_metrics(gold, predicted))] * 2
+    assert [exact_span(metrics_of(report, index)) for index in (0, 1)] == [approx(entity_metrics(gold, predicted))] * 2
 
 
 def test_options():
@@ -217,8 +214,8 @@ def test_options():
 
     softened = softmax(SAMPLE.logits / 2, axis=1)
     right = np.where(softened.max(axis=1) > 0.5, softened.argmax(axis=1), 2) == SAMPLE.labels
-    assert values(report)["accuracy"] == approx(right.mean())
-    assert values(report, split="train")["accuracy"] == approx(right[:9].mean())
+    assert metrics_of(report)["accuracy"] == approx(right.mean())
+    assert metrics_of(report, split="train")["accuracy"] == approx(right[:9].mean())
     assert (report.name, max(sizes)) == ("Mine", 7)
     assert Path("kept").is_dir() and not Path("cache").exists()
 
@@ -244,7 +241,7 @@ def test_a_live_model_is_asked_afresh_on_each_run():
         return answer * len(texts)
 
     for index, answer[0] in enumerate(SAMPLE.classes[:2]):
-        assert values(analyze(SAMPLE.data(), constant))["accuracy"] == approx(np.mean(SAMPLE.labels == index))
+        assert metrics_of(analyze(SAMPLE.data(), constant))["accuracy"] == approx(np.mean(SAMPLE.labels == index))
 
 
 def test_a_dashboard_lasts_until_closed(temporary):

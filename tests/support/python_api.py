@@ -26,6 +26,7 @@ MODULES = [
     "azimuth",
     "azimuth.config",
     "azimuth.modules.model_contracts.text_classification",
+    "azimuth.reading",
     "azimuth.report",
     "azimuth.types",
     "azimuth.utils.ml.postprocessing",

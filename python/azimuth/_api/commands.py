@@ -1,16 +1,18 @@
-"""The package's two entry points."""
+"""The package's entry points."""
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import Any, Literal
 
 from azimuth._api.dashboard import Dashboard
 from azimuth._api.program import Program
 from azimuth._api.project import Inputs, Project
+from azimuth.reading import Reading
 from azimuth.report import Report
 
 
@@ -20,15 +22,24 @@ def launch(
     *,
     train: Any = None,
     predictions: Any = None,
-    text_column: str | None = None,
-    label_column: str | None = None,
+    labels: Any = None,
+    header: bool = True,
+    text_column: str | int | None = None,
+    label_column: str | int | None = None,
+    prediction_column: str | int | Sequence[str | int] | None = None,
+    confidence_column: str | int | None = None,
+    time_column: str | int | None = None,
+    id_column: str | int | None = None,
+    date_order: Literal["day_first", "month_first"] | None = None,
     classes: Sequence[Any] | None = None,
+    class_map: Mapping[Any, Any] | None = None,
     rejection_class: str | None = None,
     threshold: float | None = None,
     temperature: float | None = None,
     name: str = "Python project",
     batch_size: int | None = None,
     artifact_path: str | os.PathLike[str] | None = None,
+    strict: bool = False,
     skip: Sequence[str] = (),
     dask: str | None = None,
     quiet: bool = False,
@@ -38,22 +49,33 @@ def launch(
 
     Args:
         data: The rows to evaluate: a path, a pandas or polars frame, a `datasets` split, a list of dicts or a dict of
-            lists. A `DatasetDict` gives the train split too.
+            lists, or a list or Series of texts. A `DatasetDict` gives the train split too.
         model: A hub id, a checkpoint folder, a model file, a function of a list of texts, a scikit-learn or
             transformers pipeline, or predictions. A list compares several, and a dict also names them. Objects are
             called in this process, from a background thread, and their results are not cached.
         train: The training rows, in the same forms as `data`.
         predictions: A path, a frame, or an array or list with one item per row of `data`: probabilities, class names
-            or entities. A list or dict gives several, as for `model`.
-        text_column: Guessed when left out.
-        label_column: Guessed when left out.
+            or entities. A list or dict gives several, as for `model`. A pandas Series or frame is aligned with
+            `data` by its index.
+        labels: Labels that are kept apart from `data`: a path, or a list, array or Series with one label a row. None
+            and NaN leave a row unlabelled. A Series or frame is aligned by its index, and may cover only some rows.
+        header: False if the files have no header.
+        text_column: Guessed when left out, as the other columns are. Each is a name, or a position from 1.
+        label_column: The column with the class, entities or tags.
+        prediction_column: The column with the predictions. A list gives a pipeline for each.
+        confidence_column: The column with the predicted class's confidence.
+        time_column: The column with each row's date or time.
+        id_column: The column that identifies rows, or "NAME=OTHER" if the predictions call it OTHER.
+        date_order: How to read a date such as 03/04/2024.
         classes: The class names, in the order of the model's columns. A `ClassLabel` gives them by itself.
+        class_map: The data's name for each predicted class, such as `{"LABEL_0": "negative"}`.
         rejection_class: The class that means "none of these", if the data has one.
         threshold: Rejects predictions whose confidence is not above this.
         temperature: Divides the logits by this, before any threshold.
         name: The project's title.
         batch_size: The most texts that a model gets in one call.
         artifact_path: The folder for cached results and for what people enter in the dashboard.
+        strict: Makes any warning an error.
         skip: Analyses to leave out: "saliency", "similarity", "syntax", "behavioral" or "findings".
         dask: A Dask scheduler's address. Its workers run the models that are given by path or hub id.
         quiet: Hides the progress messages.
@@ -62,23 +84,9 @@ def launch(
     Raises:
         AzimuthError: The inputs cannot be used. The message says why, and what to change.
     """
-    inputs = Inputs(
-        data=data,
-        model=model,
-        train=train,
-        predictions=predictions,
-        text_column=text_column,
-        label_column=label_column,
-        classes=classes,
-        rejection_class=rejection_class,
-        threshold=threshold,
-        temperature=temperature,
-        name=name,
-        batch_size=batch_size,
-        artifact_path=artifact_path,
-    )
+    inputs = Inputs.among(locals())
     with ExitStack() as resources:
-        project = resources.enter_context(closing(Project(inputs)))
+        project = resources.enter_context(_open(inputs, quiet))
         command = ["--port", str(port), "--no-browser", "--exit-with-stdin", *_dask_flag(dask)]
         program = Program(command, project, skip, quiet)
         resources.callback(program.stop)
@@ -92,43 +100,94 @@ def analyze(
     *,
     train: Any = None,
     predictions: Any = None,
-    text_column: str | None = None,
-    label_column: str | None = None,
+    labels: Any = None,
+    header: bool = True,
+    text_column: str | int | None = None,
+    label_column: str | int | None = None,
+    prediction_column: str | int | Sequence[str | int] | None = None,
+    confidence_column: str | int | None = None,
+    time_column: str | int | None = None,
+    id_column: str | int | None = None,
+    date_order: Literal["day_first", "month_first"] | None = None,
     classes: Sequence[Any] | None = None,
+    class_map: Mapping[Any, Any] | None = None,
     rejection_class: str | None = None,
     threshold: float | None = None,
     temperature: float | None = None,
     name: str = "Python project",
     batch_size: int | None = None,
     artifact_path: str | os.PathLike[str] | None = None,
+    strict: bool = False,
     skip: Sequence[str] = (),
     dask: str | None = None,
     quiet: bool = False,
 ) -> Report:
     """Runs the analyses and returns the report. The arguments and errors are those of `launch`."""
-    inputs = Inputs(
-        data=data,
-        model=model,
-        train=train,
-        predictions=predictions,
-        text_column=text_column,
-        label_column=label_column,
-        classes=classes,
-        rejection_class=rejection_class,
-        threshold=threshold,
-        temperature=temperature,
-        name=name,
-        batch_size=batch_size,
-        artifact_path=artifact_path,
-    )
-    with closing(Project(inputs)) as project:
+    inputs = Inputs.among(locals())
+    with _open(inputs, quiet) as project:
         output = project.folder / "report.json"
         program = Program(["report", "--output", str(output), *_dask_flag(dask)], project, skip, quiet)
         try:
             program.wait()
         finally:
             program.stop(patience=0)
-        return Report.from_json(json.loads(output.read_text(encoding="utf-8")))
+        document = json.loads(output.read_text(encoding="utf-8"))
+        if "reading" in document:
+            document["reading"] = _without_folder(document["reading"], project)
+        return Report.from_json(document)
+
+
+def preview(
+    data: Any,
+    model: Any = None,
+    *,
+    train: Any = None,
+    predictions: Any = None,
+    labels: Any = None,
+    header: bool = True,
+    text_column: str | int | None = None,
+    label_column: str | int | None = None,
+    prediction_column: str | int | Sequence[str | int] | None = None,
+    confidence_column: str | int | None = None,
+    time_column: str | int | None = None,
+    id_column: str | int | None = None,
+    date_order: Literal["day_first", "month_first"] | None = None,
+    classes: Sequence[Any] | None = None,
+    class_map: Mapping[Any, Any] | None = None,
+    rejection_class: str | None = None,
+    threshold: float | None = None,
+    temperature: float | None = None,
+    name: str = "Python project",
+    batch_size: int | None = None,
+    artifact_path: str | os.PathLike[str] | None = None,
+    strict: bool = False,
+    quiet: bool = False,
+) -> Reading:
+    """Says how the inputs are read, and runs no analysis. The arguments and errors are those of `launch`."""
+    inputs = Inputs.among(locals())
+    with _open(inputs, quiet) as project:
+        program = Program(["preview", "--json"], project, (), quiet)
+        try:
+            return Reading.from_json(_without_folder(json.loads(program.output()), project))
+        finally:
+            program.stop(patience=0)
+
+
+def _open(inputs: Inputs, quiet: bool) -> closing[Project]:
+    project = Project(inputs)
+    if not quiet:
+        for note in project.notes:
+            print(f"note: {note}", file=sys.stderr)
+    return closing(project)
+
+
+def _without_folder(value: Any, project: Project) -> Any:
+    """A reading without the path of the temporary folder, which is gone by the time the caller sees it."""
+    if isinstance(value, dict):
+        return {key: _without_folder(item, project) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_folder(item, project) for item in value]
+    return value.replace(f"{project.folder}{os.sep}", "") if isinstance(value, str) else value
 
 
 def _dask_flag(address: str | None) -> list[str]:

@@ -1,15 +1,17 @@
-"""Writes data and predictions that are in memory as the JSON Lines files that the program reads."""
+"""Writes data, labels and predictions that are in memory as the JSON Lines files that the program reads."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from azimuth._api.alignment import Aligned
 from azimuth._bridge.answers import Entities, Labels, NamedScores, Scores, read_answer
 from azimuth._bridge.named_scores import ClassOrder
-from azimuth._bridge.values import plain, show
+from azimuth._bridge.values import class_name, plain, show
 from azimuth._errors import Fault
 from azimuth._tables import Column, is_frame, json_value, read_columns
 
@@ -24,24 +26,96 @@ def write_table(columns: list[Column], path: Path) -> str:
     return _write((dict(zip(names, row)) for row in zip(*values)), path)
 
 
-def write_predictions(predictions: Any, path: Path) -> str:
+def write_predictions(predictions: Aligned, path: Path) -> str:
     """Takes a table, or anything that a model could have answered for all the rows. Returns the path."""
+    columns = _prediction_columns(predictions.values)
+    return write_table(_arranged(columns, predictions), path)
+
+
+def write_labels(labels: Aligned, path: Path) -> str:
+    """Takes a table, or one label a row. Returns the path."""
+    columns = [restore_integers(column) for column in _label_columns(labels.values)]
+    if labels.order is not None and None in labels.order and len(columns) > 1:
+        # The other columns may be texts or ids, which must not be empty, so only the rows that are there are written.
+        numbers = [number for number, position in enumerate(labels.order) if position is not None]
+        present = replace(labels, order=[labels.order[number] for number in numbers])
+        columns = [column for column in _arranged(columns, present) if column.name != "row"]
+        return write_table([Column("row", numbers), *columns], path)
+    return write_table(_arranged(columns, labels), path)
+
+
+def restore_integers(column: Column) -> Column:
+    """One missing value makes pandas and NumPy hold integers as floats, and the class 1 would be written as 1.0."""
+    if all(value is None or (isinstance(value, float) and value.is_integer()) for value in column.values):
+        return replace(column, values=[None if value is None else int(value) for value in column.values])
+    return column
+
+
+def _arranged(columns: list[Column], aligned: Aligned) -> list[Column]:
+    if aligned.order is None:
+        names = {column.name for column in columns}
+        return [*(column for column in aligned.ids if column.name not in names), *columns]
+    return [
+        replace(column, values=[None if position is None else column.values[position] for position in aligned.order])
+        for column in columns
+    ]
+
+
+def _label_columns(labels: Any) -> list[Column]:
+    if is_frame(labels):
+        return read_columns(labels)
+    if isinstance(labels, (Mapping, Set, bytes)) or not isinstance(labels, Iterable):
+        fix = "give a path, a Series, or an array or list with one label per row of the data"
+        raise Fault(f"the labels are {show(labels)}", fix)
+    rows = _items(labels)
+    if rows and all(isinstance(row, Mapping) for row in rows):
+        return read_columns(rows)
+    return [Column("label", json_value(rows))]
+
+
+def _items(values: Any) -> list[Any]:
+    # Not through NumPy, which would turn integers with a gap into floats.
+    for method in ("tolist", "to_list", "to_pylist"):
+        if hasattr(values, method):
+            return list(getattr(values, method)())
+    return list(values)
+
+
+def _prediction_columns(predictions: Any) -> list[Column]:
     if is_frame(predictions):
-        return write_table(read_columns(predictions), path)
+        return read_columns(predictions)
     rows = plain(predictions)
     if not isinstance(rows, (list, tuple)) or not rows:
         fix = "give a path, a frame, or an array or list with one item per row of the data"
         raise Fault(f"the predictions are {show(predictions)}", fix)
     if all(isinstance(row, Mapping) for row in rows):
-        return write_table(read_columns(rows), path)
+        return read_columns(rows)
+    if (names := _class_names(rows)) is not None:
+        return [Column("prediction", names)]
     answer = read_answer(list(rows), len(rows))
     if isinstance(answer, Labels):
-        return _write(({"prediction": label} for label in answer.rows), path)
+        return [Column("prediction", list(answer.rows))]
     if isinstance(answer, Entities):
-        return _write(({"predicted_entities": row} for row in answer.rows), path)
+        return [Column("predicted_entities", list(answer.rows))]
     if isinstance(answer, NamedScores):
-        return _write(_named_records(answer), path)
-    return _write(({"probabilities": json_value(row)} for row in _probabilities(answer)), path)
+        return read_columns(list(_named_records(answer)))
+    return [Column("probabilities", json_value(_probabilities(answer)))]
+
+
+def _class_names(rows: Sequence[Any]) -> list[str | None] | None:
+    """Predicted classes in the forms that a model may not answer with: some are missing, or they are floats."""
+    if isinstance(rows[0], (list, tuple)):
+        return None
+    values = json_value(rows)
+    present = [value for value in values if value is not None]
+    # 0.0 and 1.0 alone are the probabilities of the second class.
+    are_indices = all(isinstance(value, float) and value.is_integer() for value in present) and (
+        len(present) < len(values) or any(value not in (0, 1) for value in present)
+    )
+    has_gaps = len(present) < len(values) and all(isinstance(value, (str, int)) for value in present)
+    if present and (are_indices or has_gaps):
+        return [None if value is None else class_name(value) for value in values]
+    return None
 
 
 def _probabilities(answer: Scores) -> list[list[float]]:

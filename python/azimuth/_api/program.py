@@ -72,11 +72,13 @@ class Program:
         self._messages: deque[str] = deque(maxlen=_KEPT_LINES)
         self._temporary_prefix = f"{project.folder}{os.sep}"
         self._first_line = ""
+        self._output: list[str] = []
         self._has_answered = threading.Event()
         # Both pipes are read to their end, or the program would stall once one is full.
         self._relay = threading.Thread(target=self._relay_messages, args=(quiet,), daemon=True)
         self._relay.start()
-        threading.Thread(target=self._read_output, daemon=True).start()
+        self._reader = threading.Thread(target=self._read_output, daemon=True)
+        self._reader.start()
 
     def first_line(self) -> str:
         """Waits for the first line of standard output."""
@@ -85,6 +87,12 @@ class Program:
             self.wait()
             raise AzimuthError("azimuth ended without an answer; run it with quiet=False to see why")
         return self._first_line
+
+    def output(self) -> str:
+        """Waits for the program to end, and returns all of its standard output."""
+        self.wait()
+        self._reader.join()
+        return "".join(self._output)
 
     def wait(self) -> None:
         """Waits for the program to end, and raises its message if it failed."""
@@ -107,9 +115,10 @@ class Program:
     def _read_output(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as output:
-            self._first_line = output.readline().strip()
+            self._output.append(output.readline())
+            self._first_line = self._output[0].strip()
             self._has_answered.set()
-            deque(output, maxlen=0)
+            self._output.extend(output)
 
     def _relay_messages(self, quiet: bool) -> None:
         assert self._process.stderr is not None

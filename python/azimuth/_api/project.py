@@ -1,4 +1,4 @@
-"""Turns the arguments of `launch` and `analyze` into a config, the files it names, and servers for live models."""
+"""Turns the arguments of a call into a config, the files it names, and servers for live models."""
 
 from __future__ import annotations
 
@@ -8,29 +8,40 @@ import secrets
 import shutil
 import tempfile
 import threading
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from azimuth._api.files import write_predictions, write_table
+from azimuth._api.alignment import Aligned, Rows, align, is_pandas
+from azimuth._api.data import read_data, read_table, with_unnamed_index
+from azimuth._api.files import write_labels, write_predictions, write_table
 from azimuth._api.live import LiveServer
 from azimuth._bridge.models import is_model
 from azimuth._bridge.values import class_name
 from azimuth._errors import Fault
-from azimuth._tables import Column, is_frame, read_columns, read_splits
+from azimuth._tables import Column, is_frame
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """What `launch` and `analyze` both take."""
+    """What `launch`, `analyze` and `preview` all take."""
 
     data: Any
     model: Any
     train: Any
     predictions: Any
-    text_column: str | None
-    label_column: str | None
+    labels: Any
+    header: bool
+    text_column: str | int | None
+    label_column: str | int | None
+    prediction_column: str | int | Sequence[str | int] | None
+    confidence_column: str | int | None
+    time_column: str | int | None
+    id_column: str | int | None
+    date_order: str | None
+    class_map: Mapping[Any, Any] | None
+    strict: bool
     classes: Sequence[Any] | None
     rejection_class: str | None
     threshold: float | None
@@ -39,14 +50,20 @@ class Inputs:
     batch_size: int | None
     artifact_path: str | os.PathLike[str] | None
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Inputs:
+        """Picks the inputs from all the arguments of a call."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
+
 
 class Project:
-    """A private temporary folder and live servers, which last until `close`."""
+    """A private temporary folder and live servers, which last until `close`. `notes` say how rows were matched."""
 
     def __init__(self, inputs: Inputs) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="azimuth-"))
         self.config_path = self.folder / "config.json"
         self.token = secrets.token_hex(32)
+        self.notes: list[str] = []
         self._servers: list[LiveServer] = []
         self._turn = threading.Lock()
         try:
@@ -63,20 +80,28 @@ class Project:
 
     def _config(self, inputs: Inputs) -> dict[str, Any]:
         splits = _splits(inputs)
-        tables = [split for split in splits.values() if not isinstance(split, str)]
-        classes = _label_names(tables, inputs.label_column) if inputs.classes is None else inputs.classes
-        columns = {"text_input": inputs.text_column, "label": inputs.label_column}
+        tables = [split.columns for split in splits.values() if isinstance(split, Rows) and split.columns]
+        classes = _label_names(tables, _column_name(inputs.label_column)) if inputs.classes is None else inputs.classes
+        evaluated = splits.get("eval")
+        rows = evaluated if isinstance(evaluated, Rows) else Rows()
+        class_map = {class_name(written): class_name(name) for written, name in dict(inputs.class_map or {}).items()}
         optional = {
-            "columns": {role: name for role, name in columns.items() if name is not None} or None,
+            "header": None if inputs.header else False,
+            "columns": _columns(inputs) or None,
+            "labels": self._labels(inputs, rows),
             "classes": None if classes is None else [class_name(name) for name in classes],
+            "class_map": class_map or None,
+            "date_order": inputs.date_order,
+            "strict": True if inputs.strict else None,
             "batch_size": inputs.batch_size,
             "artifact_path": inputs.artifact_path and os.path.abspath(inputs.artifact_path),
-            "pipelines": self._pipelines(inputs) or None,
+            "pipelines": self._pipelines(inputs, rows) or None,
         }
+        joins_a_file = _is_path(inputs.labels) or any(_is_path(item) for _, item in _named_items(inputs.predictions))
         return {
             "name": inputs.name,
             "dataset": {
-                name: split if isinstance(split, str) else write_table(split, self.folder / f"{name}.jsonl")
+                name: self._data_file(name, split, keeps_index=joins_a_file and name == "eval")
                 for name, split in splits.items()
             },
             # Written even when null, because a config that leaves it out expects a class called REJECTION_CLASS.
@@ -84,27 +109,76 @@ class Project:
             **{key: value for key, value in optional.items() if value is not None},
         }
 
-    def _pipelines(self, inputs: Inputs) -> list[dict[str, Any]]:
+    def _data_file(self, name: str, split: str | Rows, keeps_index: bool) -> str:
+        if isinstance(split, str):
+            return split
+        columns = with_unnamed_index(split) if keeps_index else split.columns
+        return write_table(columns or [], self.folder / f"{name}.jsonl")
+
+    def _labels(self, inputs: Inputs, rows: Rows) -> str | None:
+        if inputs.labels is None:
+            return None
+        if _is_path(inputs.labels):
+            return str(os.path.abspath(inputs.labels))
+        labels = self._align(inputs.labels, rows, "labels", may_lack_rows=True)
+        return write_labels(labels, self.folder / "labels.jsonl")
+
+    def _pipelines(self, inputs: Inputs, rows: Rows) -> list[dict[str, Any]]:
         settings = (("temperature", inputs.temperature), ("threshold", inputs.threshold))
         steps = [{step: float(value)} for step, value in settings if value is not None]
         pipelines: dict[str, dict[str, Any]] = {}
         for role, given in (("model", inputs.model), ("predictions", inputs.predictions)):
-            for wanted, item in _named_items(given):
+            for position, (wanted, item) in enumerate(_named_items(given)):
                 name, copies = wanted, 1
                 while name in pipelines:
                     copies += 1
                     name = f"{wanted} {copies}"
-                pipelines[name] = {"name": name, **self._source(role, item, len(pipelines)), "postprocessors": steps}
+                if _is_path(item):
+                    # A string that is not on disk is a hub id or an address.
+                    source = {role: os.path.abspath(item) if os.path.exists(item) else os.fspath(item)}
+                elif _is_live(item):
+                    self._servers.append(LiveServer(item, self.token, self._turn))
+                    source = {"model": self._servers[-1].url}
+                else:
+                    aligned = self._align(item, rows, _expression(role, given, position))
+                    path = self.folder / f"predictions-{len(pipelines)}.jsonl"
+                    source = {"predictions": write_predictions(aligned, path)}
+                pipelines[name] = {"name": name, **source, "postprocessors": steps}
         return list(pipelines.values())
 
-    def _source(self, role: str, item: Any, index: int) -> dict[str, str]:
-        if _is_path(item):
-            # A string that is not on disk is a hub id or an address.
-            return {role: os.path.abspath(item) if os.path.exists(item) else os.fspath(item)}
-        if _is_live(item):
-            self._servers.append(LiveServer(item, self.token, self._turn))
-            return {"model": self._servers[-1].url}
-        return {"predictions": write_predictions(item, self.folder / f"predictions-{index}.jsonl")}
+    def _align(self, values: Any, rows: Rows, name: str, may_lack_rows: bool = False) -> Aligned:
+        aligned = align(values, rows, name, may_lack_rows=may_lack_rows)
+        if aligned.note:
+            self.notes.append(aligned.note)
+        return aligned
+
+
+def _columns(inputs: Inputs) -> dict[str, Any]:
+    single = {
+        "text_input": inputs.text_column,
+        "label": inputs.label_column,
+        "confidence": inputs.confidence_column,
+        "time": inputs.time_column,
+        "id": inputs.id_column,
+    }
+    columns: dict[str, Any] = {role: str(name) for role, name in single.items() if name is not None}
+    given = inputs.prediction_column
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        columns["prediction"] = [str(name) for name in given]
+    elif given is not None:
+        columns["prediction"] = str(given)
+    return columns
+
+
+def _column_name(column: str | int | None) -> str | None:
+    return None if column is None else str(column)
+
+
+def _expression(argument: str, given: Any, position: int) -> str:
+    """How the caller would write one pipeline's predictions, such as `predictions['new']`."""
+    if isinstance(given, Mapping):
+        return f"{argument}[{list(given)[position]!r}]"
+    return f"{argument}[{position}]" if _lists_pipelines(given) else argument
 
 
 def _is_path(value: object) -> bool:
@@ -112,18 +186,18 @@ def _is_path(value: object) -> bool:
 
 
 def _is_live(value: object) -> bool:
-    # A pandas frame with a column called "predict" has that attribute too.
-    return not is_frame(value) and is_model(value)
+    # A pandas frame with a column called "predict" has that attribute too, as has a Series with such a row.
+    return not is_frame(value) and not is_pandas(value) and is_model(value)
 
 
-def _splits(inputs: Inputs) -> dict[str, str | list[Column]]:
-    splits: dict[str, str | list[Column]] = {}
+def _splits(inputs: Inputs) -> dict[str, str | Rows]:
+    splits: dict[str, str | Rows] = {}
     if _is_path(inputs.data):
         splits["eval"] = os.path.abspath(inputs.data)
     else:
-        splits.update(read_splits(inputs.data))
+        splits.update(read_data(inputs.data))
     if inputs.train is not None:
-        splits["train"] = os.path.abspath(inputs.train) if _is_path(inputs.train) else read_columns(inputs.train)
+        splits["train"] = os.path.abspath(inputs.train) if _is_path(inputs.train) else Rows(read_table(inputs.train))
     return splits
 
 
