@@ -9,9 +9,11 @@ const EXAMPLES: &str = "Examples:
   azimuth configs/sentiment/config.json
   azimuth --data eval.csv --model distilbert/distilbert-base-uncased-finetuned-sst-2-english
   azimuth --data eval.csv --predictions predictions.csv
+  azimuth preview --data eval.csv --predictions predictions.csv
   azimuth report --data eval.csv --predictions predictions.csv --output report.html
   azimuth check --data eval.csv --predictions predictions.csv --require 'accuracy>=0.9'";
-const OFFSETS: [&str; 6] = ["code_points", "inclusive", "utf16", "bytes", "utf16_inclusive", "bytes_inclusive"];
+const OFFSETS: [&str; 8] =
+    ["code_points", "inclusive", "utf16", "bytes", "utf16_inclusive", "bytes_inclusive", "tokens", "tokens_inclusive"];
 
 /// Shows where a text classifier or NER model fails, and how sure that is.
 #[derive(Parser)]
@@ -36,6 +38,14 @@ pub enum Command {
         inputs: Inputs,
         #[command(flatten)]
         serving: Serving,
+    },
+    /// Show how each file is read, without running any analysis
+    Preview {
+        #[command(flatten)]
+        inputs: Inputs,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
     },
     /// Write a pipeline's predictions
     Predict {
@@ -99,7 +109,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct CacheFolder {
-    /// A JSON config, for its artifact path
+    /// A config, for its artifact path
     #[arg(value_name = "CONFIG", conflicts_with = "config")]
     pub config_path: Option<PathBuf>,
     /// The same as CONFIG
@@ -159,7 +169,7 @@ pub struct Gate {
 #[derive(Args)]
 #[command(next_help_heading = "Inputs")]
 pub struct Inputs {
-    /// A JSON config; the flags below override it
+    /// A JSON or YAML config; the flags below override it
     #[arg(value_name = "CONFIG", conflicts_with = "config")]
     pub config_path: Option<PathBuf>,
     /// The same as CONFIG
@@ -168,9 +178,12 @@ pub struct Inputs {
     /// Use the built-in example, which needs no files and no network
     #[arg(long, conflicts_with_all = ["config_path", "config", "data", "train", "artifact_path", "load_config_history"])]
     pub demo: bool,
-    /// The evaluation data: CSV, TSV, JSON, JSON Lines, Parquet, Arrow, Excel or CoNLL
+    /// The evaluation data: a table, CoNLL, one text a line, a datasets folder, or - for standard input
     #[arg(long, value_name = "FILE")]
     pub data: Option<String>,
+    /// Its labels, if they are kept apart from the texts: for all rows or, by id, for some
+    #[arg(long, value_name = "FILE")]
+    pub labels: Option<String>,
     /// The training data
     #[arg(long, value_name = "FILE")]
     pub train: Option<String>,
@@ -186,15 +199,42 @@ pub struct Inputs {
     /// The checkpoint that the model was tuned from, for the inspector to compare it with
     #[arg(long, value_name = "MODEL")]
     pub against: Option<String>,
-    /// The column with the text [default: guessed]
-    #[arg(long, value_name = "NAME")]
+    /// The column with the text. Any column may be given by its position, from 1 [default: guessed]
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
     pub text_column: Option<String>,
     /// The column with the class, entities or tags [default: guessed]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
     pub label_column: Option<String>,
-    /// The classes in the model's order: a JSON list, or one name a line
-    #[arg(long, value_name = "FILE")]
+    /// The column with the predictions; repeat it for several models [default: guessed]
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
+    pub prediction_column: Vec<String>,
+    /// The column with the probability of the predicted class [default: guessed]
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
+    pub confidence_column: Option<String>,
+    /// The column that says when each row was written [default: every column of dates]
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
+    pub time_column: Option<String>,
+    /// The id in the data, and in the predictions if it differs; `row` means row numbers, `position` none [default: by value]
+    #[arg(long, value_name = "NAME[=NAME]", help_heading = "Reading")]
+    pub id_column: Option<String>,
+    /// The files have no header [default: guessed]
+    #[arg(long, help_heading = "Reading")]
+    pub no_header: bool,
+    /// The files have a header, although it looks like a row
+    #[arg(long, conflicts_with = "no_header", help_heading = "Reading")]
+    pub header: bool,
+    /// The classes in the model's order: a JSON list, an id2label object, or one name a line
+    #[arg(long, value_name = "FILE", help_heading = "Reading")]
     pub classes: Option<String>,
+    /// The data's names for predicted classes, such as POS=positive,NEG=negative
+    #[arg(long, value_name = "PAIRS", value_delimiter = ',', value_parser = class_pair, allow_hyphen_values = true, help_heading = "Reading")]
+    pub class_map: Vec<(String, String)>,
+    /// Which comes first in dates such as 03/04/2024 [default: as the values show]
+    #[arg(long, value_name = "ORDER", value_parser = ["day_first", "month_first"], help_heading = "Reading")]
+    pub date_order: Option<String>,
+    /// End the run with exit code 2 on any warning
+    #[arg(long, help_heading = "Reading")]
+    pub strict: bool,
     /// The class that rows under the threshold get
     #[arg(long, value_name = "NAME")]
     pub rejection_class: Option<String>,
@@ -211,7 +251,7 @@ pub struct Inputs {
     #[arg(long, value_parser = ["first", "simple"], requires = "model")]
     pub aggregation: Option<String>,
     /// The encoding of text files that are not Unicode, such as windows-1252 [default: guessed]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", help_heading = "Reading")]
     pub encoding: Option<String>,
 
     /// The data's names for a model's types, such as PER=person,LOC=location; MISC= leaves that type out
@@ -278,6 +318,12 @@ fn renaming(text: &str) -> Result<(String, String), &'static str> {
     Ok((from.trim().into(), to.trim().into()))
 }
 
+fn class_pair(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.rsplit_once('=').filter(|(_, to)| !to.trim().is_empty());
+    let (from, to) = pair.ok_or("expected the predicted class, =, and the data's name for it, such as POS=positive")?;
+    Ok((from.trim().into(), to.trim().into()))
+}
+
 fn assignment(text: &str) -> Result<String, &'static str> {
     Some(text.to_owned()).filter(|text| text.find('=') > Some(0)).ok_or("expected a name, =, and a value")
 }
@@ -316,6 +362,7 @@ impl Arguments {
             None => Some(&mut self.inputs),
             Some(
                 Command::Serve { inputs, .. }
+                | Command::Preview { inputs, .. }
                 | Command::Predict { inputs, .. }
                 | Command::Report { inputs, .. }
                 | Command::Check { inputs, .. }

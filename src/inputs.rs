@@ -66,7 +66,9 @@ pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) 
     };
     let loaded = request.load()?;
     // Before the project opens, as reading the wrong file may be what stops it.
-    loaded.paths.rivals(&loaded.config).into_iter().for_each(|warning| terminal::say("warning", warning));
+    let rivals = loaded.paths.rivals(&loaded.config);
+    loaded.config.check_strictly(rivals.iter())?;
+    rivals.iter().for_each(|warning| terminal::say("warning", warning));
     Ok((loaded, options))
 }
 
@@ -142,10 +144,24 @@ fn overrides(inputs: &Inputs, order: &PipelineOrder, has_file: bool) -> Map<Stri
         ("data_offsets", json!(inputs.data_offsets)),
         ("prediction_offsets", json!(inputs.prediction_offsets)),
     ]);
+    let columns = given([
+        ("text_input", json!(inputs.text_column)),
+        ("label", json!(inputs.label_column)),
+        ("prediction", json!(Some(&inputs.prediction_column).filter(|names| !names.is_empty()))),
+        ("confidence", json!(inputs.confidence_column)),
+        ("time", json!(inputs.time_column)),
+        ("id", json!(inputs.id_column)),
+    ]);
+    let class_map: Map<String, Value> = inputs.class_map.iter().map(|(from, to)| (from.clone(), json!(to))).collect();
     let fields = given([
         ("name", json!(name)),
         ("dataset", given([("eval", json!(inputs.data)), ("train", json!(inputs.train))])),
-        ("columns", given([("text_input", json!(inputs.text_column)), ("label", json!(inputs.label_column))])),
+        ("columns", columns),
+        ("labels", json!(inputs.labels)),
+        ("header", json!((inputs.header || inputs.no_header).then_some(inputs.header))),
+        ("class_map", if class_map.is_empty() { Value::Null } else { class_map.into() }),
+        ("date_order", json!(inputs.date_order)),
+        ("strict", json!(inputs.strict.then_some(true))),
         (
             "pipelines",
             if order.is_empty() {

@@ -51,6 +51,7 @@ fn run(mut arguments: Arguments, order: PipelineOrder) -> Result<Verdict> {
             limit.map(usize::from),
         )
         .map(done),
+        Some(Command::Preview { inputs, json }) => commands::preview(&inputs, &order, json).map(done),
         Some(Command::Report { inputs, output }) => commands::report(&inputs, &order, &output).map(done),
         Some(Command::Inspect { asked, inputs, serving }) => {
             commands::inspect(&inputs, &order, &asked, &serving).map(done)

@@ -9,6 +9,7 @@ use std::{
 };
 
 use azimuth_analysis::view::View;
+use azimuth_domain::Result;
 use azimuth_engine::{Engine, State};
 use azimuth_project::{OnProgress, Project, Scope};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -38,14 +39,19 @@ pub fn say_forecast(forecast: &str) {
     say(&format!("{clear_line}note"), forecast);
 }
 
-/// Prints what the numbers so far rest on.
-pub fn say_caveats(engine: &Engine) {
+/// Prints what the numbers so far rest on, and any doubt about a model's result. A strict run ends there.
+pub fn say_caveats(engine: &Engine) -> Result<()> {
+    let mut warnings = Vec::new();
     for view in Scope::predicted(&engine.project).into_iter().filter_map(|scope| View::new(engine, scope, false).ok()) {
         let pipeline = view.pipeline().map_or("", |pipeline| &pipeline.config.name);
-        view.caveats()
-            .iter()
-            .for_each(|caveat| say("warning", format!("{pipeline}, {} split: {caveat}", view.scope.split.name())));
+        warnings.extend(view.doubt().map(|doubt| doubt.text.clone()));
+        warnings.extend(
+            view.caveats().iter().map(|caveat| format!("{pipeline}, {} split: {caveat}", view.scope.split.name())),
+        );
     }
+    engine.project.config.check_strictly(warnings.iter())?;
+    warnings.iter().for_each(|warning| say("warning", warning));
+    Ok(())
 }
 
 /// Prints what a project assumed.

@@ -8,7 +8,7 @@ use azimuth_inference::{
     Hub,
     inspection::{Recording, Timing, Values},
 };
-use azimuth_reading::Output;
+use azimuth_reading::{Output, predictions::Predictions};
 use ndarray::Array2;
 
 use crate::Identity;
@@ -93,6 +93,11 @@ pub trait Model: Send + Sync {
     /// What a copy of it on another machine must match.
     fn identity(&self, _hub: &Hub) -> Identity {
         Identity::of_content(self.fingerprint().unwrap_or(blake3::Hash::from_bytes([0; 32])))
+    }
+
+    /// Its answers for a split as they were read, if they come from a file.
+    fn saved(&self, _split: SplitName) -> Option<&Predictions> {
+        None
     }
 
     /// Whether it has answers for a split.

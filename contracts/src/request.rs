@@ -52,6 +52,8 @@ pub struct Request<'a> {
     pub package: Option<&'a PackageOptions>,
     /// How an NER checkpoint's word pieces become entities.
     pub aggregation: Option<AggregationSetting>,
+    /// Of several models' columns in a file of predictions, the one that is its own.
+    pub column: Option<&'a str>,
     /// Finds the paths that it names.
     pub paths: &'a dyn Locator,
 }

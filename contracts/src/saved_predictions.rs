@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use azimuth_domain::{Error, Notices, Result, SplitName};
 use azimuth_reading::{
     Output,
-    predictions::{Predictions, read_file},
+    predictions::{Predictions, read_file, read_inline},
 };
 
 use crate::{Abilities, Batch, Form, Model, OpenContext, Opened, Request, SplitFiles, registry::Contract};
@@ -28,10 +28,15 @@ fn open(request: &Request, context: &OpenContext, notices: &mut Notices) -> Resu
     let data = context.data;
     let mut outputs = HashMap::new();
     for split in data.splits {
+        let target = split.target(&data.classes);
         let read = |file| {
-            read_file(&request.paths.resolve(file), split.target(&data.classes), context.encoding, context.read_table)
+            read_file(&request.paths.resolve(file), (target, request.column), context.encoding, context.read_table)
         };
-        match files.of(split.name).map(read).or_else(|| data.inline.get(&split.name).cloned()).transpose()? {
+        let inline = || match request.column {
+            Some(column) => read_inline(target, Some(column)).transpose(),
+            None => data.inline.get(&split.name).cloned(),
+        };
+        match files.of(split.name).map(read).or_else(inline).transpose()? {
             Some(found) => {
                 found.notes.iter().for_each(|note| notices.warn(note));
                 found.remarks.iter().for_each(|remark| notices.note(remark));
@@ -73,6 +78,10 @@ impl Model for SavedPredictions {
 
     fn fingerprint(&self) -> Option<blake3::Hash> {
         None
+    }
+
+    fn saved(&self, split: SplitName) -> Option<&Predictions> {
+        self.outputs.get(&split)
     }
 
     fn covers(&self, split: SplitName) -> bool {

@@ -8,12 +8,16 @@ use crate::{Error, list_names, nearest};
 /// The name of the class that rejected rows get when the data has none of its own.
 pub const VIRTUAL_REJECTION_CLASS: &str = "REJECTION_CLASS";
 
+/// The name of what an answer counts as if it names no class, in a project whose rejection class is a real one.
+const NO_CLASS: &str = "NO_CLASS";
+
 /// The classes, or entity types, in order. One is the rejection class, which for NER stands for "no entity".
 #[derive(Clone, Debug)]
 pub struct Classes {
     names: Vec<String>,
     real: usize,
     rejection: u32,
+    no_class: Option<u32>,
     exact: HashMap<String, u32>,
     /// Folded names; `None` where two classes fold alike.
     folded: HashMap<String, Option<u32>>,
@@ -36,7 +40,30 @@ impl Classes {
             folded.entry(fold(name)).and_modify(|class| *class = None).or_insert(Some(index));
         }
         let exact = names.iter().cloned().zip(0..).collect();
-        Self { names, real, rejection: rejection as u32, exact, folded, labels_are_indices: false, need_stating: false }
+        Self {
+            names,
+            real,
+            rejection: rejection as u32,
+            no_class: None,
+            exact,
+            folded,
+            labels_are_indices: false,
+            need_stating: false,
+        }
+    }
+
+    /// Makes room for answers that name no class. They count as rejected, unless a rejection can be right.
+    pub fn allow_no_class(&mut self) {
+        if self.names.len() == self.real {
+            self.exact.entry(NO_CLASS.into()).or_insert(self.real as u32);
+            self.names.push(NO_CLASS.into());
+        }
+        self.no_class = Some(self.real as u32);
+    }
+
+    /// What an answer that names no class counts as, if the project has such answers. No row has it as its label.
+    pub fn no_class(&self) -> Option<u32> {
+        self.no_class
     }
 
     /// Every name, the rejection class included.

@@ -55,6 +55,7 @@ pub fn p_value(p: f64) -> String {
 pub fn class_name(classes: &Classes, class: u32) -> String {
     match classes.name(class) {
         VIRTUAL_REJECTION_CLASS if class as usize >= classes.real().len() => "(rejected)".into(),
+        _ if classes.no_class() == Some(class) => "(no class)".into(),
         name => name.into(),
     }
 }

@@ -1,9 +1,12 @@
 //! Parquet and Arrow files, through polars.
 
-use std::{fs::File, io::Cursor, panic::UnwindSafe};
+use std::{fs::File, io::Cursor, panic::UnwindSafe, sync::Arc};
 
-use azimuth_domain::{Error, Result};
-use polars_core::prelude::{AnyValue, DataFrame, DataType, IntoColumn, NamedFrom, PolarsResult, Series};
+use azimuth_domain::{Error, Result, list_names};
+use chrono::DateTime;
+use polars_core::prelude::{
+    AnyValue, DataFrame, DataType, IntoColumn, NamedFrom, PolarsError, PolarsResult, Series, TimeUnit,
+};
 use polars_io::{
     mmap::MmapBytesReader,
     prelude::{IpcReader, IpcStreamReader, ParquetReader, ParquetWriter, SerReader},
@@ -12,12 +15,16 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use crate::{
-    Column, ReadOptions, Table, Values, columnar_size,
+    Column, ReadOptions, Table, Values, arrow_types, columnar_size,
     compact::{self, LARGE_CELLS},
 };
 
 /// Where Hugging Face's `datasets` keeps its column types, class names among them.
 const FEATURES_KEY: &str = "huggingface";
+
+/// Where pandas describes its index.
+const PANDAS_KEY: &str = "pandas";
+const ARROW_SCHEMA_KEY: &str = "ARROW:schema";
 
 /// The containers that polars reads for us.
 #[derive(Clone, Copy, Debug)]
@@ -39,21 +46,46 @@ pub fn read_parquet_file(file: File, source: &str, options: ReadOptions) -> Resu
     to_table(move || read_parquet(file), Container::Parquet, source, options)
 }
 
-/// A frame, and the types that Hugging Face's `datasets` saved with it.
-type Described = PolarsResult<(DataFrame, Option<String>)>;
+/// A frame, and what its file says beside it.
+struct Described {
+    frame: DataFrame,
+    /// The types that Hugging Face's `datasets` saved.
+    features: Value,
+    /// What pandas saved.
+    pandas: Value,
+    /// The columns whose types cannot be read.
+    left_out: Vec<String>,
+}
+
+impl Described {
+    fn new(frame: DataFrame, entry: impl Fn(&str) -> Option<String>, left_out: Vec<String>) -> Self {
+        let parsed = |key| entry(key).and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
+        Self { frame, features: parsed(FEATURES_KEY), pandas: parsed(PANDAS_KEY), left_out }
+    }
+}
+
+/// pandas saves an index that goes in even steps as its start and its step, and not as a column.
+fn range_index(pandas: &Value, rows: usize) -> Option<Column> {
+    let index = &pandas["index_columns"][0];
+    let (start, step) = (index["start"].as_i64()?, index["step"].as_i64()?);
+    let name = index["name"].as_str().unwrap_or_default();
+    let values = (0..rows as i64).map(|row| start.saturating_add(row.saturating_mul(step)).into());
+    ((start, step) != (0, 1)).then(|| Column::new(name, Values::Json(values.collect())))
+}
 
 fn to_table(
-    read: impl FnOnce() -> Described + UnwindSafe,
+    read: impl FnOnce() -> PolarsResult<Described> + UnwindSafe,
     container: Container,
     source: &str,
     options: ReadOptions,
 ) -> Result<Table> {
     let convert = move || {
-        let (frame, features) = read()?;
+        let Described { frame, features, pandas, left_out } = read()?;
+        let index = range_index(&pandas, frame.height());
         if let Err(too_large) = columnar_size::check_expanded(&frame, source) {
             return Ok(Err(too_large));
         }
-        let features: Value = features.and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
+
         let all: Vec<Series> = frame.columns().iter().map(|each| each.as_materialized_series().clone()).collect();
         // Each series is freed as soon as it is converted.
         drop(frame);
@@ -67,7 +99,10 @@ fn to_table(
             let class_names = names.and_then(|names| serde_json::from_value(names.clone()).ok());
             Ok(Column { name: series.name().to_string(), values: values(&series, is_scores)?, class_names })
         };
-        all.into_par_iter().zip(are_scores).map(column).collect::<PolarsResult<_>>().map(Ok)
+        let mut columns: Vec<Column> = all.into_par_iter().zip(are_scores).map(column).collect::<PolarsResult<_>>()?;
+        let is_new = |index: &Column| columns.iter().all(|column| column.name != index.name);
+        columns.extend(index.filter(is_new));
+        PolarsResult::Ok(Ok((columns, left_out)))
     };
     // polars panics on some damaged files and on types it was not built with.
     let columns = match std::panic::catch_unwind(convert) {
@@ -75,33 +110,59 @@ fn to_table(
         Err(_) => Err("it is damaged, or has a column type that is not supported".into()),
     };
     let fix = "write the file again, with only text, number and list columns";
-    let columns =
+    let (columns, left_out) =
         columns.map_err(|cause| Error::new(source, format!("cannot be read as {container:?}: {cause}"), fix))??;
-    Ok(Table { source: source.into(), columns, ..Table::default() })
+    let layout =
+        vec![if matches!(container, Container::Parquet) { "A Parquet file." } else { "An Arrow file." }.into()];
+    let mut table = Table { source: source.into(), columns, layout, ..Table::default() };
+    if !left_out.is_empty() {
+        let names = list_names(left_out);
+        table.notes.push(format!("{source}: the column(s) {names} have a type that cannot be read, and were left out"));
+    }
+    Ok(table)
 }
 
-fn read_parquet(file: impl MmapBytesReader) -> Described {
+fn read_parquet(file: impl MmapBytesReader) -> PolarsResult<Described> {
     let mut reader = ParquetReader::new(file);
-    let entries = reader.get_metadata()?.key_value_metadata().iter().flatten();
-    let features = entries.filter(|entry| entry.key == FEATURES_KEY).find_map(|entry| entry.value.clone());
-    Ok((reader.finish()?, features))
-}
-
-fn read_frame(bytes: Vec<u8>, container: Container) -> Described {
-    let cursor = Cursor::new(bytes);
-    match container {
-        Container::Parquet => read_parquet(cursor),
-        Container::ArrowFile => {
-            let mut reader = IpcReader::new(cursor);
-            let features = reader.custom_metadata()?.and_then(|all| all.get(FEATURES_KEY).map(ToString::to_string));
-            Ok((reader.finish()?, features))
-        }
-        Container::ArrowStream => {
-            let mut schema = IpcStreamReader::new(Cursor::new(cursor.get_ref().as_slice()));
-            let features = schema.custom_metadata()?.and_then(|all| all.get(FEATURES_KEY).map(ToString::to_string));
-            Ok((IpcStreamReader::new(cursor).finish()?, features))
+    let metadata = reader.get_metadata()?.clone();
+    let entries = || metadata.key_value_metadata().iter().flatten();
+    let entry = |key: &str| entries().filter(|entry| entry.key == key).find_map(|entry| entry.value.clone());
+    if entry(ARROW_SCHEMA_KEY).is_some_and(|schema| !arrow_types::is_usable_schema(&schema)) {
+        let mut plain = Arc::unwrap_or_clone(metadata.clone());
+        plain.key_value_metadata = None;
+        reader.set_metadata(plain.into());
+    }
+    let schema = reader.schema()?;
+    let (mut kept, mut left_out) = (Vec::new(), Vec::new());
+    for (index, field) in schema.iter_values().enumerate() {
+        if arrow_types::is_readable_in_parquet(&field.dtype) {
+            kept.push(index);
+        } else {
+            left_out.push(field.name.to_string());
         }
     }
+    let frame = reader.with_projection((!left_out.is_empty()).then_some(kept)).finish()?;
+    Ok(Described::new(frame, entry, left_out))
+}
+
+fn read_frame(bytes: Vec<u8>, container: Container) -> PolarsResult<Described> {
+    if matches!(container, Container::Parquet) {
+        return read_parquet(Cursor::new(bytes));
+    }
+    let simplified = arrow_types::simplified(&bytes, container);
+    let (bytes, container, left_out) =
+        match simplified.map_err(|error| PolarsError::ComputeError(error.to_string().into()))? {
+            Some((stream, left_out)) => (stream, Container::ArrowStream, left_out),
+            None => (bytes, container, Vec::new()),
+        };
+    let (metadata, frame) = if matches!(container, Container::ArrowFile) {
+        let mut reader = IpcReader::new(Cursor::new(bytes));
+        (reader.custom_metadata()?, reader.finish()?)
+    } else {
+        let metadata = IpcStreamReader::new(Cursor::new(bytes.as_slice())).custom_metadata()?;
+        (metadata, IpcStreamReader::new(Cursor::new(bytes)).finish()?)
+    };
+    Ok(Described::new(frame, |key| metadata.as_ref()?.get(key).map(ToString::to_string), left_out))
 }
 
 fn first_doubles(series: &Series) -> Option<Vec<f64>> {
@@ -162,7 +223,24 @@ fn to_json(value: AnyValue) -> Value {
             fields.iter().map(|field| field.name().to_string()).zip(value._iter_struct_av().map(to_json)).collect()
         }
         AnyValue::Binary(bytes) => {
-            str::from_utf8(bytes).map_or_else(|_| format!("<{} bytes>", bytes.len()).into(), Value::from)
+            match (str::from_utf8(bytes), <[u8; 16]>::try_from(*bytes)) {
+                (Ok(text), _) if !text.contains('\0') => text.into(),
+                // Sixteen bytes are nearly always a UUID, which may be the row's id.
+                (_, Ok(uuid)) => {
+                    let hex = format!("{:032x}", u128::from_be_bytes(uuid));
+                    [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-").into()
+                }
+                _ => format!("<{} bytes>", bytes.len()).into(),
+            }
+        }
+        // Time zones have a large database, which polars would need. The moment is the same in UTC.
+        AnyValue::Datetime(count, unit, Some(_)) | AnyValue::DatetimeOwned(count, unit, Some(_)) => {
+            let moment = match unit {
+                TimeUnit::Nanoseconds => Some(DateTime::from_timestamp_nanos(*count)),
+                TimeUnit::Microseconds => DateTime::from_timestamp_micros(*count),
+                TimeUnit::Milliseconds => DateTime::from_timestamp_millis(*count),
+            };
+            moment.map(|moment| moment.to_string()).into()
         }
         AnyValue::UInt64(number) => (*number).into(),
         _ if value.is_integer() => value.extract::<i64>().into(),

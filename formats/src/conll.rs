@@ -1,86 +1,195 @@
-//! CoNLL: a token and its tags on each line, and a blank line between sentences.
+//! CoNLL and its relatives: a token and its tags on each line, and a blank line between sentences.
+//!
+//! The table has a row for each token. Which column is which is for the caller to find.
 
 use std::collections::HashSet;
 
 use azimuth_domain::{Error, Result};
-use serde_json::Value;
 
-use crate::{Column, Table, Values};
+use crate::{
+    Column, Header, ReadOptions, Table, Texts, Values, header::expected_names, limits::check_filling,
+    lines::numbered_lines,
+};
 
-fn lines(text: &str) -> impl Iterator<Item = (usize, Vec<&str>)> {
-    let split = text.split(if text.contains('\n') { '\n' } else { '\r' });
-    // Only ASCII blanks separate fields: a no-break space can be a token.
-    split
-        .map(|line| line.split([' ', '\t', '\r']).filter(|field| !field.is_empty()).collect())
-        .enumerate()
-        .map(|(index, fields)| (index + 1, fields))
+const SAMPLE_LINES: usize = 1000;
+/// A file with more fields than this is taken for a table of another kind, unless its name says otherwise.
+const MOST_FIELDS: usize = 30;
+const CONLLU_FIELDS: usize = 10;
+
+/// Whether a field is `O`, or a type with a mark of its place in an entity, before it or after it.
+pub fn is_tag(field: &str) -> bool {
+    let is_mark =
+        |part: &str| matches!(part, "B" | "I" | "E" | "S" | "L" | "U" | "M" | "b" | "i" | "e" | "s" | "l" | "u" | "m");
+    let is_type = |part: &str| part.starts_with(char::is_alphabetic) && !part.contains(' ');
+    let has_prefix = field.split_once(['-', '_']).is_some_and(|(mark, kind)| is_mark(mark) && is_type(kind));
+    let has_suffix = field.rsplit_once(['-', '_']).is_some_and(|(kind, mark)| is_mark(mark) && is_type(kind));
+    field == "O" || field == "o" || has_prefix || has_suffix
 }
 
-fn entity_type(tag: &str) -> Option<&str> {
-    tag.split_once(['-', '_'])
-        .filter(|(prefix, _)| ["B", "I", "E", "S", "L", "U"].contains(prefix))
-        .map(|(_, kind)| kind)
+/// The tag in a field, which in CoNLL-U is one of several `key=value` pairs.
+fn tag_in(field: &str) -> Option<&str> {
+    let of_pair = |pair| str::split_once(pair, '=').map(|(_, value)| value).filter(|value| is_tag(value));
+    if field.contains('=') { field.split('|').find_map(of_pair) } else { Some(field).filter(|field| is_tag(field)) }
 }
 
-fn is_tag(field: &str) -> bool {
-    field == "O" || entity_type(field).is_some()
+/// What separates a line's fields.
+#[derive(Clone, Copy, PartialEq)]
+enum Gap {
+    /// One tab, so that a token may be empty or hold a space.
+    Tab,
+    /// Any run of ASCII blanks. A no-break space can be a token.
+    Blanks,
+}
+
+impl Gap {
+    fn fields(self, line: &str) -> Vec<&str> {
+        let blanks = [' ', '\t'];
+        match self {
+            Self::Tab if line.trim_matches(blanks).is_empty() => Vec::new(),
+            Self::Tab => line.split('\t').map(|field| field.trim_matches(' ')).collect(),
+            Self::Blanks => line.split(blanks).filter(|field| !field.is_empty()).collect(),
+        }
+    }
+
+    /// Tabs if they cut the lines evenly, unless spaces separate further tags.
+    fn of(text: &str) -> Self {
+        let lines = sample(text, Self::Tab);
+        let hides_tag = |field: &&str| field.rsplit_once(' ').is_some_and(|(_, last)| is_tag(last));
+        let with_hidden_tags = lines.iter().filter(|fields| fields.iter().any(hides_tag)).count();
+        let is_even = lines.iter().all(|fields| fields.len() > 1 && fields.len() == lines[0].len());
+        if is_even && with_hidden_tags * 2 <= lines.len() { Self::Tab } else { Self::Blanks }
+    }
+}
+
+fn is_comment(fields: &[&str]) -> bool {
+    let starts_comment = fields[0].starts_with('#');
+    // A token may be "#" or a hashtag, but then its tag follows. "# text = O dear" has no tag.
+    let is_setting = fields.iter().take(3).any(|field| field.contains('='));
+    starts_comment && (is_setting || !fields.iter().skip(1).take(MOST_FIELDS).any(|field| is_tag(field)))
+}
+
+fn starts_document(line: &str) -> bool {
+    line.trim_start().starts_with("-DOCSTART-")
+}
+
+/// The fields of the first lines that hold tokens.
+fn sample(text: &str, gap: Gap) -> Vec<Vec<&str>> {
+    let lines = numbered_lines(text).filter(|(_, line)| !starts_document(line)).map(|(_, line)| gap.fields(line));
+    lines.filter(|fields| !fields.is_empty() && !fields[0].starts_with('#')).take(SAMPLE_LINES).collect()
 }
 
 /// Whether the text looks like tagged tokens, whatever the file is called.
 pub fn recognises(text: &str) -> bool {
-    let last_fields: Vec<&str> = lines(text).filter_map(|(_, fields)| fields.last().copied()).take(500).collect();
-    last_fields.contains(&"O") && last_fields.iter().filter(|field| is_tag(field)).count() * 4 >= last_fields.len() * 3
+    let lines = sample(text, Gap::of(text));
+    let Some(width) = lines.get(lines.len() / 2).map(Vec::len).filter(|&width| width <= MOST_FIELDS) else {
+        return false;
+    };
+    let is_most = |count: usize| count * 4 >= lines.len() * 3;
+    let is_word = |fields: &&Vec<&str>| fields.len() == width && !fields.iter().any(|field| field.contains(' '));
+    if !is_most(lines.iter().filter(is_word).count()) {
+        return false;
+    }
+    let has_sentences = numbered_lines(text.trim()).take(SAMPLE_LINES).any(|(_, line)| line.trim().is_empty());
+    (0..width).any(|column| {
+        let fields = || lines.iter().filter_map(|fields| fields.get(column).copied());
+        let outside = fields().filter(|field| tag_in(field).is_some_and(|tag| tag.len() == 1)).count();
+        let tags = fields().filter(|field| tag_in(field).is_some()).count();
+        let others = fields().filter(|field| tag_in(field).is_none()).collect::<HashSet<_>>().len();
+        // Tags without a prefix, or another sign than O for the outside, need the blank lines as evidence too.
+        let has_other_form = has_sentences && width > 1 && tags * 10 >= lines.len() && others <= 2 + lines.len() / 10;
+        (is_most(tags) && (outside > 0 || has_sentences)) || has_other_form
+    })
 }
 
-/// Reads sentences into `tokens` and `ner_tags`. With two tag columns, the last becomes `predicted_tags`.
-pub fn read(text: &str, source: &str) -> Result<Table> {
+/// Whether the first line names the columns: it has no tag where the next lines do.
+fn is_header(first: &[&str], below: &[Vec<&str>], options: ReadOptions) -> bool {
+    let holds_tags = |column: usize| {
+        let tags = below.iter().filter(|fields| fields.get(column).is_some_and(|field| is_tag(field)));
+        tags.count() * 2 > below.len()
+    };
+    let is_name = |column: usize| {
+        let is_new = below.iter().all(|fields| fields.get(column) != Some(&first[column]));
+        is_new && !is_tag(first[column]) && first[column].starts_with(char::is_alphabetic)
+    };
+    let tag_columns: Vec<usize> = (0..first.len()).filter(|&column| holds_tags(column)).collect();
+    let is_marked =
+        |&column: &usize| below.iter().filter_map(|fields| fields.get(column)).any(|tag| tag.len() > 2 && is_tag(tag));
+    let names: Vec<String> = first.iter().map(|&name| name.into()).collect();
+    let shows_names = tag_columns.iter().any(is_marked) || expected_names(&names, options.expected_columns) > 0;
+    match options.header {
+        Header::Present => true,
+        Header::Absent => false,
+        Header::Guessed => shows_names && !tag_columns.is_empty() && tag_columns.into_iter().all(is_name),
+    }
+}
+
+/// Reads a row for each token, and marks where sentences and documents start.
+pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
+    let gap = Gap::of(text);
+    let top = sample(text, gap);
     let mut table = Table { source: source.into(), ..Table::default() };
-    let mut sentences: Vec<Vec<Vec<&str>>> = Vec::new();
-    let (mut in_sentence, mut width, mut document) = (false, None, 0);
-    for (line, fields) in lines(text) {
-        let is_comment = !in_sentence
-            && fields.first().is_some_and(|first| first.starts_with('#'))
-            && !fields.last().is_some_and(|last| is_tag(last));
-        let starts_document = fields.first() == Some(&"-DOCSTART-");
-        document += u32::from(starts_document);
-        if fields.is_empty() || starts_document || is_comment {
+    let between = if gap == Gap::Tab { "tabs" } else { "blanks" };
+    table.layout.push(format!("Text with a token on each line, and {between} between its fields."));
+    let mut names = top.split_first().filter(|(first, below)| is_header(first, below, options)).map(|(first, _)| first);
+    let header: Vec<&str> = names.cloned().unwrap_or_default();
+
+    let mut columns: Vec<Texts> = Vec::new();
+    let (mut in_sentence, mut document) = (false, 0);
+    for (line, written) in numbered_lines(text) {
+        let mut fields = gap.fields(written);
+        document += u32::from(starts_document(written));
+        let is_token = |fields: &[&str]| in_sentence && fields.len() == columns.len();
+        if fields.is_empty() || starts_document(written) || (is_comment(&fields) && !is_token(&fields)) {
             in_sentence = false;
             continue;
         }
-        let expected = *width.get_or_insert(fields.len());
-        if fields.len() != expected {
-            let cause = format!("{} field(s), but the lines before have {expected}", fields.len());
+        if names.take_if(|names| **names == fields).is_some() {
+            table.layout.push(format!("The header is on line {line}."));
+            continue;
+        }
+        if is_multiword_token(&fields) {
+            continue;
+        }
+        // A token that is a space leaves only its tags on the line.
+        if gap == Gap::Blanks && fields.len() + 1 == columns.len() && written.starts_with([' ', '\t']) {
+            fields.insert(0, "");
+        }
+        if columns.is_empty() {
+            columns = vec![Texts::default(); fields.len()];
+        }
+        if fields.len() != columns.len() {
+            let cause = format!("{} field(s), but the lines before have {}", fields.len(), columns.len());
             let fix = "write one token and its tags on each line, and a blank line between sentences";
             return Err(Error::new(format!("{source}, line {line}"), cause, fix));
         }
-        match sentences.last_mut() {
-            Some(sentence) if in_sentence => sentence.push(fields),
-            _ => {
-                sentences.push(vec![fields]);
-                table.lines.push(line);
-                table.documents.push(document);
-            }
+        if !in_sentence {
+            table.sentence_starts.push(table.lines.len());
         }
         in_sentence = true;
+        columns.iter_mut().zip(fields).for_each(|(column, field)| column.push(field));
+        table.lines.push(line);
+        table.documents.push(document);
     }
-
-    let field = |index: usize| sentences.iter().flatten().map(move |fields| fields[index]);
-    let column = |name: &str, index: usize| {
-        let lists = sentences.iter().map(|sentence| sentence.iter().map(|fields| Value::from(fields[index])).collect());
-        Column::new(name, Values::Json(lists.collect()))
-    };
-    // CoNLL-2003 has chunk tags before the entity tags. They look alike, but share no types.
-    let shares_types = |a: usize, b: usize| {
-        let [a, b] = [a, b].map(|index| field(index).filter_map(entity_type).collect::<HashSet<_>>());
-        !a.contains("NP") && (a.is_empty() || b.is_empty() || !a.is_disjoint(&b))
-    };
-    table.columns = match width.unwrap_or(1) - 1 {
-        0 if field(0).all(is_tag) => vec![column("ner_tags", 0)],
-        0 => vec![column("tokens", 0)],
-        last if last >= 2 && field(last - 1).all(is_tag) && shares_types(last - 1, last) => {
-            vec![column("tokens", 0), column("ner_tags", last - 1), column("predicted_tags", last)]
-        }
-        last => vec![column("tokens", 0), column("ner_tags", last)],
-    };
+    check_filling(source, table.lines.len(), columns.len(), table.lines.len() * columns.len())?;
+    let named = |(index, texts)| Column::new(header.get(index).copied().unwrap_or_default(), Values::Text(texts));
+    table.columns = columns.into_iter().map(tags_of_pairs).enumerate().map(named).collect();
     Ok(table)
+}
+
+/// CoNLL-U lists "don't" as the range 1-2 before its two words, and a word that is left out as 1.1.
+fn is_multiword_token(fields: &[&str]) -> bool {
+    let is_number = |part: &str| part.parse::<u32>().is_ok();
+    let is_range = fields[0].split_once(['-', '.']).is_some_and(|(from, to)| is_number(from) && is_number(to));
+    fields.len() >= CONLLU_FIELDS && is_range
+}
+
+/// A column of `key=value` pairs as the tags among them, if it has any. Any other column stays as it is.
+fn tags_of_pairs(fields: Texts) -> Texts {
+    let pair_tag = |field| tag_in(field).filter(|_| str::contains(field, '='));
+    let are_pairs = fields.iter().all(|field| field == "_" || field.contains('='));
+    if are_pairs && fields.iter().any(|field| pair_tag(field).is_some_and(|tag| tag.len() > 2)) {
+        fields.iter().map(|field| pair_tag(field).unwrap_or("O")).collect()
+    } else {
+        fields
+    }
 }

@@ -1,6 +1,6 @@
 //! CSV and its relatives: any of the usual separators, any line end.
 
-use std::ops::Range;
+use std::{collections::HashSet, ops::Range};
 
 use azimuth_domain::{Error, Result};
 use memchr::{memchr, memchr_iter};
@@ -9,7 +9,9 @@ use rayon::prelude::*;
 use crate::{
     ReadOptions, Table,
     compact::LARGE_BYTES,
-    header::{GridBuilder, GridRow, HEADER_SEARCH_ROWS, expected_names, find_header},
+    grid::GridBuilder,
+    header::{GridRow, HEADER_SEARCH_ROWS, expected_names, find_header, find_heading},
+    lines,
 };
 
 const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
@@ -26,7 +28,8 @@ struct Dialect {
 }
 
 /// Reads delimited text, every cell as written. The exception is a large file's scores.
-pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
+/// With `is_plain_text`, the file's name does not promise a table.
+pub fn read(text: &str, source: &str, options: ReadOptions, is_plain_text: bool) -> Result<Table> {
     let expected = options.expected_columns;
     // Excel names the separator on a first line of its own.
     let (stated, text) = match text.as_bytes() {
@@ -34,26 +37,32 @@ pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
         _ => (None, text),
     };
     let separator = stated.unwrap_or_else(|| detect_separator(text, expected));
+    if separator == NO_SEPARATOR
+        && let Some(table) = lines::read(text, source, options, is_plain_text)?
+    {
+        return Ok(table);
+    }
     let mut notes = Vec::new();
     let long_cells = scan_quotes(text.as_bytes(), separator);
     let dialect = Dialect { separator, quoting: uses_quoting(text, separator, &long_cells, source, &mut notes)? };
 
     let top = sample(text, dialect);
-    let header = find_header(&top, expected);
-    let Some(header_row) = top.get(header) else {
-        return Err(Error::new(source, "the file is empty", "give a file with a header and at least one row"));
-    };
-    let mut grid = GridBuilder::new(source, &top[..header], header_row);
-    // In "a, b" the space belongs to the separator; the header shows whether the file is written so.
-    let spaced = header_row.1.len() > 1 && header_row.1[1..].iter().all(|name| name.starts_with(' '));
+    if top.is_empty() {
+        return Err(Error::new(source, "the file is empty", "give a file with at least one row"));
+    }
+    let heading = find_heading(&top, options);
+    let mut grid = GridBuilder::new(source, &heading);
+    // In "a, b" the space belongs to the separator; the first row shows whether the file is written so.
+    let first = &top[heading.first_row.saturating_sub(1)].1;
+    let spaced = first.len() > 1 && first[1..].iter().all(|name| name.starts_with(' '));
     if text.len() >= LARGE_BYTES {
-        grid.compact(&top[header + 1..], options);
+        grid.compact(&top[heading.first_row..], options);
     }
     let empty = grid.clone();
     let read_part = |&(lines_before, part): &(usize, &str)| {
         let (mut grid, mut result) = (empty.clone(), Ok(()));
         for_each_record(part, dialect, |line, record| {
-            if lines_before + line > header_row.0 {
+            if lines_before + line > heading.line.unwrap_or(0) {
                 let cells: Vec<&str> = record
                     .iter()
                     .map(|cell| if spaced { cell.strip_prefix(' ').unwrap_or(cell) } else { cell })
@@ -67,7 +76,7 @@ pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
     let parts = parts(text, &long_cells.unwrap_or_default());
     let lines = parts.last().map_or(0, |(before, last)| before + line_breaks(last.as_bytes()));
     // A row of scores has a digit and a separator for each column, which blank lines do not.
-    grid.reserve(lines.min(text.len() / (2 * header_row.1.len())));
+    grid.reserve(lines.min(text.len() / (2 * heading.names.len())));
     // A few parts at a time, so that the table is never held twice.
     for some in parts.chunks(4 * rayon::current_num_threads()) {
         for part in some.par_iter().map(read_part).collect::<Vec<_>>() {
@@ -76,7 +85,19 @@ pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
     }
     let mut table = grid.finish();
     table.notes.extend(notes);
+    table.layout.insert(0, describe(separator));
     Ok(table)
+}
+
+fn describe(separator: u8) -> String {
+    let name = match separator {
+        NO_SEPARATOR => return "Text with one value a line.".into(),
+        b'\t' => "tabs".into(),
+        b';' => "semicolons".into(),
+        b',' => "commas".into(),
+        other => format!("{:?}", char::from(other)),
+    };
+    format!("Text with cells that are separated by {name}.")
 }
 
 /// The text cut between records, each part with the number of lines before it.
@@ -145,6 +166,7 @@ fn detect_separator(text: &str, expected: &[&str]) -> u8 {
         let even = rows[header..].iter().filter(|(_, cells)| cells.len() == header_width).count();
         let splits_evenly = header_width > 1 && even * 2 > rows.len();
         match names {
+            0 if is_punctuation(&rows, separator) => (0, 0),
             0 => (0, if splits_evenly { even } else { 0 }),
             _ if width > 1 => (names, 1 + even),
             _ => (names, 0),
@@ -153,6 +175,23 @@ fn detect_separator(text: &str, expected: &[&str]) -> u8 {
     let best =
         SEPARATORS.into_iter().rev().map(|separator| (score(separator), separator)).max_by_key(|(score, _)| *score);
     best.filter(|((_, even), _)| *even > 0).map_or(NO_SEPARATOR, |(_, separator)| separator)
+}
+
+/// Whether the commas or semicolons of a file without a known header belong to its sentences: a space follows them,
+/// and what comes last is no class or number.
+fn is_punctuation(rows: &[GridRow], separator: u8) -> bool {
+    let later_cells = || rows.iter().flat_map(|(_, cells)| cells.iter().skip(1));
+    let is_spaced = later_cells().filter(|cell| cell.starts_with(' ')).count() * 10 >= later_cells().count() * 9;
+    let is_prose = |cell: Option<&String>| cell.is_some_and(|cell| cell.split_whitespace().count() > 1);
+    let mostly_prose = |pick: fn(&[String]) -> Option<&String>| {
+        let distinct: HashSet<&String> = rows.iter().filter_map(|(_, cells)| pick(cells)).collect();
+        distinct.iter().filter(|cell| is_prose(Some(cell))).count() * 2 > rows.len()
+    };
+    let is_uneven = rows.iter().any(|(_, cells)| cells.len() != rows[0].1.len());
+    matches!(separator, b',' | b';')
+        && is_spaced
+        && mostly_prose(<[String]>::last)
+        && (is_uneven || mostly_prose(<[String]>::first))
 }
 
 /// Whether the file is a list such as `0,85`, whose commas are decimal marks.
@@ -194,7 +233,17 @@ fn uses_quoting(
             notes.push(format!("{source}: every line is a whole row, so double quotes were read as text; if some enclose line breaks, save the file as CSV"));
             Ok(false)
         }
-        Ok(_) => Ok(true),
+        Ok(cells) => {
+            let Some(cell) = cells.iter().find(|cell| swallows_rows(text, cell, separator)) else { return Ok(true) };
+            let place = format!("{source}, line {}", 1 + line_breaks(&text.as_bytes()[..cell.start]));
+            let is_even = even_without_quoting();
+            notes.push(if is_even {
+                format!("{place}: a double quote seems to open a cell, but every line is a whole row, so quotes were read as text")
+            } else {
+                format!("{place}: a cell in double quotes holds lines that look like rows; if they are, remove the stray quote")
+            });
+            Ok(!is_even)
+        }
         Err(_) if even_without_quoting() => Ok(false),
         Err(offset) => Err(Error::new(
             format!("{source}, line {}", 1 + line_breaks(&text.as_bytes()[..*offset])),
@@ -202,6 +251,19 @@ fn uses_quoting(
             "put double quotes around the whole cell, and write each quote inside it twice",
         )),
     }
+}
+
+/// Whether every line that a quoted cell touches has as many separators as the file's first.
+fn swallows_rows(text: &str, cell: &Range<usize>, separator: u8) -> bool {
+    let separators = |line: &str| memchr_iter(separator, line.as_bytes()).count();
+    let start = text[..cell.start].rfind('\n').map_or(0, |at| at + 1);
+    let end = text[cell.end..].find('\n').map_or(text.len(), |at| cell.end + at);
+    let usual = separators(text.lines().next().unwrap_or_default());
+    let lines = || text[start..end].lines();
+    // A text can have a comma on each line too, but a space follows it.
+    let last_cells = || lines().filter_map(|line| line.rsplit(char::from(separator)).next());
+    let ends_like_rows = || last_cells().filter(|cell| cell.starts_with(' ')).count() == 0;
+    usual > 0 && lines().all(|line| separators(line) == usual) && usual + lines().count() > 3 && ends_like_rows()
 }
 
 /// The quoted cells that span lines, or the offset of the first quote that is not properly closed.

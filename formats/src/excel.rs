@@ -6,8 +6,11 @@ use azimuth_domain::{Error, Result};
 use calamine::{Data, DataRef, Reader, SheetVisible, Sheets, Xlsx, XlsxError};
 
 use crate::{
-    Table, gzip,
-    header::{GridBuilder, GridRow, HEADER_SEARCH_ROWS, expected_names, find_header},
+    ReadOptions, Table,
+    compact::SAMPLE_ROWS,
+    grid::GridBuilder,
+    gzip,
+    header::{GridRow, HEADER_SEARCH_ROWS, expected_names, find_heading},
     limits::{MOST_UNPACKED_BYTES, check_filling, check_unpacked},
 };
 
@@ -25,7 +28,8 @@ fn unreadable(source: &str, error: impl Display) -> Error {
 }
 
 /// Reads the first visible sheet whose header has an expected name, else the first that has any cells.
-pub fn read(bytes: &[u8], source: &str, expected: &[&str]) -> Result<Table> {
+pub fn read(bytes: &[u8], source: &str, options: ReadOptions) -> Result<Table> {
+    let expected = options.expected_columns;
     if bytes.starts_with(b"PK") {
         check_growth(bytes, source)?;
     }
@@ -44,12 +48,13 @@ pub fn read(bytes: &[u8], source: &str, expected: &[&str]) -> Result<Table> {
     let Some((name, rows)) = sheets.iter().find(|(_, rows)| has_header(rows)).or(sheets.first()) else {
         return Err(Error::new(source, "the workbook is empty", "give a sheet with a header and at least one row"));
     };
-    let header = find_header(rows, expected);
-    let mut grid = GridBuilder::new(source, &rows[..header], &rows[header]);
-    for (line, cells) in &rows[header + 1..] {
+    let heading = find_heading(&rows[..rows.len().min(SAMPLE_ROWS)], options);
+    let mut grid = GridBuilder::new(source, &heading);
+    for (line, cells) in &rows[heading.first_row..] {
         grid.push(*line, cells.iter().map(String::as_str))?;
     }
     let mut table = grid.finish();
+    table.layout.insert(0, format!("The sheet {name:?} of a workbook."));
     if sheets.len() > 1 {
         table.notes.push(format!("{source} has {} sheets; only {name:?} was read", sheets.len()));
     }

@@ -1,33 +1,94 @@
 //! JSON arrays, JSON Lines, and the near-JSON that Python writes.
 
+use std::borrow::Cow;
+
 use azimuth_domain::{Error, Result};
 use indexmap::IndexMap;
 use serde_json::Value;
 
 use crate::{
-    Column, Table, Values,
+    Column, ReadOptions, Table, Values,
     compact::{LARGE_BYTES, is_score, names_scores},
+    json_shapes::{Shape, shape_of, spread_lists},
     limits::check_filling,
+    lines::filled_lines,
     table::list_of,
 };
 
 /// Parses one JSON document.
 pub fn parse_json(text: &str, source: &str) -> Result<Value> {
-    serde_json::from_str(text).map_err(|error| syntax_error(&error, source))
+    serde_json::from_str(text).map_err(|error| syntax_error(&error, text, source))
 }
 
-fn syntax_error(error: &serde_json::Error, source: &str) -> Error {
+fn syntax_error(error: &serde_json::Error, text: &str, source: &str) -> Error {
+    let place = format!("{source}, line {}, column {}", error.line(), error.column());
+    let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+    if ["//", "/*", "#"].iter().any(|start| rest.starts_with(start)) {
+        return Error::new(place, "not valid JSON: it has a comment", "remove the comment; a config may also be YAML");
+    }
     let message = error.to_string();
     let cause = format!("not valid JSON: {}", message.split(" at line ").next().unwrap_or_default());
-    Error::new(format!("{source}, line {}, column {}", error.line(), error.column()), cause, "correct the JSON there")
+    Error::new(place, cause, "correct the JSON there")
 }
 
-/// Reads an array of records, one record a line, or an object of columns.
-pub fn read(text: &str, source: &str) -> Result<Table> {
-    let text = if text.contains('\n') { text.into() } else { std::borrow::Cow::from(text.replace('\r', "\n")) };
-    documents(&text, source)
-        .or_else(|error| documents(&repair_python(&text, false), source).map_err(|_| error))
-        .map_err(|error| syntax_error(&error, source))?
+/// Whether the text is JSON, or lists and objects as Python prints them, whatever the file is called.
+pub fn recognises(text: &str) -> bool {
+    let start: String = text.chars().filter(|c| !c.is_whitespace()).take(2).collect();
+    let is_list = |(_, line): (usize, &str)| line.starts_with('[') && parse_literal(line).is_some();
+    ["{\"", "{'", "[{", "[["].contains(&start.as_str())
+        || (start.starts_with('[') && !text.contains('\t') && filled_lines(text).take(20).all(is_list))
+}
+
+/// Reads an array of records, one record a line, or one of the shapes that pandas writes.
+pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
+    let text = if text.contains('\n') { text.into() } else { Cow::from(text.replace('\r', "\n")) };
+    let (mended, halves) = without_lone_surrogates(&text);
+    let parse = |text: &str| documents(text, source, options);
+    let parsed = parse(&mended).or_else(|error| {
+        let repaired = parse(&repair_python(&mended, false)).or_else(|_| parse(&repair_python(&mended, true)));
+        repaired.or_else(|_| parse(&lines_of_literals(&mended).ok_or(())?).map_err(drop)).map_err(|()| error)
+    });
+    let mut table = parsed.map_err(|error| syntax_error(&error, &text, source))??;
+    spread_lists(&mut table);
+    if let Some(first) = halves.first() {
+        let line = 1 + text[..*first].matches('\n').count();
+        table.notes.push(format!(
+            "{source}, line {line}: {} character(s), this one first, are half of an emoji, and were read as \u{fffd}",
+            halves.len()
+        ));
+    }
+    Ok(table)
+}
+
+/// A list on each line as NumPy prints it, as JSON.
+fn lines_of_literals(text: &str) -> Option<String> {
+    let line = |line: &str| {
+        if line.trim().is_empty() { Some("\n".into()) } else { Some(format!("{}\n", parse_literal(line)?)) }
+    };
+    text.lines().map(line).collect()
+}
+
+/// A text that was cut in the middle of an emoji ends in half of a surrogate pair, which is no character.
+/// Gives the JSON with each replaced, and their offsets.
+fn without_lone_surrogates(text: &str) -> (Cow<'_, str>, Vec<usize>) {
+    let unit_at = |at: usize| u16::from_str_radix(text.get(at..at + 6)?.strip_prefix("\\u")?, 16).ok();
+    let (mut mended, mut halves, mut next) = (Cow::from(text), Vec::new(), 0);
+    for at in memchr::memchr_iter(b'\\', text.as_bytes()) {
+        if at < next {
+            continue;
+        }
+        next = at + 2;
+        match unit_at(at) {
+            Some(0xd800..=0xdbff) if matches!(unit_at(at + 6), Some(0xdc00..=0xdfff)) => next = at + 12,
+            Some(0xd800..=0xdfff) => {
+                mended.to_mut().replace_range(at..at + 6, "\\ufffd");
+                halves.push(at);
+            }
+            _ => {}
+        }
+    }
+    (mended, halves)
 }
 
 /// Records, turned into columns as they come, so that a large file's lists of scores are never all held as JSON.
@@ -97,8 +158,9 @@ fn extend_as_json(column: &mut Values, rows: usize, value: Option<Value>) {
 }
 
 /// The table of every top-level value. The outer error is one of syntax.
-fn documents(text: &str, source: &str) -> serde_json::Result<Result<Table>> {
-    let table = Table { source: source.into(), ..Table::default() };
+fn documents(text: &str, source: &str, options: ReadOptions) -> serde_json::Result<Result<Table>> {
+    let layout = vec!["JSON with a record on each line.".into()];
+    let table = Table { source: source.into(), layout, ..Table::default() };
     let mut records = Records {
         table,
         columns: IndexMap::new(),
@@ -113,11 +175,17 @@ fn documents(text: &str, source: &str) -> serde_json::Result<Result<Table>> {
         let start = text.len() - text[stream.byte_offset()..].trim_start().len();
         let Some(mut value) = stream.next().transpose()? else { return Ok(Ok(records.finish())) };
         if records.rows == 0 && text[stream.byte_offset()..].trim_start().is_empty() {
-            if let Some(columns) = as_columns(&value) {
-                return Ok(Ok(Table { columns, ..records.table }));
-            }
-            if let Some(inner) = as_records(&mut value) {
-                return Ok(inner.into_iter().try_for_each(|record| records.push(record)).map(|()| records.finish()));
+            if let Some((shape, description)) = shape_of(&mut value, options) {
+                records.table.layout = vec![format!("JSON with {description}.")];
+                return Ok(match shape {
+                    Shape::Columns(columns) => Ok(Table { columns, ..records.table }),
+                    Shape::Records(rows, keys) => rows.into_iter().try_for_each(|row| records.push(row)).map(|()| {
+                        let mut table = records.finish();
+                        spread_lists(&mut table);
+                        table.columns.extend(keys);
+                        table
+                    }),
+                });
             }
         }
         line += text[counted..start].matches('\n').count();
@@ -127,27 +195,6 @@ fn documents(text: &str, source: &str) -> serde_json::Result<Result<Table>> {
             return Ok(Err(error));
         }
     }
-}
-
-/// The records of `[…]` or of `{"data": […]}`.
-fn as_records(document: &mut Value) -> Option<Vec<Value>> {
-    let list = if document.is_array() { document } else { document.get_mut("data")? };
-    list.as_array_mut().map(std::mem::take)
-}
-
-/// The columns of `{"text": […], "label": […]}`, or of `{"text": {"0": …}}` as pandas writes them.
-fn as_columns(document: &Value) -> Option<Vec<Column>> {
-    let fields =
-        document.as_object().filter(|fields| !fields.contains_key("tokens") && !fields.contains_key("data"))?;
-    let first = fields.values().next()?;
-    let cells = |value: &Value| match (value, first) {
-        (Value::Array(cells), Value::Array(first)) if cells.len() == first.len() => Some(cells.clone()),
-        (Value::Object(cells), Value::Object(first)) if cells.keys().eq(first.keys()) => {
-            Some(cells.values().cloned().collect())
-        }
-        _ => None,
-    };
-    fields.iter().map(|(name, value)| Some(Column::new(name, Values::Json(cells(value)?)))).collect()
 }
 
 /// Parses a list or object inside a cell.
@@ -173,7 +220,15 @@ fn repair_python(text: &str, literals: bool) -> String {
     ];
     let words = if literals { &WORDS[..] } else { &WORDS[..3] };
     let (mut json, mut rest, mut open_quote) = (String::with_capacity(text.len()), text, None);
+    let mut are_calls = Vec::new();
     while let Some(next) = rest.chars().next() {
+        if literals
+            && open_quote.is_none()
+            && let Some(taken) = rewrite_brackets(rest, &mut json, &mut are_calls)
+        {
+            rest = &rest[taken..];
+            continue;
+        }
         let word = words.iter().find(|(word, _)| open_quote.is_none() && rest.starts_with(word));
         let (taken, written) = match (open_quote, next, word) {
             (_, _, Some((word, replacement))) => (word.len(), *replacement),
@@ -186,7 +241,8 @@ fn repair_python(text: &str, literals: bool) -> String {
             (Some('\''), '"', _) => (1, "\\\""),
             (None, '"' | '\'', _) if literals || next == '"' => {
                 open_quote = Some(next);
-                (1, "\"")
+                // NumPy prints strings with no commas between them.
+                (1, if literals && json.trim_end().ends_with('"') { ",\"" } else { "\"" })
             }
             (Some(quote), ..) if quote == next => {
                 open_quote = None;
@@ -198,4 +254,18 @@ fn repair_python(text: &str, literals: bool) -> String {
         rest = &rest[taken..];
     }
     json
+}
+
+/// Writes a tuple as a list, and `np.float32(0.5)` as its number. Gives how much of `rest` that took, if any.
+/// `are_calls` says for each open bracket which of the two it is.
+fn rewrite_brackets(rest: &str, json: &mut String, are_calls: &mut Vec<bool>) -> Option<usize> {
+    if rest.starts_with(')') {
+        json.extend((!are_calls.pop()?).then_some(']'));
+        return Some(1);
+    }
+    let is_call = ["np.", "array(", "tensor("].iter().any(|start| rest.starts_with(start));
+    let bracket = rest.bytes().take(if is_call { 16 } else { 1 }).position(|byte| byte == b'(')?;
+    json.extend((!is_call).then_some('['));
+    are_calls.push(is_call);
+    Some(bracket + 1)
 }

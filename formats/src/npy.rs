@@ -42,7 +42,8 @@ pub fn read(bytes: &[u8], source: &str) -> Result<Table> {
         false => Values::Json((0..rows).map(|row| (value(row, column) as i64).into()).collect()),
     };
     let columns = (0..width).map(|index| Column::new("", column(index))).collect();
-    Ok(Table { source: source.into(), columns, ..Table::default() })
+    let layout = vec![format!("A NumPy array of {rows} rows and {width} column(s).")];
+    Ok(Table { source: source.into(), columns, layout, ..Table::default() })
 }
 
 fn split_header(bytes: &[u8]) -> Option<(&str, &[u8])> {

@@ -3,7 +3,7 @@
 use std::{
     fs,
     io::{self, Read, Seek, SeekFrom},
-    path::Path,
+    path::{Path, PathBuf},
 };
 
 use azimuth_domain::{Error, Result};
@@ -13,8 +13,20 @@ use crate::{
     Table,
     columnar::{self, Container},
     compact::LARGE_BYTES,
-    conll, delimited, encoding, excel, gzip, json, limits, npy,
+    conll, delimited, encoding, excel, folder, foreign, gzip, json, limits, lines, npy, pipe, zipped,
 };
+
+/// Whether a file's first row names its columns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Header {
+    /// Its values tell.
+    #[default]
+    Guessed,
+    /// It does.
+    Present,
+    /// It does not.
+    Absent,
+}
 
 /// What the caller knows about a file.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,10 +37,21 @@ pub struct ReadOptions<'a> {
     pub expected_columns: &'a [&'a str],
     /// In a file of predictions, the classes. A column that is named after one holds its scores.
     pub class_names: &'a [String],
+    /// Whether the file has a header.
+    pub header: Header,
 }
 
-/// Reads a table in any supported format, gzipped or not.
+/// Reads a table in any supported format, packed or not, from a file, a pipe or a folder of parts.
 pub fn read_table(path: &Path, options: ReadOptions) -> Result<Table> {
+    if path.is_dir() {
+        let read_part = |part: &PathBuf| read_file(part, options);
+        let parts = folder::parts(path)?.iter().map(read_part).collect::<Result<_>>()?;
+        return checked(folder::concatenate(path, parts)?);
+    }
+    read_file(path, options)
+}
+
+fn read_file(path: &Path, options: ReadOptions) -> Result<Table> {
     let source = path.display().to_string();
     match open_large_parquet(path) {
         Some(file) => checked(columnar::read_parquet_file(file, &source, options)?),
@@ -46,18 +69,25 @@ fn open_large_parquet(path: &Path) -> Option<fs::File> {
 
 /// The table in some bytes, which messages call `source`.
 pub fn parse_table(bytes: Vec<u8>, source: String, options: ReadOptions) -> Result<Table> {
+    let entry = if bytes.starts_with(b"PK\x03\x04") { zipped::only_entry(&bytes, &source)? } else { None };
+    let Some((name, content)) = entry else { return parse_unpacked(bytes, &source, &source, options) };
+    let mut table = parse_unpacked(content, &source, &name, options)?;
+    table.layout.insert(0, format!("A zip file that holds {name:?}."));
+    Ok(table)
+}
+
+/// The file's `name` is a hint where its content could be of several formats.
+fn parse_unpacked(bytes: Vec<u8>, source: &str, name: &str, options: ReadOptions) -> Result<Table> {
+    let name = name.to_lowercase();
+    let name = name.trim_end_matches(".gz");
+    foreign::refuse_binary(&bytes, source, name)?;
     let table = match &bytes[..] {
-        [b'P', b'A', b'R', b'1', ..] => columnar::read(bytes, Container::Parquet, &source, options),
-        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(bytes, Container::ArrowFile, &source, options),
-        [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(bytes, Container::ArrowStream, &source, options),
-        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::read(&bytes, &source, options.expected_columns),
-        [0x78, 0x9c, ..] if source.ends_with(".spacy") => Err(Error::new(
-            &source,
-            "this is a spaCy DocBin, which only spaCy can read",
-            "write doc.to_json() for each of its documents to a JSON Lines file",
-        )),
-        _ if bytes.starts_with(npy::MAGIC) => npy::read(&bytes, &source),
-        _ => read_text_table(bytes, &source, options),
+        [b'P', b'A', b'R', b'1', ..] => columnar::read(bytes, Container::Parquet, source, options),
+        [b'A', b'R', b'R', b'O', b'W', b'1', ..] => columnar::read(bytes, Container::ArrowFile, source, options),
+        [0xff, 0xff, 0xff, 0xff, ..] => columnar::read(bytes, Container::ArrowStream, source, options),
+        [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => excel::read(&bytes, source, options),
+        _ if bytes.starts_with(npy::MAGIC) => npy::read(&bytes, source),
+        _ => read_text_table(bytes, source, name, options),
     }?;
     checked(table)
 }
@@ -84,7 +114,8 @@ pub fn decode_text(bytes: Vec<u8>, source: &str) -> Result<String> {
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let bytes = read_in_parts(path).map_err(|error| Error::reading(path, &error))?;
+    let bytes = if pipe::is_pipe(path) { pipe::read(path) } else { read_in_parts(path) };
+    let bytes = bytes.map_err(|error| Error::reading(path, &error))?;
     if bytes.starts_with(gzip::MAGIC) { gzip::inflate(&bytes, &path.display().to_string()) } else { Ok(bytes) }
 }
 
@@ -106,24 +137,24 @@ fn read_in_parts(path: &Path) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn read_text_table(bytes: Vec<u8>, source: &str, options: ReadOptions) -> Result<Table> {
+fn read_text_table(bytes: Vec<u8>, source: &str, name: &str, options: ReadOptions) -> Result<Table> {
     let mut notes = Vec::new();
     let text = encoding::decode(bytes, options.encoding, source, &mut notes)?;
     if text.bytes().take(4096).filter(|&byte| byte < 9).count() > 8 {
         let fix = "use CSV, TSV, JSON, JSON Lines, Parquet, Arrow, Excel, CoNLL or npy";
         return Err(Error::new(source, "this is a binary file of an unknown format", fix));
     }
-    let name = source.to_lowercase();
-    let has_extension =
-        |extensions: &[&str]| extensions.iter().any(|extension| name.trim_end_matches(".gz").ends_with(extension));
-    let start: String = text.chars().filter(|c| !c.is_whitespace()).take(2).collect();
-    let mut table = if has_extension(&[".json", ".jsonl", ".ndjson"]) || ["{\"", "[{", "[["].contains(&start.as_str()) {
-        json::read(&text, source)
-    } else if has_extension(&[".conll", ".iob", ".bio", ".iob2"]) || conll::recognises(&text) {
-        conll::read(&text, source)
+    foreign::refuse_text(&text, source, name)?;
+    let has_extension = |extensions: &[&str]| extensions.iter().any(|extension| name.ends_with(extension));
+    let mut table = if has_extension(&[".json", ".jsonl", ".ndjson"]) || json::recognises(&text) {
+        json::read(&text, source, options)?
+    } else if let Some(table) = lines::read_fasttext(&text, source).or_else(|| lines::read_tag_lines(&text, source)) {
+        table
+    } else if has_extension(&[".conll", ".conllu", ".iob", ".bio", ".iob2"]) || conll::recognises(&text) {
+        conll::read(&text, source, options)?
     } else {
-        delimited::read(&text, source, options)
-    }?;
+        delimited::read(&text, source, options, !has_extension(&[".csv", ".tsv"]))?
+    };
     table.notes.splice(..0, notes);
     Ok(table)
 }

@@ -219,6 +219,10 @@ pub struct Table {
     pub documents: Vec<u32>,
     /// The line of the header, in formats where it could equally be a first row.
     pub header_line: Option<usize>,
+    /// In a file with a token on each line, the row that each sentence starts with. Otherwise empty.
+    pub sentence_starts: Vec<usize>,
+    /// How the file is laid out, and what shows that, in sentences.
+    pub layout: Vec<String>,
     /// What was assumed or skipped while reading, for the user to see.
     pub notes: Vec<String>,
 }
@@ -267,9 +271,38 @@ impl Table {
         names.iter().find_map(|name| self.find(name).transpose()).transpose()
     }
 
-    /// The column with this header. `setting` is the flag or field through which the user can name another.
+    /// The column with this header, or else at this position, from 1.
+    pub fn locate(&self, name: &str) -> Result<Option<&Column>> {
+        let at_position = || self.columns.get(name.parse::<usize>().ok()?.checked_sub(1)?);
+        Ok(self.find(name)?.or_else(at_position))
+    }
+
+    /// The index of one of its columns.
+    pub fn index_of(&self, column: &Column) -> Option<usize> {
+        self.columns.element_offset(column)
+    }
+
+    /// What one of its columns is called: its header, or else its position.
+    pub fn title(&self, column: &Column) -> String {
+        match self.index_of(column) {
+            Some(index) if column.name.is_empty() => format!("column {}", index + 1),
+            _ => column.name.clone(),
+        }
+    }
+
+    /// Whether no column has a header.
+    pub fn is_headerless(&self) -> bool {
+        self.names().all(str::is_empty)
+    }
+
+    /// The column with this header or position. `setting` is the flag or field through which the user can name another.
     pub fn require(&self, name: &str, setting: &str) -> Result<&Column> {
-        self.find(name)?.ok_or_else(|| {
+        self.locate(name)?.ok_or_else(|| {
+            if self.header_line.is_none() && self.names().all(|name| name.is_empty() || name.starts_with("column ")) {
+                let cause = format!("no column {name:?}, as the file has no header");
+                let fix = format!("give {setting} a position from 1 to {}, or pass --header", self.columns.len());
+                return Error::new(&self.source, cause, fix);
+            }
             let fix = match nearest(name, self.names()) {
                 Some(close) => format!("did you mean {close:?}? Name it with {setting}"),
                 None => format!("name one of them with {setting}"),
@@ -291,6 +324,25 @@ impl Table {
             Column::new("", Values::Text(texts.collect()))
         };
         let columns = self.columns.iter().map(shift).collect();
-        Some(Self { source: self.source.clone(), columns, lines, notes: self.notes.clone(), ..Self::default() })
+        let mut layout = self.layout.clone();
+        layout.retain(|sentence| !sentence.starts_with("The header"));
+        layout.push("There is no header: the first line is needed to give every row a value.".into());
+        Some(Self { source: self.source.clone(), columns, lines, layout, notes: self.notes.clone(), ..Self::default() })
+    }
+
+    /// A table of one column with its blank lines as empty cells, if it then has exactly this many rows.
+    pub fn with_blank_lines(&self, rows: usize) -> Option<Self> {
+        let [column] = &self.columns[..] else { return None };
+        let first = self.header_line.unwrap_or(0) + 1;
+        let last = first + rows;
+        let lines_fit = self.lines.first() >= Some(&first) && self.lines.last() == Some(&(last - 1));
+        if rows <= self.rows() || !lines_fit {
+            return None;
+        }
+        let text = |line| self.lines.binary_search(&line).map_or("".into(), |row| column.cell(row).text());
+        let columns = vec![Column::new(&column.name, Values::Text((first..last).map(text).collect()))];
+        let mut table = Self { columns, lines: (first..last).collect(), ..self.clone() };
+        table.layout.push("Blank lines are empty values: with them, there is one line for each row.".into());
+        Some(table)
     }
 }

@@ -9,7 +9,7 @@ use std::{
 use azimuth_domain::{Error, Result};
 use serde_json::{Map, Value};
 
-use crate::{Cell, Column, columnar, partial};
+use crate::{Cell, Column, Table, Values, columnar, partial};
 
 /// The formats a table can be written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,6 +86,33 @@ fn guard_formula(cell: Cell<'_>) -> Cow<'_, str> {
 /// Undoes the apostrophe that our CSV files put before a cell that starts like a formula.
 pub fn unguard_formula(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| would_run_as_formula(rest)).unwrap_or(text)
+}
+
+/// Undoes those apostrophes in a whole table, if it shows that it has them: some cells are guarded, and no text
+/// that starts like a formula is bare.
+pub fn unguard_table(table: &mut Table) {
+    let (mut guarded, mut quoted) = (0, 0);
+    for column in &table.columns {
+        let Values::Text(texts) = &column.values else { continue };
+        for text in texts.iter().filter(|text| would_run_as_formula(text)) {
+            if !text.starts_with('\'') && Cell::Text(text).number().is_none() {
+                return;
+            }
+            guarded += usize::from(text.starts_with('\''));
+            // Some files put every text between apostrophes.
+            quoted += usize::from(text.starts_with('\'') && text.ends_with('\''));
+        }
+    }
+    if table.header_line.is_none() || guarded <= 2 * quoted {
+        return;
+    }
+    for column in &mut table.columns {
+        column.name = unguard_formula(&column.name).into();
+        if let Values::Text(texts) = &mut column.values {
+            *texts = texts.iter().map(unguard_formula).collect();
+        }
+    }
+    table.layout.push(format!("{guarded} cell(s) lost the apostrophe that keeps a spreadsheet from running them."));
 }
 
 /// Writes a file so that readers see either all of it or what was there before.

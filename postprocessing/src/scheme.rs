@@ -21,9 +21,9 @@ pub enum Scheme {
 
 impl Scheme {
     /// The scheme that most entities follow, since a model's tags break it here and there. `None` without entities.
-    pub fn detect<S: AsRef<str>>(sentences: &[Vec<S>]) -> Option<Self> {
+    pub fn detect<S: AsRef<str>>(sentences: &[impl AsRef<[S]>]) -> Option<Self> {
         let (mut all, mut begun, mut begun_freely, mut ended, mut as_bilou) = (0, 0, 0, 0, 0);
-        for tags in sentences {
+        for tags in sentences.iter().map(AsRef::as_ref) {
             let tag = |index: usize| Tag::parse(tags[index].as_ref());
             for TaggedRun { tokens, kind } in decode_tags(tags.iter().map(S::as_ref)) {
                 let (begins, ends) = (tag(tokens.start).begins, tag(tokens.end - 1).ends);

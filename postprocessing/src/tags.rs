@@ -1,6 +1,6 @@
 //! Per-token tags to entities, by the rules of conlleval.
 
-/// One token's tag in IO, IOB1, IOB2, IOBES or BILOU.
+/// One token's tag in IO, IOB1, IOB2, IOBES, BMES or BILOU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tag<'a> {
     /// The entity type; `None` outside any entity.
@@ -16,7 +16,7 @@ impl<'a> Tag<'a> {
     pub fn parse(tag: &'a str) -> Self {
         let (begins, ends, kind) = match tag.split_once(['-', '_']) {
             Some(("B", kind)) => (true, false, kind),
-            Some(("I", kind)) => (false, false, kind),
+            Some(("I" | "M", kind)) => (false, false, kind),
             Some(("E" | "L", kind)) => (false, true, kind),
             Some(("S" | "U", kind)) => (true, true, kind),
             None if tag == "B" => (true, false, "entity"),

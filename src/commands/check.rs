@@ -8,7 +8,10 @@ use std::{
 use azimuth_domain::{Error, Result};
 use azimuth_engine::Engine;
 use azimuth_project::config::Requirement;
-use azimuth_report::check::{Baseline, Checked, Verdict, assertions, junit};
+use azimuth_report::{
+    check::{Baseline, Checked, Verdict, assertions, junit},
+    doubts,
+};
 
 use super::deliver;
 use crate::{
@@ -81,6 +84,12 @@ fn run(inputs: &Inputs, order: &PipelineOrder, gate: &Gate) -> Result<(String, V
     if gate.assertions {
         checks.extend(assertions(&engine.project));
     }
-    terminal::say_caveats(&engine);
+    terminal::say_caveats(&engine)?;
+    // A gate must not pass or fail on numbers that come from a misread.
+    let confirmed = doubts(&engine).into_iter().filter(|doubt| doubt.confirmed);
+    checks.splice(
+        ..0,
+        confirmed.map(|doubt| Checked::new(&doubt.pipeline, "the predictions are read rightly", Err(doubt.text))),
+    );
     Ok((engine.project.config.name.clone(), checks))
 }

@@ -5,6 +5,7 @@ mod check;
 mod completions;
 mod inspect;
 mod predict;
+mod preview;
 mod report;
 mod serve;
 
@@ -21,6 +22,7 @@ pub use check::check;
 pub use completions::completions;
 pub use inspect::inspect;
 pub use predict::predict;
+pub use preview::preview;
 pub use report::report;
 pub use serve::serve;
 

@@ -47,7 +47,7 @@ fn all_rows(project: Project, scope: Scope) -> Result<Vec<Column>> {
     let engine = Engine::new(project, &analyses::all());
     terminal::with_progress(&engine, || engine.run_one::<Predictions>(scope));
     let view = View::new(&engine, scope, false)?;
-    view.caveats().into_iter().for_each(|caveat| terminal::say("warning", caveat));
+    terminal::say_caveats(&engine)?;
     let predicted = view.evaluation.as_ref().map(|evaluation| &evaluation.predicted);
     Ok(prediction_columns(view.split.texts.clone(), predicted, view.classes()))
 }

@@ -47,7 +47,7 @@ pub fn report(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) -> Re
         engine.run_everywhere::<WordCounts>();
     });
     require_success(&engine)?;
-    terminal::say_caveats(&engine);
+    terminal::say_caveats(&engine)?;
     // What fails from here on leaves the metrics standing, and the report says what it lacks.
     terminal::with_progress(&engine, || run_for_findings(&engine));
     // Unlike a missing encoder, a lost cluster is a fault that a second run gets past.

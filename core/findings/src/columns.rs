@@ -32,7 +32,9 @@ pub fn restates_answer(engine: &Engine, split: SplitName, column: &Metadata) -> 
             prediction.is_some_and(|class| view.classes().find(values.get(row)) == Some(class))
         };
         let errors = Rate::of((0..values.len()).filter(is_wrong).map(is_predicted));
-        let rates = groups.iter().map(|(_, rows)| Rate::of(rows.iter().map(is_wrong)));
+        let rates = groups
+            .iter()
+            .map(|(_, rows)| Rate::of(rows.iter().filter(|&&row| view.split.has_label(row)).map(is_wrong)));
         let foretold: u64 = rates.filter(|rate| rate.share() >= NEARLY_ALL).map(|rate| rate.hits).sum();
         errors.share() >= MOST || Rate { hits: foretold, ..errors }.share() >= NEARLY_ALL
     })
@@ -52,7 +54,7 @@ pub fn quantities(engine: &Engine, split: SplitName, column: &Metadata) -> Optio
     };
     let is_score = every_stage(engine, split).any(|view| {
         follows(&|row| view.confidence(row))
-            || follows(&|row| Some(view.scores()?.probs[[row, view.split.labels()?[row] as usize]]))
+            || follows(&|row| Some(view.scores()?.probs[[row, view.split.label(row)? as usize]]))
     });
     let distinct: HashSet<u64> = numbers.iter().flatten().map(|number| number.to_bits()).collect();
     (distinct.len() > MOST_CODES && !is_score).then_some(numbers)

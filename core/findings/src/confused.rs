@@ -25,7 +25,9 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
     let (classes, confusion) = (view.classes(), view.all().confusion());
     let distinct = Selection { view, rows: distinct_rows(inputs.engine, view) };
     let mut mistakes = distinct.confusion().mistakes();
-    mistakes.retain(|&(label, prediction, _)| label != classes.rejection() && prediction != classes.rejection());
+    mistakes.retain(|&(label, prediction, _)| {
+        label != classes.rejection() && prediction != classes.rejection() && Some(prediction) != classes.no_class()
+    });
     let sum = |counts: &dyn Fn(u32, u32) -> bool| {
         mistakes.iter().filter(|one| counts(one.0, one.1)).map(|one| one.2 as u64).sum::<u64>()
     };
@@ -95,7 +97,7 @@ fn blame(inputs: &SearchInputs, confused: &[usize]) -> (Option<Fault>, Option<St
     let lean = |&row: &usize| {
         let (nearest, decision) =
             (neighbours.of_row(row, among.name).iter().take(NEAREST), view.decisions().of_row(row)[0]);
-        let votes = |class| nearest.clone().filter(|near| Some(labels[near.row as usize]) == class).count();
+        let votes = |class| nearest.clone().filter(|near| labels[near.row as usize] == class).count();
         votes(decision.prediction).cmp(&votes(decision.label))
     };
     let leaning = |side| confused.iter().map(lean).filter(|&lean| lean == side).count();

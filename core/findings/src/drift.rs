@@ -54,44 +54,63 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
         let side = |inputs, name| Side { inputs, rows: inputs.view.all().rows, name };
         let sides: [Side; 2] = [side(train, "training"), side(inputs, "evaluation")];
         let advice = "Make training match what the model will meet. If evaluation is the odd one out, its metrics say little about real traffic.";
-        Some(compare(&sides, "splits", None, "The splits differ")?.advising(advice))
+        Some(compare(&sides, "splits", None, 1, "The splits differ")?.1.advising(advice))
     });
-    let over_time = halves(view.split).and_then(|halves| {
+    let cuts = halves(view.split);
+    let columns = cuts.len();
+    let over_time = cuts.into_iter().filter_map(|halves| {
         let [earlier, later] = halves.rows;
         let sides =
             [Side { inputs, rows: earlier, name: "earlier rows" }, Side { inputs, rows: later, name: "later rows" }];
         let cut = format!("Later rows are those whose {} is {} or after.", quoted(halves.column), quoted(halves.from));
-        let finding = compare(
+        let (p, finding) = compare(
             &sides,
             "time",
             Some(halves.column),
+            columns,
             if view.evaluation.is_some() { "The answers change over time" } else { "The data changes over time" },
         )?;
-        Some(finding.because([cut]).advising("Judge the model by the later rows, and train it again on recent ones."))
+        Some((
+            p,
+            finding.because([cut]).advising("Judge the model by the later rows, and train it again on recent ones."),
+        ))
     });
+    // Of several columns of times, the one that shows the clearest change tells the story.
+    let over_time = over_time.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, finding)| finding);
     between.into_iter().chain(over_time).collect()
 }
 
 /// `key` says what the sides are, and `column` holds the dates if they are earlier and later rows.
-fn compare(sides: &[Side; 2], key: &str, column: Option<&str>, opening: &str) -> Option<Finding> {
+/// This is one of `tries` such comparisons. Gives the smallest p-value too.
+fn compare(sides: &[Side; 2], key: &str, column: Option<&str>, tries: usize, opening: &str) -> Option<(f64, Finding)> {
     let view = &sides[1].inputs.view;
+    // A share of labels or of errors is one of the labelled rows.
+    let labelled = sides.each_ref().map(|side| {
+        let rows = side.rows.iter().copied().filter(|&row| side.inputs.view.split.has_label(row));
+        Side { rows: rows.collect(), ..*side }
+    });
+    let labelled = Some(labelled).filter(|sides| sides.iter().all(|side| side.rows.len() >= LEAST_ROWS));
     let aspects = match view.evaluation {
         _ if sides.iter().any(|side| side.rows.len() < LEAST_ROWS) => return None,
         None => {
             vec![
-                classes(sides, "labels", |decision| decision.label),
+                labelled.as_ref().and_then(|sides| classes(sides, "labels", |decision| decision.label)),
                 length(sides),
-                entity_length(sides),
+                labelled.as_ref().and_then(entity_length),
                 vocabulary(sides),
                 meaning(sides),
             ]
         }
         // A model does better on its training rows anyway, so errors are compared only over time.
         Some(_) => {
-            vec![errors(sides).filter(|_| key == "time"), classes(sides, "predictions", |decision| decision.prediction)]
+            vec![
+                labelled.as_ref().filter(|_| key == "time").and_then(errors),
+                classes(sides, "predictions", |decision| decision.prediction),
+            ]
         }
     };
-    let aspects: Vec<Aspect> = aspects.into_iter().flatten().filter(|aspect| aspect.p < LEVEL).collect();
+    let corrected = aspects.into_iter().flatten().map(|aspect| Aspect { p: aspect.p * tries as f64, ..aspect });
+    let aspects: Vec<Aspect> = corrected.filter(|aspect| aspect.p < LEVEL).collect();
     let first = aspects.first()?;
     let detail = FindingDetail::Drift {
         between: key.into(),
@@ -112,7 +131,8 @@ fn compare(sides: &[Side; 2], key: &str, column: Option<&str>, opening: &str) ->
         detail,
     );
     let basis = if first.name == "predictions" { Basis::None } else { Basis::LeftOut };
-    Some(finding.because(aspects.iter().map(sentence)).weighing(weight, basis))
+    let p = aspects.iter().map(|aspect| aspect.p).fold(1.0, f64::min);
+    Some((p, finding.because(aspects.iter().map(sentence)).weighing(weight, basis)))
 }
 
 /// Tests each key's share of the rows, and describes those that differ most.
@@ -169,8 +189,7 @@ fn classes(sides: &[Side; 2], name: &'static str, part: fn(&Decision) -> Option<
     let keys = |side: usize, row: usize| view(side).decisions().of_row(row).iter().filter_map(part).collect();
     let subject =
         |key| format!("{} is {} in", class(view(1), key), if name == "labels" { "the label" } else { "predicted" });
-    (name != "labels" || (view(0).split.is_labelled() && view(1).split.is_labelled()))
-        .then(|| shares(sides, name, 1, &keys, &subject))?
+    shares(sides, name, 1, &keys, &subject)
 }
 
 fn entity_length(sides: &[Side; 2]) -> Option<Aspect> {
@@ -183,10 +202,7 @@ fn entity_length(sides: &[Side; 2]) -> Option<Aspect> {
             .collect()
     };
     let subject = |value: usize| format!("an entity of {} is in", Trait::Length.values()[value].1);
-    sides
-        .iter()
-        .all(|side| side.inputs.view.split.is_labelled())
-        .then(|| shares(sides, "entity length", 1, &keys, &subject))?
+    shares(sides, "entity length", 1, &keys, &subject)
 }
 
 fn errors(sides: &[Side; 2]) -> Option<Aspect> {

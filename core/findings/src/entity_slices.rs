@@ -48,7 +48,7 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
     }
     let of_row =
         |row| view.decisions().of_row(row).iter().filter(|one| view.is_entity(one.label)).map(move |one| (row, one));
-    let (all, mut seen): (Vec<_>, _) = ((0..view.split.rows()).flat_map(of_row).collect(), HashSet::new());
+    let (all, mut seen): (Vec<_>, _) = (view.labelled().rows.into_iter().flat_map(of_row).collect(), HashSet::new());
     let distinct = (0..all.len())
         .filter(|&index| seen.insert((view.form(all[index].0, all[index].1).to_lowercase(), all[index].1.label)))
         .collect();

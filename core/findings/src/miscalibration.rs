@@ -65,7 +65,10 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
         ),
     };
     let worst = (0..bins.len()).max_by(|&a, &b| excess(a).abs().total_cmp(&excess(b).abs())).unwrap_or(0);
-    let mut in_worst: Vec<usize> = (0..view.split.rows())
+    let mut in_worst: Vec<usize> = view
+        .labelled()
+        .rows
+        .into_iter()
         .filter(|&row| view.decisions().of_row(row).iter().any(|one| one.confidence.map(bin_of) == Some(worst)))
         .collect();
     in_worst.sort_by_key(|&row| view.decisions().has_error(row) != (excess(worst) > 0.0));

@@ -66,7 +66,8 @@ pub struct Ranked {
 /// `all` counts the errors of the whole split.
 fn weighed(view: &View, finding: Finding, all: Rate) -> Weighed {
     let decisions = view.decisions();
-    let own = Rate::of(finding.rows.iter().map(|&row| decisions.has_error(row)));
+    let own =
+        Rate::of(finding.rows.iter().filter(|&&row| view.split.has_label(row)).map(|&row| decisions.has_error(row)));
     let left_out = |rate: Estimate| Effect {
         change: rate.minus(all.without(own).estimate()).times(own.rows as f64 / all.rows as f64),
         condition: "without these rows",
@@ -136,7 +137,7 @@ pub fn ranked(engine: &Engine, scope: Scope) -> Result<Ranked, Unready> {
             None => kept.push((finding, errors)),
         }
     }
-    let all = Rate::of((0..rows).map(|row| decisions.has_error(row)));
+    let all = Rate::of(view.split.labelled_rows.iter().map(|&row| decisions.has_error(row)));
     Ok(Ranked { findings: kept.into_iter().map(|(finding, _)| weighed(&view, finding, all)).collect(), is_partial })
 }
 

@@ -37,15 +37,16 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
     }
     let predicted = |row: usize| view.decisions().of_row(row)[0].prediction;
     let drawn_to = |class: u32, rows: &[usize]| {
-        Rate::of(rows.iter().filter(|&&row| labels[row] != class).map(|&row| predicted(row) == Some(class)))
+        Rate::of(rows.iter().filter(|&&row| labels[row] != Some(class)).map(|&row| predicted(row) == Some(class)))
     };
-    let of_class =
-        |class: u32| (Rate::of(train_labels.iter().map(|&label| label == class)).share(), drawn_to(class, &distinct));
+    let of_class = |class: u32| {
+        (Rate::of(train_labels.iter().flatten().map(|&label| label == class)).share(), drawn_to(class, &distinct))
+    };
     let classes: Vec<(f64, Rate)> = (0..view.classes().real().len() as u32).map(of_class).collect();
 
     // Candidates are chosen without looking at any prediction.
     let candidate = |(word, seen): (u32, Vec<usize>)| {
-        let (label, with_label) = rows_by(seen.len(), 1, |place| [train_labels[seen[place]]]).into_iter().next()?;
+        let (label, with_label) = rows_by(seen.len(), 1, |place| train_labels[seen[place]]).into_iter().next()?;
         let (purity, spelling) =
             (Rate { hits: with_label.len() as u64, rows: seen.len() as u64 }, train.words.lists.spelling(word));
         let rows = &rows_of[inputs.words.lists.find(spelling)? as usize];
@@ -53,7 +54,10 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
         let predicts = purity.share() >= LEAST_PURITY.max((1.0 + classes[label as usize].0) / 2.0);
         (predicts && misled.rows >= LEAST_MISLED).then_some((spelling, label, purity, misled))
     };
-    let words = rows_by(train_labels.len(), LEAST_TRAINING_ROWS, |row| train.words.lists.of_row(row).iter().copied());
+    let train_words = &train.words.lists;
+    let words = rows_by(train_labels.len(), LEAST_TRAINING_ROWS, |row| {
+        train_labels[row].into_iter().flat_map(move |_| train_words.of_row(row).iter().copied())
+    });
     let candidates: Vec<_> = words.into_iter().filter_map(candidate).collect();
     let finding = |&(word, label, purity, misled): &(&str, u32, Rate, Rate)| {
         let elsewhere = classes[label as usize].1.without(misled);
@@ -63,11 +67,14 @@ pub fn find(inputs: &SearchInputs) -> Vec<Finding> {
         }
         let number = inputs.words.lists.find(word)?;
         // Wrong labels look the same, but they are as frequent in training.
-        if purity.p_above(Rate::of(rows_of[number as usize].iter().map(|&row| labels[row] == label))) >= LESS_PURE {
+        if purity.p_above(Rate::of(rows_of[number as usize].iter().map(|&row| labels[row] == Some(label)))) >= LESS_PURE
+        {
             return None;
         }
         let is_misled = |&row: &usize| {
-            labels[row] != label && predicted(row) == Some(label) && inputs.words.lists.of_row(row).contains(&number)
+            labels[row].is_some_and(|own| own != label)
+                && predicted(row) == Some(label)
+                && inputs.words.lists.of_row(row).contains(&number)
         };
         let (wrong, name): (Vec<usize>, _) = ((0..labels.len()).filter(is_misled).collect(), class(view, label));
         let evidence = [

@@ -97,7 +97,8 @@ impl Searcher<'_> {
             let predicate = format!("fail {rate}, against {} for the rest", percent(outside.share()));
             let detail = |conditions| FindingDetail::WeakSlice { conditions, error_rate: corrected, p_value: found.p };
             let finding = self.finding(Kind::WeakSlice, &found, predicate, &is_wrong, detail);
-            let repeats = if finding.rows.len() as u64 > inside.rows { ", counting copies of a text once" } else { "" };
+            let labelled = finding.rows.iter().filter(|&&row| view.split.has_label(row)).count();
+            let repeats = if labelled as u64 > inside.rows { ", counting copies of a text once" } else { "" };
             let evidence = [
                 format!(
                     "{} of {} are wrong, or {}{repeats}.",
@@ -131,11 +132,15 @@ impl Searcher<'_> {
         let (labels, others): (Vec<usize>, Vec<usize>) =
             found.parts.iter().partition(|&&part| self.features[part].condition.kind == ConditionKind::Label);
         let ([_], [other]) = (&labels[..], &others[..]) else { return false };
-        let beside = found.rows.rows().count() as f64 / self.features[*other].rows.rows().count() as f64;
-        let (marked, labels) = (Vec::from_iter(self.features[*other].rows.rows()), self.inputs.view.split.labels());
-        let usual = rows_by(marked.len(), 1, |place| labels.map(|labels| labels[marked[place]]))
+
+        let (marked, labels) = (
+            Vec::from_iter(self.features[*other].rows.rows().filter(|&row| self.inputs.view.split.has_label(row))),
+            self.inputs.view.split.labels(),
+        );
+        let usual = rows_by(marked.len(), 1, |place| labels.and_then(|labels| labels[marked[place]]))
             .first()
             .map_or(0, |(_, rows)| rows.len());
+        let beside = found.rows.rows().count() as f64 / marked.len() as f64;
         2 * usual > marked.len() && beside < STRAY_LABEL.0 && found.inside.share() >= STRAY_LABEL.1
     }
 

@@ -15,6 +15,7 @@ use azimuth_engine::Engine;
 use azimuth_findings::{FindingDetail, Weighed, own_training_data};
 use azimuth_postprocessing::Outcome;
 use azimuth_project::{Project, Scope, dataset::Split};
+use azimuth_reading::Reading;
 use azimuth_statistics::{Estimate, Intervals};
 use azimuth_tasks::metrics::{
     ClassMetrics, ErrorCost, Metrics,
@@ -23,7 +24,7 @@ use azimuth_tasks::metrics::{
 use indexmap::IndexMap;
 
 use crate::{
-    coverage::{all_findings, not_analysed},
+    coverage::{all_findings, doubts, not_analysed},
     digest::digest,
     format::{
         BehavioralReport, Calibration, ClassScores, ComparisonReport, EffectReport, ErrorKindCost, FORMAT,
@@ -39,6 +40,7 @@ pub fn report(engine: &Engine) -> Result<Report> {
     let summary = |split: &Split| SplitSummary {
         rows: split.rows() as u64,
         labelled: split.is_labelled(),
+        labelled_rows: Some(split.labelled_rows.len() as u64),
         digest: digest(&project.classes, split),
     };
     Ok(Report {
@@ -52,6 +54,7 @@ pub fn report(engine: &Engine) -> Result<Report> {
         findings: all_findings(engine).into_iter().map(|weighed| finding(project, weighed)).collect(),
         not_analysed: not_analysed(engine).into_iter().map(|(name, _)| name.into()).collect(),
         notices: project.notices.clone(),
+        reading: Reading { doubts: doubts(engine), ..project.reading.clone() },
     })
 }
 

@@ -2,6 +2,7 @@
 
 use azimuth_analysis::analyses::{
     behavioral::{BehavioralTests, UserTests},
+    evaluation::Predictions,
     parts_of_speech::PartsOfSpeech,
     similarity::NeighbourSearch,
 };
@@ -9,6 +10,7 @@ use azimuth_domain::Unready;
 use azimuth_engine::{Analysis, Engine};
 use azimuth_findings::{Search, Weighed, ranked};
 use azimuth_project::Scope;
+use azimuth_reading::Doubt;
 
 /// Runs what a report's findings need. The behavioural tests run on the first split alone.
 pub fn run_for_findings(engine: &Engine) {
@@ -64,4 +66,18 @@ pub fn all_findings(engine: &Engine) -> Vec<Weighed> {
     }
     all.sort_by(|a, b| a.finding.scope.split.cmp(&b.finding.scope.split).then(b.weight.total_cmp(&a.weight)));
     all
+}
+
+/// Every doubt so far: those about saved predictions, and those about the answers that models have given.
+pub fn doubts(engine: &Engine) -> Vec<Doubt> {
+    let evaluations =
+        Scope::predicted(&engine.project).into_iter().filter_map(|scope| engine.result::<Predictions>(scope).ok());
+    engine
+        .project
+        .reading
+        .doubts
+        .iter()
+        .cloned()
+        .chain(evaluations.filter_map(|evaluation| evaluation.doubt.clone()))
+        .collect()
 }

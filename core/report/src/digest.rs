@@ -11,8 +11,11 @@ pub(crate) fn digest(classes: &Classes, split: &Split) -> String {
     for (row, text) in split.texts.iter().enumerate() {
         let gold = match &split.gold {
             Gold::None => Value::Null,
-            Gold::Labels(labels) => classes.name(labels[row]).into(),
-            Gold::Entities(spans) => spans[row].iter().map(|span| json!([span.start, span.end, span.kind])).collect(),
+            Gold::Labels(labels) => labels[row].map(|label| classes.name(label)).into(),
+            Gold::Entities(spans) => spans[row]
+                .as_ref()
+                .map(|spans| Vec::from_iter(spans.iter().map(|span| json!([span.start, span.end, span.kind]))))
+                .into(),
         };
         hasher.update(json!([text, gold]).to_string().as_bytes());
     }

@@ -5,6 +5,7 @@
 use azimuth_domain::{Error, Notice, Result, Task};
 use azimuth_findings::FindingDetail;
 use azimuth_formats::parse_json;
+use azimuth_reading::Reading;
 use azimuth_statistics::Estimate;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -37,12 +38,17 @@ parts! {
         /// These are not read back, as a later release may add a kind without raising the format.
         #[serde(skip_deserializing)]
         pub notices: Vec<Notice>,
+/// How the files were understood. It is not read back either.
+#[serde(skip_deserializing)]
+pub reading: Reading,
     }
 
     /// A split's rows.
     pub struct SplitSummary {
         pub rows: u64,
         pub labelled: bool,
+/// How many rows the metrics rest on. A report from before rows could lack labels does not have it.
+pub labelled_rows: Option<u64>,
         /// A hash of the texts and labels in order, which tells whether two reports are of the same rows.
         pub digest: String,
     }

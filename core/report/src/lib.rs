@@ -9,6 +9,6 @@ pub mod format;
 mod markdown;
 
 pub use building::report;
-pub use coverage::{all_findings, not_analysed, reported_scopes, run_for_findings};
+pub use coverage::{all_findings, doubts, not_analysed, reported_scopes, run_for_findings};
 pub use format::Report;
 pub use markdown::markdown;

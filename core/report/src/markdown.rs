@@ -2,24 +2,27 @@
 
 use azimuth_analysis::view::View;
 use azimuth_domain::{
-    NoticeKind, Result, Task,
-    writing::{counted, p_value, points, shortened},
+    NoticeKind, Result, Task, list_names,
+    writing::{count, counted, p_value, points, shortened},
 };
 use azimuth_engine::Engine;
 use azimuth_findings::{Weighed, own_training_data};
+use azimuth_reading::{FileReading, Reading, Role};
 use azimuth_statistics::{Estimate, Intervals};
 use azimuth_tasks::metrics::{
     MetricDef,
     definitions::{ACCURACY, AUROC, ECE, F1, F1_MACRO, F1_PARTIAL, MCC, PRECISION, RECALL},
 };
 
-use crate::{all_findings, not_analysed, reported_scopes};
+use crate::{all_findings, doubts, not_analysed, reported_scopes};
 
 /// The metrics in the table, as far as the task has them.
 const METRICS: [MetricDef; 9] = [ACCURACY, F1, PRECISION, RECALL, F1_MACRO, F1_PARTIAL, AUROC, MCC, ECE];
 /// With these, a report stays well under the 65,536 characters of a comment on GitHub.
 const MOST_FINDINGS: usize = 12;
 const EXAMPLES: usize = 3;
+const MOST_FILES: usize = 10;
+const MOST_ROLES: usize = 8;
 
 /// Text that no renderer takes for markup, a link, a mention or an emoji's name.
 fn plain(text: &str) -> String {
@@ -60,13 +63,19 @@ pub fn markdown(engine: &Engine) -> Result<String> {
     let sizes: Vec<String> = project
         .splits
         .iter()
-        .map(|split| format!("{} in {}", counted(split.rows(), "row", "rows"), split.name.name()))
+        .map(|split| {
+            let labelled =
+                split.is_partly_labelled().then(|| format!(" ({} labelled)", count(split.labelled_rows.len())));
+            format!("{} in {}{}", counted(split.rows(), "row", "rows"), split.name.name(), labelled.unwrap_or_default())
+        })
         .collect();
     let mut blocks = vec![
         format!("## {}", plain(&shortened(&project.config.name, 200))),
         format!("{}. Ranges are 95% intervals.", sizes.join(", ")),
     ];
 
+    let doubts = doubts(engine);
+    blocks.extend(doubts.iter().map(|doubt| format!("> **Warning:** {}", plain(&shortened(&doubt.text, 1000)))));
     let scored: Vec<_> = views.iter().filter_map(|view| Some((view, view.all().metrics(Intervals::With)?))).collect();
     let line = |metric: MetricDef| {
         let write = |number: f64| metric.write(number);
@@ -100,6 +109,7 @@ pub fn markdown(engine: &Engine) -> Result<String> {
         project.notices.iter().filter(|notice| notice.kind == NoticeKind::Warning).map(|notice| notice.text.clone());
     blocks.extend(
         warnings
+            .filter(|text| doubts.iter().all(|doubt| doubt.text != *text))
             .chain(views.iter().flat_map(View::caveats))
             .map(|text| format!("> Note: {}", plain(&shortened(&text, 500)))),
     );
@@ -121,7 +131,25 @@ pub fn markdown(engine: &Engine) -> Result<String> {
     blocks.extend(
         missing.iter().map(|(name, reason)| format!("Not analysed, {name}: {}.", plain(&shortened(reason, 300)))),
     );
+    blocks.push(reading(&project.reading));
     Ok(blocks.join("\n\n") + "\n")
+}
+
+/// Which columns were used and how the rows were matched, folded away.
+fn reading(reading: &Reading) -> String {
+    let of_file = |file: &FileReading| {
+        let used = file.column_groups().filter(|group| ![Role::Metadata, Role::Unused].contains(&group[0].role));
+        let roles = used.take(MOST_ROLES).map(|group| {
+            format!("{} from {}", group[0].role.name(), list_names(group.iter().map(|column| &column.name)))
+        });
+        let join = file.join.iter().map(|join| format!("matched by {}", join.by));
+        format!(
+            "- {}",
+            plain(&shortened(&format!("{}: {}", file.file, roles.chain(join).collect::<Vec<_>>().join("; ")), 600))
+        )
+    };
+    let lines: Vec<String> = reading.files.iter().take(MOST_FILES).map(of_file).collect();
+    format!("<details><summary>How the files were read</summary>\n\n{}\n\n</details>", lines.join("\n"))
 }
 
 fn finding(engine: &Engine, weighed: &Weighed) -> String {

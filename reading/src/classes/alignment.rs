@@ -1,12 +1,12 @@
 //! Puts one model's answers into the project's class order.
 
-use std::collections::HashSet;
+use std::{borrow::Cow, collections::HashSet};
 
 use azimuth_domain::{Classes, Error, Notices, Result, VIRTUAL_REJECTION_CLASS, classes::as_index, list_names};
 use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Step, argmax, best_classes};
 use ndarray::{ArcArray2, Array2, Axis, concatenate};
 
-use super::resolution::sorted;
+use super::{Matcher, Renaming, resolution::sorted, unseen::is_no_answer};
 use crate::{
     Output, OwnSteps, Scale, Scores,
     entities::EntitySettings,
@@ -33,7 +33,9 @@ pub fn column_names(scores: &Scores) -> Option<Vec<String>> {
     named.or_else(|| {
         let mut names: Vec<Option<&String>> = vec![None; width(scores)];
         let decisions = scores.decisions.as_ref()?.iter().zip(scores.values.rows());
-        for (decision, row) in decisions.filter(|(decision, _)| *decision != VIRTUAL_REJECTION_CLASS) {
+        for (decision, row) in
+            decisions.filter(|(decision, _)| *decision != VIRTUAL_REJECTION_CLASS && !decision.is_empty())
+        {
             let best = if row.len() == 1 { usize::from(row[0] > 0.5) } else { argmax(row.iter().copied()) };
             if *names[best].get_or_insert(decision) != decision {
                 return None;
@@ -57,13 +59,14 @@ pub fn predicted_names(output: &Output) -> Vec<String> {
     }
 }
 
-fn placeholder_index(name: &str) -> &str {
-    name.strip_prefix("LABEL_").or(name.strip_prefix("class_")).unwrap_or(name)
+/// The number in a name such as `LABEL_1`, or else the name.
+pub fn placeholder_index(name: &str) -> &str {
+    ["LABEL_", "label_", "class_", "Class_"].iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name)
 }
 
 /// Whether predicted names are positions in a list of classes that has real names.
 pub fn stands_for_index(names: &[String], classes: &Classes) -> bool {
-    let names = || names.iter().filter(|name| *name != VIRTUAL_REJECTION_CLASS);
+    let names = || names.iter().filter(|name| *name != VIRTUAL_REJECTION_CLASS && !is_no_answer(name, 1));
     names().all(|name| as_index(placeholder_index(name)).is_some() && classes.find(name).is_none())
         && names().next().is_some()
 }
@@ -72,11 +75,16 @@ pub fn stands_for_index(names: &[String], classes: &Classes) -> bool {
 #[derive(Clone, Debug)]
 pub struct Alignment {
     /// The class of each column of the model's matrix.
-    columns: Vec<u32>,
+    pub(super) columns: Vec<u32>,
     /// The model's names for those columns.
-    names: Vec<String>,
-    names_are_indices: bool,
-    entities: EntitySettings,
+    pub(super) names: Vec<String>,
+    pub(super) names_are_indices: bool,
+    /// The columns were matched by their places, and not by their names.
+    pub(super) is_by_position: bool,
+    /// What the user says about the model's names, and then what the data shows.
+    pub(super) renamings: [Renaming; 2],
+    known: Matcher,
+    pub(super) entities: EntitySettings,
 }
 
 impl Alignment {
@@ -86,18 +94,31 @@ impl Alignment {
         sample: &Output,
         classes: &Classes,
         order_is_declared: bool,
-        entities: EntitySettings,
+        (renamings, entities): ([Renaming; 2], EntitySettings),
         notices: &mut Notices,
     ) -> Result<Self> {
+        let known = Matcher::new(classes.real());
+        let mut alignment = Self {
+            columns: Vec::new(),
+            names: Vec::new(),
+            names_are_indices: false,
+            is_by_position: false,
+            renamings,
+            known,
+            entities,
+        };
+        let sample = &*alignment.with_new_names(sample);
         let names_are_indices =
             !matches!(sample, Output::Entities(_)) && stands_for_index(&predicted_names(sample), classes);
+        alignment.names_are_indices = names_are_indices;
+        alignment.is_by_position = names_are_indices;
         let order = || list_names(classes.real());
         let order_is_known = order_is_declared || classes.labels_are_indices;
         let Output::Scores(scores) = sample else {
             if names_are_indices && !order_is_known {
                 notices.warn(format!("{place}: the predictions are numbers, so they were matched by position to {}; --classes sets another order", order()));
             }
-            return Ok(Self { columns: Vec::new(), names: Vec::new(), names_are_indices, entities });
+            return Ok(alignment);
         };
         let (width, real) = (width(scores), classes.real().len());
         // Even placeholders are names when the data uses the same ones.
@@ -109,7 +130,13 @@ impl Alignment {
             .unwrap_or_default();
         let by_name: Vec<Option<u32>> = names
             .iter()
-            .map(|name| classes.find(name).or(classes.of_label(name)).filter(|&class| (class as usize) < real))
+            .map(|name| {
+                classes
+                    .find(name)
+                    .or_else(|| alignment.known.find(name))
+                    .or(classes.of_label(name))
+                    .filter(|&class| (class as usize) < real)
+            })
             .collect();
         let by_position: Vec<u32> =
             (0..real as u32).filter(|&class| width == real || class != classes.rejection()).collect();
@@ -128,6 +155,7 @@ impl Alignment {
             .map_or_else(|| by_position.clone(), |numbers| numbers.iter().map(|&number| by_position[number]).collect());
         let matched: HashSet<u32> = by_name.iter().flatten().copied().collect();
         let mut columns = if matched.len() == width && by_position.iter().all(|class| matched.contains(class)) {
+            alignment.is_by_position = false;
             by_name.into_iter().flatten().collect()
         } else if by_name.iter().zip(&by_position).any(|(named, class)| named.is_some_and(|named| named != *class)) {
             let cause = format!(
@@ -138,7 +166,7 @@ impl Alignment {
             return Err(Error::new(
                 place,
                 cause,
-                "use the same names in both, or list the data's classes in the model's order with --classes",
+                "say which is which with --class-map, or list the data's classes in the model's order with --classes",
             ));
         } else {
             if !names.is_empty() {
@@ -148,10 +176,11 @@ impl Alignment {
             } else if !order_is_known && scores.values.ncols() > 1 {
                 notices.warn(format!("{place}: the scores have no class names, so they were matched by position to {}; --classes sets another order", order()));
             }
+            alignment.is_by_position = true;
             by_position
         };
         if scores.values.ncols() == 1 {
-            if scores.classes.iter().flatten().any(|name| classes.find(name) == Some(columns[0])) {
+            if scores.classes.iter().flatten().any(|name| alignment.known.find(name) == Some(columns[0])) {
                 columns.reverse();
             }
             notices.warn(format!(
@@ -159,7 +188,16 @@ impl Alignment {
                 classes.name(columns[1])
             ));
         }
-        Ok(Self { columns, names, names_are_indices, entities })
+        Ok(Self { columns, names, ..alignment })
+    }
+
+    /// A model's answers under the names that the user and the data give to its classes.
+    pub fn with_new_names<'a>(&self, output: &'a Output) -> Cow<'a, Output> {
+        let [stated, shown] = &self.renamings;
+        match stated.apply(output) {
+            Cow::Borrowed(output) => shown.apply(output),
+            Cow::Owned(output) => Cow::Owned(shown.apply(&output).into_owned()),
+        }
     }
 
     /// A model's entities under the data's names for their types, without those that are to be left out.
@@ -173,10 +211,15 @@ impl Alignment {
         let own_name = || Some(self.columns[self.names.iter().position(|own| own == name)?]);
         let by_index = || classes.at_index(placeholder_index(name)).filter(|_| self.names_are_indices);
         let rejected = (name == VIRTUAL_REJECTION_CLASS).then_some(classes.rejection());
-        own_name().or_else(|| classes.find(name)).or_else(|| classes.of_label(name)).or_else(by_index).or(rejected)
+        own_name()
+            .or_else(|| classes.find(name))
+            .or_else(|| classes.of_label(name))
+            .or_else(by_index)
+            .or(rejected)
+            .or_else(|| self.known.find(name))
     }
 
-    /// Each row's class, or the first row whose name is none.
+    /// Each row's class. An answer that names none gets one that is never right, if the project has such answers.
     pub fn classes_of<'a>(
         &self,
         names: impl Iterator<Item = &'a String>,
@@ -186,7 +229,9 @@ impl Alignment {
         names
             .enumerate()
             .map(|(row, name)| {
-                self.class_of(name, classes).ok_or_else(|| classes.unknown(place(row), "prediction", name))
+                self.class_of(name, classes)
+                    .or(classes.no_class())
+                    .ok_or_else(|| classes.unknown(place(row), "prediction", name))
             })
             .collect()
     }
@@ -311,15 +356,22 @@ impl Alignment {
     ) -> Result<PostProcessingIO> {
         let real = classes.real().len();
         let (mut probs, mut top) = (Array2::zeros((rows.len(), real)), Vec::with_capacity(rows.len()));
+        let mut answers = Vec::with_capacity(rows.len());
         for (row, (entries, mut probs)) in rows.iter().zip(probs.rows_mut()).enumerate() {
             let listed = self.classes_of(entries.iter().map(|(name, _)| name), classes, &|_| place(row))?;
-            if let Some(&class) = listed.iter().find(|&&class| class as usize >= real) {
-                return Err(classes.unknown(place(row), "prediction", classes.name(class)));
-            }
-            let left_over = (1.0 - entries.iter().map(|(_, score)| f64::from(*score)).sum::<f64>()).max(0.0);
-            probs.fill((left_over / real.saturating_sub(listed.len()).max(1) as f64) as f32);
-            listed.iter().zip(entries).for_each(|(&class, (_, score))| probs[class as usize] = *score);
-            top.push(listed[0]);
+            // The score of an answer that is no class is left over for the others.
+            let scored: Vec<(usize, f32)> = listed
+                .iter()
+                .zip(entries)
+                .map(|(&class, (_, score))| (class as usize, *score))
+                .filter(|&(class, _)| class < real)
+                .collect();
+            let left_over = (1.0 - scored.iter().map(|&(_, score)| f64::from(score)).sum::<f64>()).max(0.0);
+            probs.fill((left_over / real.saturating_sub(scored.len()).max(1) as f64) as f32);
+            scored.iter().for_each(|&(class, _)| probs[class] = 0.0);
+            scored.iter().for_each(|&(class, score)| probs[class] += score);
+            top.push(scored.first().map_or(0, |&(class, _)| class as u32));
+            answers.push(listed[0]);
         }
         let activation = if probs.rows().into_iter().filter(|row| row.sum() > 1.2).count() * 4 > rows.len() {
             Activation::Sigmoid
@@ -327,7 +379,8 @@ impl Alignment {
             Activation::Softmax
         };
         let mut output = PostProcessingIO::from_probabilities(probs, activation, offset);
-        (output.preds, output.top) = (top.clone(), top);
+        output.are_stated = answers != top;
+        (output.preds, output.top) = (answers, top);
         Ok(output)
     }
 }

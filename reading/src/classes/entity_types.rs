@@ -37,10 +37,10 @@ pub fn resolve_entity_types(
 ) -> Classes {
     let gold_spans =
         splits.iter().filter_map(|split| if let RawGold::Entities(spans) = &split.gold { Some(spans) } else { None });
-    let labelled: Vec<&str> = gold_spans.flatten().flatten().map(|span| span.kind.as_str()).collect();
+    let labelled: Vec<&str> = gold_spans.flatten().flatten().flatten().map(|span| span.kind.as_str()).collect();
     let gold = Classes::new(sorted(labelled.iter().copied()), NO_ENTITY);
     let mut of_pipelines: IndexMap<&str, Vec<String>> = IndexMap::new();
-    for (pipeline, output) in evidence {
+    for Evidence { pipeline, output, .. } in evidence {
         of_pipelines.entry(*pipeline).or_default().extend(predicted_names(output));
     }
     check_mapping(settings, &gold, &Vec::from_iter(of_pipelines.values().flatten()), notices);

@@ -1,18 +1,19 @@
 //! Settles the list of classes from what the config, the data and the models say.
 
-use std::{
-    collections::{BTreeSet, HashMap, HashSet},
-    path::Path,
-};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use azimuth_domain::{
     Classes, Error, Notices, Result, VIRTUAL_REJECTION_CLASS,
     classes::{as_index, as_integer, fold},
     list_names,
 };
-use azimuth_formats::{Cell, parse_json, read_text};
 
-use super::alignment::{column_names, predicted_names, stands_for_index, width};
+use super::{
+    Matcher, Renaming,
+    alignment::{column_names, placeholder_index, predicted_names, stands_for_index, width},
+    name_key,
+    unseen::{by_counting_from_zero, by_twin_column, further_classes},
+};
 use crate::{Output, rows::RawSplit};
 
 /// More distinct labels than this means that the wrong column was taken.
@@ -33,8 +34,26 @@ pub(crate) fn check_class_limits(names: &[String], what: &str, place: &str, fix:
     Err(Error::new(place, cause, fix))
 }
 
-/// A pipeline's name and answers that show its classes.
-pub type Evidence<'a> = (&'a str, &'a Output);
+/// Some of a pipeline's answers, which show its classes.
+#[derive(Clone, Copy)]
+pub struct Evidence<'a> {
+    /// The pipeline's name.
+    pub pipeline: &'a str,
+    /// The index of the split, whose first rows they are for.
+    pub split: usize,
+    /// The answers, under the names that the user gave them.
+    pub output: &'a Output,
+}
+
+/// A project's classes, and how they were found.
+pub struct Resolved {
+    /// The classes.
+    pub classes: Classes,
+    /// Where they and their order come from, as a clause.
+    pub evidence: &'static str,
+    /// For each of the answers that were given as evidence, what the data shows about its names.
+    pub renamings: Vec<Renaming>,
+}
 
 /// What the user has said about the classes.
 pub struct Stated<'a> {
@@ -44,27 +63,6 @@ pub struct Stated<'a> {
     pub rejection_class: Option<&'a str>,
     /// Names a field of the config in a message.
     pub place: &'a dyn Fn(&str) -> String,
-}
-
-/// The names in a file that holds a JSON list, or one name a line. `written` is its path as the user gave it.
-pub fn read_class_file(path: &Path, written: &str) -> Result<Vec<String>> {
-    let text = read_text(path)?;
-    if written.ends_with(".json") || text.trim_start().starts_with("[\"") {
-        let list = parse_json(&text, written)?;
-        return Ok(list.as_array().into_iter().flatten().map(|name| Cell::from(name).text().into_owned()).collect());
-    }
-    Ok(text.split(['\r', '\n']).map(str::trim).filter(|line| !line.is_empty()).map(str::to_owned).collect())
-}
-
-/// Refuses a list of classes that is empty, too long, or has one twice.
-pub fn check_declared(names: &[String], place: &str) -> Result<()> {
-    check_class_limits(names, "names", place, "check that this is the list of classes")?;
-    let (mut seen, fix) = (HashSet::new(), "give a JSON list of names, or one name a line, each class once");
-    match names.iter().find(|name| !seen.insert(*name)) {
-        Some(twice) => Err(Error::new(place, format!("the class {twice:?} is listed twice"), fix)),
-        None if names.is_empty() => Err(Error::new(place, "no classes are listed", fix)),
-        None => Ok(()),
-    }
 }
 
 /// Distinct names: numbers by value, anything else by code point, as Python sorts them.
@@ -86,11 +84,28 @@ pub fn resolve_classes(
     splits: &[RawSplit],
     evidence: &[Evidence],
     notices: &mut Notices,
-) -> Result<Classes> {
+) -> Result<Resolved> {
     let Stated { classes: declared, rejection_class, place } = stated;
     let labels = sorted(splits.iter().flat_map(RawSplit::labels));
     check_class_limits(&labels, "labels", &splits[0].table.source, "name the right column with --label-column")?;
     let rejection = rejection_class.unwrap_or(VIRTUAL_REJECTION_CLASS);
+    let is_declared = declared.is_some() || splits.iter().any(|split| split.declared_classes.is_some());
+    let mut renamings = Vec::new();
+    for one in evidence {
+        let found = if is_declared || labels.is_empty() {
+            None
+        } else if let Some(renaming) =
+            by_twin_column(one, splits, &labels).filter(|renaming| !keeps_positions(one.output, renaming))
+        {
+            Some(renaming)
+        } else {
+            by_counting_from_zero(one, splits, &labels, notices)?
+        };
+        renamings.push(found.unwrap_or_default());
+    }
+    let renamed: Vec<_> = evidence.iter().zip(&renamings).map(|(one, renaming)| renaming.apply(one.output)).collect();
+    let evidence: &[Evidence] =
+        &Vec::from_iter(evidence.iter().zip(&renamed).map(|(one, output)| Evidence { output, ..*one }));
     let in_files: Vec<_> = splits.iter().filter_map(|split| split.declared_classes.as_ref()).collect();
     if in_files.iter().any(|names| *names != in_files[0]) {
         let cause = format!(
@@ -109,6 +124,7 @@ pub fn resolve_classes(
             "leave the list out",
         ));
     }
+    let is_listed = declared.is_some();
     let (names, labels_are_indices) = match (in_files.first(), declared) {
         (Some(in_file), None) => ((*in_file).clone(), true),
         (Some(in_file), Some(listed))
@@ -124,6 +140,7 @@ pub fn resolve_classes(
         (_, Some(listed)) => {
             let are_indices = !labels.iter().all(|label| listed.contains(label))
                 && labels.iter().all(|label| label.parse::<i64>().is_ok());
+            warn_of_digit_order(&listed, are_indices, notices);
             (listed, are_indices)
         }
         (None, None) => infer(&labels, splits, evidence, rejection, notices)?,
@@ -144,7 +161,47 @@ pub fn resolve_classes(
     let mut classes = Classes::new(names, rejection);
     classes.labels_are_indices = labels_are_indices;
     classes.need_stating = need_stating;
-    Ok(classes)
+    let known = Matcher::new(classes.real());
+    let names_no_class = |output: &Output| {
+        let names = predicted_names(output);
+        let is_index =
+            |name: &String| stands_for_index(&names, &classes) && as_index(placeholder_index(name)).is_some();
+        names.iter().any(|name| known.find(name).is_none() && name != VIRTUAL_REJECTION_CLASS && !is_index(name))
+    };
+    if evidence.iter().any(|one| names_no_class(one.output)) {
+        classes.allow_no_class();
+    }
+    let evidence = match (is_listed, is_declared, labels_are_indices, need_stating) {
+        (true, ..) => "they were listed with --classes or in the config",
+        (_, true, ..) => "the data declares them",
+        (.., true, true) => "the labels are numbers, and the model names the class at each position",
+        (.., true) => "they are the labels and the further classes that the predictions name, sorted",
+        _ if labels.iter().all(|label| as_integer(label).is_some()) => "they are the labels, sorted as numbers",
+        _ => "they are the labels, sorted",
+    };
+    Ok(Resolved { classes, evidence, renamings })
+}
+
+/// Whether a renaming only says that a model's named columns are in the order of numbered labels, as is assumed anyway.
+fn keeps_positions(output: &Output, renaming: &Renaming) -> bool {
+    let Output::Scores(scores) = output else { return false };
+    let in_place = |(position, name): (usize, &String)| {
+        renaming.of(name).is_none_or(|(label, _)| as_index(label) == Some(position))
+    };
+    column_names(scores).is_some_and(|names| names.iter().enumerate().all(in_place))
+}
+
+/// With classes such as 0, 1, 10, 2, a number could be a name or a position.
+fn warn_of_digit_order(listed: &[String], are_indices: bool, notices: &mut Notices) {
+    let numbers: Option<Vec<usize>> = listed.iter().map(|name| as_index(name)).collect();
+    if !are_indices
+        && numbers.is_some_and(|numbers| !numbers.is_sorted() && numbers.iter().all(|&number| number < listed.len()))
+    {
+        notices.note(format!(
+            "the classes {} are numbers out of order; a label or prediction that is a number was read as that name, and not as a position",
+            list_names(listed)
+        ));
+    }
 }
 
 /// Names are kept as written, so a stray capital or full stop makes a class of its own.
@@ -167,28 +224,42 @@ fn infer(
     notices: &mut Notices,
 ) -> Result<(Vec<String>, bool)> {
     let of_labels = Classes::new(labels.to_vec(), VIRTUAL_REJECTION_CLASS);
+    let known_labels = Matcher::new(labels);
     let with_labels = |names: &[String]| {
-        sorted(labels.iter().chain(names.iter().filter(|name| of_labels.find(name).is_none())).map(String::as_str))
+        sorted(labels.iter().chain(names.iter().filter(|name| known_labels.find(name).is_none())).map(String::as_str))
     };
     let matrices = || {
-        evidence.iter().filter_map(
-            |(pipeline, output)| if let Output::Scores(scores) = output { Some((*pipeline, scores)) } else { None },
-        )
+        evidence
+            .iter()
+            .filter_map(|one| if let Output::Scores(scores) = one.output { Some((one.pipeline, scores)) } else { None })
     };
     let Some((pipeline, scores)) = matrices().find(|(_, scores)| column_names(scores).is_some()).or(matrices().next())
     else {
-        return Ok((with_labels(&unseen_predictions(&of_labels, splits, evidence, notices)), false));
+        return Ok((with_labels(&further_classes(&of_labels, splits, evidence, notices)), false));
     };
     let (width, names) = (width(scores), column_names(scores));
     let in_scope: Vec<&String> = labels.iter().filter(|label| !label.eq_ignore_ascii_case(rejection)).collect();
     let of_model = names.clone().map(|names| Classes::new(names, VIRTUAL_REJECTION_CLASS));
-    let is_known = |label: &str| of_model.as_ref().is_some_and(|model| model.of_label(label).is_some());
+    // Labels that are numbers take the model's names by position, even names such as "no" and "yes".
+    let are_numbers = labels.iter().all(|label| as_index(label).is_some_and(|index| index < width));
+    let named_labels: HashSet<u32> =
+        names.iter().flatten().filter_map(|name| known_labels.find(name)).filter(|_| !are_numbers).collect();
+    let is_known = |label: &str| {
+        let by_spelling = known_labels.find(label).is_some_and(|own| named_labels.contains(&own));
+        by_spelling || of_model.as_ref().is_some_and(|model| model.of_label(label).is_some())
+    };
     let known = in_scope.iter().filter(|label| is_known(label)).count();
 
     if let Some(names) = names.as_ref().filter(|_| !labels.is_empty() && known == in_scope.len()) {
         return Ok((with_labels(names), false));
     }
-    if labels.iter().all(|label| as_index(label).is_some_and(|index| index < width)) {
+    if are_numbers {
+        // "True" is the class 1 wherever its column stands.
+        let mut names = names;
+        if let Some(names) = names.as_mut().filter(|names| names.iter().all(|name| as_index(&name_key(name)).is_some()))
+        {
+            names.sort_by_key(|name| as_index(&name_key(name)));
+        }
         if let Some(names) = names.as_ref().filter(|_| !labels.is_empty()) {
             notices.warn(format!(
                 "the labels are numbers, so they were matched by position to the classes of {pipeline:?}: {}",
@@ -213,7 +284,7 @@ fn infer(
         }
     };
     for split in splits {
-        if let Some((row, label)) = split.labels().enumerate().find(|(_, label)| is_stray(label)) {
+        if let Some((row, label)) = split.labelled().find(|(_, label)| is_stray(label)) {
             let model = of_model.unwrap_or_else(|| {
                 Classes::new((0..width).map(|index| index.to_string()).collect(), VIRTUAL_REJECTION_CLASS)
             });
@@ -221,51 +292,4 @@ fn infer(
         }
     }
     Ok((labels.to_vec(), false))
-}
-
-/// Predicted names that no row is labelled with, where those are more likely real classes than mistakes.
-fn unseen_predictions(
-    of_labels: &Classes,
-    splits: &[RawSplit],
-    evidence: &[Evidence],
-    notices: &mut Notices,
-) -> Vec<String> {
-    let mut all = Vec::new();
-    for (pipeline, output) in evidence {
-        let predicted = predicted_names(output);
-        let unseen: Vec<String> = predicted
-            .iter()
-            .filter(|name| of_labels.of_label(name).is_none() && *name != VIRTUAL_REJECTION_CLASS)
-            .cloned()
-            .collect();
-        if of_labels.real().is_empty() {
-            all.extend(unseen);
-            continue;
-        }
-        // A training split shows every class, and a name one letter from a class is a typo.
-        let is_closed = splits.len() > 1 && splits.iter().all(|split| split.labels().next().is_some());
-        let is_typo = |name: &String| {
-            name.len() > 4
-                && !name.contains(|c: char| c.is_ascii_digit())
-                && of_labels
-                    .real()
-                    .iter()
-                    .any(|class| class.len().abs_diff(name.len()) <= 4 && strsim::damerau_levenshtein(class, name) == 1)
-        };
-        let shares_none = unseen.len() == predicted.len();
-        if !(unseen.is_empty()
-            || is_closed
-            || shares_none
-            || unseen.iter().any(is_typo)
-            || stands_for_index(&predicted, of_labels))
-        {
-            notices.warn(format!(
-                "{pipeline:?} predicts {} class(es) that no row is labelled with: {}",
-                unseen.len(),
-                list_names(&unseen)
-            ));
-            all.extend(unseen);
-        }
-    }
-    all
 }

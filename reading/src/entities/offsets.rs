@@ -22,6 +22,10 @@ pub enum Offsets {
     Utf16Inclusive,
     /// UTF-8 bytes, with the end on the last one.
     BytesInclusive,
+    /// Tokens.
+    Tokens,
+    /// Tokens, with the end on the last one.
+    TokensInclusive,
 }
 
 /// An entity's place as it was written.
@@ -42,22 +46,29 @@ impl Offsets {
     fn unit(self) -> (&'static str, fn(char) -> usize) {
         match self {
             Self::CodePoints | Self::Inclusive => ("code points", |_| 1),
+            // These become code points before any ruler measures them.
+            Self::Tokens | Self::TokensInclusive => ("tokens", |_| 1),
             Self::Utf16 | Self::Utf16Inclusive => ("UTF-16 units", char::len_utf16),
             Self::Bytes | Self::BytesInclusive => ("UTF-8 bytes", char::len_utf8),
         }
     }
 
     fn is_inclusive(self) -> bool {
-        matches!(self, Self::Inclusive | Self::Utf16Inclusive | Self::BytesInclusive)
+        matches!(self, Self::Inclusive | Self::Utf16Inclusive | Self::BytesInclusive | Self::TokensInclusive)
+    }
+
+    /// What they count, in words.
+    pub(super) fn describe(self) -> String {
+        format!("{} with the end {}", self.unit().0, if self.is_inclusive() { "inclusive" } else { "exclusive" })
     }
 
     /// Says that offsets look like these, and names the option that converts them.
     pub(super) fn advice(self, side: Side) -> String {
-        let (value, unit) = (serde_json::json!(self), self.unit().0);
-        let end = if self.is_inclusive() { "inclusive" } else { "exclusive" };
+        let value = serde_json::json!(self);
         let whose = if side == Side::Data { "data" } else { "prediction" };
         format!(
-            "the offsets look like {unit} with the end {end}; if so, pass --{whose}-offsets {}, or set entities.{whose}_offsets to {value}",
+            "the offsets look like {}; if so, pass --{whose}-offsets {}, or set entities.{whose}_offsets to {value}",
+            self.describe(),
             value.as_str().unwrap_or_default()
         )
     }
@@ -94,6 +105,12 @@ impl Ruler {
             _ => format!("splits a character when counted in {unit}"),
         };
         Err(format!("the {kind} span {start}..{end} {fault}"))
+    }
+
+    /// A range without the white space at its edges, unless that is all it has.
+    pub fn trimmed(&self, (start, end): (usize, usize)) -> (usize, usize) {
+        let filled = || (start..end).filter(|&at| !self.characters[at].is_whitespace());
+        filled().next().zip(filled().next_back()).map_or((start, end), |(first, last)| (first, last + 1))
     }
 
     pub fn slice(&self, (start, end): (usize, usize)) -> String {

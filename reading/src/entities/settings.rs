@@ -37,7 +37,13 @@ impl EntitySettings {
     /// How to read one side's files.
     pub(crate) fn options(&self, side: Side) -> EntityOptions {
         let offsets = if side == Side::Data { self.data_offsets } else { self.prediction_offsets };
-        EntityOptions { side, offsets, strict: self.tag_decoding == Some(TagDecoding::Strict) }
+        EntityOptions {
+            side,
+            offsets,
+            presumed_offsets: None,
+            is_partial: false,
+            strict: self.tag_decoding == Some(TagDecoding::Strict),
+        }
     }
 
     /// What a model's type is renamed to; `None` if it is left out. Case counts only where two entries need it to.

@@ -1,55 +1,94 @@
 //! Entities as a tag for each token.
 
-use azimuth_domain::{Error, Result, list_names};
+use std::borrow::Cow;
+
+use azimuth_domain::{Error, Result, classes::as_integer, list_names};
 use azimuth_formats::{Cell, Column};
 use azimuth_postprocessing::{Scheme, Span, decode_tags};
-use serde_json::Value;
+use indexmap::IndexMap;
 
-use super::{EntityColumn, Found, Side};
+use super::{EntityColumn, Found, Side, Spelling, spelling::is_padding, token_offsets::locate_tokens};
+use crate::values::strings_in;
 
-/// A cell's list of tokens or tags. A plain string is split at white space.
-pub fn strings_in_cell(column: &Column, row: usize) -> Vec<String> {
-    let cell = column.cell(row);
-    // Prodigy's tokens are objects.
-    let string = |item: &Value| Cell::from(item.get("text").unwrap_or(item)).text().into_owned();
-    match cell.nested().as_deref() {
-        Some(Value::Array(items)) => items.iter().map(string).collect(),
-        _ => cell.text().split_whitespace().map(str::to_owned).collect(),
-    }
+/// What is known about a column of tags from outside it.
+#[derive(Clone, Copy, Default)]
+pub struct TagContext<'a> {
+    /// What numbered tags stand for.
+    pub names: Option<&'a [String]>,
+    /// For predictions, the data's gold tags, whose padding is not scored. Each column comes with its table's row for
+    /// each row of the split.
+    pub gold: Option<(&'a Column, &'a [usize])>,
+    /// For predictions, the data's tokens, which stand in for any that the file spells otherwise.
+    pub data_tokens: Option<(&'a Column, &'a [usize])>,
+    /// A probability for each token, in the same table as the tags.
+    pub confidences: Option<&'a Column>,
+}
+
+/// One row's tags in the usual spelling, without those of tokens that are not scored.
+#[derive(Default)]
+struct Sentence {
+    tags: Vec<String>,
+    /// The code points of each tag's token, together with the pieces that follow it.
+    extents: Vec<(usize, usize)>,
+    confidences: Vec<Option<f32>>,
 }
 
 impl EntityColumn<'_> {
-    /// Reads the column as tags. `tokens` is a column of them with its row for each row of the split; without one,
-    /// texts are split at white space. `tag_names` says what numbered tags stand for.
-    pub fn tags(&self, tokens: Option<(&Column, &[usize])>, tag_names: Option<&[String]>) -> Result<Found> {
-        let names = self.column.class_names.as_deref().or(tag_names).unwrap_or_default();
-        let (mut sentences, mut places) = (Vec::new(), Vec::new());
-        for (index, text) in self.texts.iter().enumerate() {
-            let tokens = match tokens {
-                Some((column, rows)) => strings_in_cell(column, rows[index]),
-                None => text.split_whitespace().map(str::to_owned).collect(),
-            };
-            sentences.push(self.named_tags(index, tokens.len(), names)?);
-            places.push(locate_tokens(text, &tokens).ok_or_else(|| {
-                let (tokens, text) = (list_names([tokens.join(" ")]), list_names([text]));
-                let cause = format!("the tokens {tokens} do not spell the row's text {text}");
-                Error::new(self.place(index), cause, "use the same sentences, in the same order")
-            })?);
-        }
+    /// Reads the column as tags.
+    pub(crate) fn tags(&self, context: TagContext) -> Result<Found> {
+        let names = self.column.class_names.as_deref().or(context.names).unwrap_or_default();
+        let written: Vec<Vec<String>> = self.rows.iter().map(|&row| strings_in(self.column.cell(row))).collect();
+        // Among named tags, a zero is a mistyped O.
+        let are_numbered =
+            written.iter().flatten().all(|tag| tag_number(tag).is_some() || is_padding(tag) || tag == "O");
+        let named = |(index, tags): (usize, Vec<String>)| self.named_tags(index, tags, are_numbered.then_some(names));
+        let written: Vec<Vec<String>> = written.into_iter().enumerate().map(named).collect::<Result<_>>()?;
+        let spelling = Spelling::of(written.iter().flatten().map(String::as_str));
 
-        let scheme = Scheme::detect(&sentences);
-        let (mut found, mut broken) = (Found::default(), Vec::new());
-        for (index, (tags, offsets)) in sentences.iter().zip(&places).enumerate() {
-            let mut spans = Vec::new();
-            for run in decode_tags(tags.iter().map(String::as_str)) {
-                let is_sound = scheme.is_none_or(|scheme| scheme.allows(tags, &run));
-                broken.extend((!is_sound).then_some(self.rows[index]));
-                if is_sound || !self.options.strict {
-                    let (start, end) = (offsets[run.tokens.start].0, offsets[run.tokens.end - 1].1);
-                    spans.push(Span { start, end, kind: run.kind.to_owned(), score: None });
+        let mut found = Found::default();
+        let mut respelled = Vec::new();
+        let mut sentences = Vec::new();
+        for (index, tags) in written.iter().enumerate() {
+            let is_unlabelled = self.options.side == Side::Data
+                && tags.iter().all(|tag| is_padding(tag))
+                && !self.texts.get(index).trim().is_empty();
+            sentences.push(if is_unlabelled {
+                None
+            } else {
+                Some(self.sentence(index, tags, &spelling, context, &mut respelled)?)
+            });
+        }
+        if let Some(&first) = respelled.first() {
+            found.warnings.push(format!(
+                "{}: {} sentence(s), this one first, spell a token otherwise than the data; tags were matched by position",
+                self.place(first),
+                respelled.len()
+            ));
+        }
+        self.report_spelling(&written, &spelling, &mut found);
+
+        let all_tags: Vec<&[String]> = sentences.iter().flatten().map(|sentence| &sentence.tags[..]).collect();
+        let scheme = Scheme::detect(&all_tags);
+        let mut broken = Vec::new();
+        for (sentence, &row) in sentences.iter().zip(self.rows) {
+            found.spans.push(sentence.as_ref().map(|Sentence { tags, extents, confidences }| {
+                let mut spans = Vec::new();
+                for run in decode_tags(tags.iter().map(String::as_str)) {
+                    let is_sound = scheme.is_none_or(|scheme| scheme.allows(tags, &run));
+                    broken.extend((!is_sound).then_some(row));
+                    if is_sound || !self.options.strict {
+                        let sum: Option<f32> = confidences[run.tokens.clone()].iter().copied().sum();
+                        let (start, end) = (extents[run.tokens.start].0, extents[run.tokens.end - 1].1);
+                        spans.push(Span {
+                            start,
+                            end,
+                            kind: run.kind.to_owned(),
+                            score: sum.map(|sum| sum / run.tokens.len() as f32),
+                        });
+                    }
                 }
-            }
-            found.spans.push(spans);
+                spans
+            }));
         }
         if let Some(scheme) = scheme {
             self.state_scheme(scheme, &broken, &mut found);
@@ -57,23 +96,135 @@ impl EntityColumn<'_> {
         Ok(found)
     }
 
-    fn named_tags(&self, index: usize, tokens: usize, names: &[String]) -> Result<Vec<String>> {
+    /// With `names`, the tags are numbers.
+    fn named_tags(&self, index: usize, tags: Vec<String>, names: Option<&[String]>) -> Result<Vec<String>> {
         let fail = |cause: String, fix: &str| Error::new(self.place(index), cause, fix);
-        let tags = strings_in_cell(self.column, self.rows[index]);
-        if tags.len() != tokens {
-            return Err(fail(format!("{} tags for {tokens} tokens", tags.len()), "give exactly one tag per token"));
-        }
-        let named = |tag: String| match tag.parse::<i64>() {
-            _ if tag.is_empty() => Err(fail("a tag is empty".into(), "write O for a token outside any entity")),
-            Ok(number) => usize::try_from(number).ok().and_then(|index| names.get(index)).cloned().ok_or_else(|| {
-                fail(
-                    format!("the tag {number} is a number with no name"),
-                    "list the tags in order with --classes, or write them as names",
-                )
-            }),
-            Err(_) => Ok(tag),
+        let named = |tag: String| match (tag_number(&tag), names) {
+            _ if tag.trim().is_empty() => Err(fail("a tag is empty".into(), "write O for a token outside any entity")),
+            (Some(number), Some(names)) if !is_padding(&tag) => {
+                let name = usize::try_from(number).ok().and_then(|index| names.get(index));
+                let fix = "list the tags in order with --classes, or write them as names";
+                name.cloned().ok_or_else(|| fail(format!("the tag {number} is a number with no name"), fix))
+            }
+            _ => Ok(tag),
         };
         tags.into_iter().map(named).collect()
+    }
+
+    fn sentence(
+        &self,
+        index: usize,
+        tags: &[String],
+        spelling: &Spelling,
+        context: TagContext,
+        respelled: &mut Vec<usize>,
+    ) -> Result<Sentence> {
+        let (tokens, places) = self.placed_tokens(index, tags.len(), context, respelled)?;
+        // The data says which tokens are scored. A model's tag for any other does not count.
+        let gold = context
+            .gold
+            .map(|(column, rows)| strings_in(column.cell(rows[index])))
+            .filter(|gold| gold.len() == tokens.len());
+        let is_scored: Vec<bool> = match (gold, self.options.side) {
+            (Some(gold), _) => gold.iter().map(|tag| spelling.read(tag).is_some()).collect(),
+            (None, Side::Data) if tags.len() == tokens.len() => {
+                tags.iter().map(|tag| spelling.read(tag).is_some()).collect()
+            }
+            (None, _) => vec![true; tokens.len()],
+        };
+        let scored = is_scored.iter().filter(|&&is_scored| is_scored).count();
+        // A model's tags may be padded to the length of its batch, or be only those of the scored tokens.
+        let is_padded = tags.len() > tokens.len() && tags[tokens.len()..].iter().all(|tag| is_padding(tag));
+        if tags.len() != tokens.len() && tags.len() != scored && !is_padded {
+            let cause = format!("{} tags for {} tokens", tags.len(), tokens.len());
+            return Err(Error::new(self.place(index), cause, "give exactly one tag per token"));
+        }
+
+        let confidences =
+            context.confidences.map(|column| strings_in(column.cell(self.rows[index]))).unwrap_or_default();
+        let mut sentence = Sentence::default();
+        for (token, place) in places.into_iter().enumerate() {
+            if is_scored[token] {
+                let own = if tags.len() == scored { sentence.tags.len() } else { token };
+                sentence.tags.push(spelling.read(&tags[own]).unwrap_or(Cow::from("O")).into_owned());
+                sentence
+                    .confidences
+                    .push(confidences.get(own).and_then(|text| Cell::Text(text).number()).map(|number| number as f32));
+                sentence.extents.push(place);
+            } else if let Some(last) = sentence.extents.last_mut().filter(|_| !is_padding(&tokens[token])) {
+                last.1 = place.1;
+            }
+        }
+        Ok(sentence)
+    }
+
+    /// A row's tokens, and the code points of each in its text.
+    fn placed_tokens(
+        &self,
+        index: usize,
+        tags: usize,
+        context: TagContext,
+        respelled: &mut Vec<usize>,
+    ) -> Result<(Vec<String>, Vec<(usize, usize)>)> {
+        let text = self.texts.get(index);
+        let mut tokens = self.tokens_of(index);
+        // Chinese is tagged by the character.
+        let characters = || text.chars().filter(|c| !c.is_whitespace());
+        if self.tokens.is_none() && tokens.len() != tags && characters().count() == tags {
+            tokens = characters().map(String::from).collect();
+        }
+        if let Some(places) = locate_tokens(text, &tokens) {
+            return Ok((tokens, places));
+        }
+        let theirs = match context.data_tokens {
+            Some((column, rows)) => strings_in(column.cell(rows[index])),
+            None => text.split_whitespace().map(str::to_owned).collect(),
+        };
+        let same = tokens.iter().zip(&theirs).filter(|(a, b)| a.to_lowercase() == b.to_lowercase()).count();
+        let is_same_sentence =
+            self.options.side == Side::Predictions && theirs.len() == tokens.len() && same * 2 >= tokens.len();
+        match locate_tokens(text, &theirs).filter(|_| is_same_sentence) {
+            Some(places) => {
+                respelled.push(index);
+                Ok((theirs, places))
+            }
+            None => {
+                let (tokens, text) = (list_names([tokens.join(" ")]), list_names([text]));
+                let cause = format!("the tokens {tokens} do not spell the row's text {text}");
+                Err(Error::new(self.place(index), cause, "use the same sentences, in the same order"))
+            }
+        }
+    }
+
+    /// Says which tags were passed over, and which fit no scheme.
+    fn report_spelling(&self, written: &[Vec<String>], spelling: &Spelling, found: &mut Found) {
+        let (mut padding, mut strays) = (IndexMap::<&str, usize>::new(), IndexMap::<&str, usize>::new());
+        for tag in written.iter().flatten() {
+            if spelling.read(tag).is_none() {
+                *padding.entry(tag).or_default() += 1;
+            } else if !spelling.fits(tag) {
+                *strays.entry(tag).or_default() += 1;
+            }
+        }
+        if !padding.is_empty() {
+            let fate = if self.options.side == Side::Data { "are not scored" } else { "count as O" };
+            let (count, marks) = (padding.values().sum::<usize>(), list_names(padding.keys()));
+            found.notes.push(format!("{}: {count} token(s) with the mark {marks} {fate}", self.table.source));
+        }
+        if let Some(first) = written.iter().position(|tags| tags.iter().any(|tag| strays.contains_key(tag.as_str()))) {
+            found.warnings.push(format!(
+                "{}: {} tag(s), here first, fit no scheme and were read as types of their own: {}; correct them, or write O outside any entity",
+                self.place(first),
+                strays.values().sum::<usize>(),
+                list_names(strays.keys())
+            ));
+        }
+        if spelling.tags_every_token() && written.iter().flatten().nth(10).is_some() {
+            found.warnings.push(format!(
+                "{}: no tag is O or starts with B- or I-, so every token was read as part of an entity; if these are not entity tags, name those with --label-column",
+                self.table.source
+            ));
+        }
     }
 
     /// `broken` has the row of each entity that breaks the scheme.
@@ -95,27 +246,7 @@ impl EntityColumn<'_> {
     }
 }
 
-/// Each token's code point range, if the tokens are the text apart from white space.
-fn locate_tokens(text: &str, tokens: &[String]) -> Option<Vec<(usize, usize)>> {
-    let (mut rest, mut position, mut offsets) = (text, 0, Vec::new());
-    for token in tokens.iter().map(|token| token.trim()) {
-        let start = position + rest.chars().take_while(|c| c.is_whitespace()).count();
-        rest = rest.trim_start().strip_prefix(token)?;
-        position = start + token.chars().count();
-        offsets.push((start, position));
-    }
-    rest.trim().is_empty().then_some(offsets)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn tokens_are_located_in_code_points() {
-        let tokens = ["🎉", "José", ",", "東京"].map(String::from);
-        assert_eq!(locate_tokens(" 🎉  José,\n東京 ", &tokens), Some(vec![(1, 2), (4, 8), (8, 9), (10, 12)]));
-        assert_eq!(locate_tokens("🎉 José, 東京 and more", &tokens), None);
-        assert_eq!(locate_tokens("🎉 Jose, 東京", &tokens), None);
-    }
+/// The number in a tag such as `3` or `LABEL_3`.
+fn tag_number(tag: &str) -> Option<i64> {
+    as_integer(tag.trim().strip_prefix("LABEL_").unwrap_or(tag.trim()))
 }

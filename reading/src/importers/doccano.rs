@@ -4,7 +4,10 @@ use azimuth_domain::Result;
 use azimuth_formats::{Column, Table};
 
 use super::{Importer, LeftOut, first_item, is_any, named};
-use crate::{column_names, entities::Side};
+use crate::{
+    column_names,
+    entities::{Offsets, Side},
+};
 
 pub const LINES: Importer = Importer { name: "doccano's spans", is_in: holds_spans, rewrite };
 
@@ -26,4 +29,10 @@ fn rewrite(table: &mut Table, index: usize, _: Side) -> Result<LeftOut> {
         table.columns.iter_mut().filter(|column| column.name == "data").for_each(|column| column.name = "text".into());
     }
     Ok(LeftOut::new())
+}
+
+/// doccano measures in the browser, and so counts UTF-16 units. Other tools write its shape of spans too, but not the
+/// columns that it puts beside them.
+pub fn offsets(table: &Table) -> Option<Offsets> {
+    ["Comments", "relations", "id"].iter().any(|name| named(table, name).is_some()).then_some(Offsets::Utf16)
 }

@@ -2,12 +2,22 @@
 
 use azimuth_domain::{Error, Result, list_names};
 use azimuth_formats::{Column, Table, Values};
+use indexmap::IndexSet;
 use serde_json::{Value, json};
 
 use super::{Importer, LeftOut, first_item, is_any, list, named, value_of, warn, warn_of_repeats};
 use crate::{column_names, entities::Side};
 
-pub const TASKS: Importer = Importer { name: "Label Studio tasks", is_in: holds_results, rewrite: rewrite_tasks };
+pub const TASKS: Importer = Importer {
+    name: "Label Studio tasks",
+    is_in: |table, column| has_result(table, column, is_span),
+    rewrite: |table, _, side| rewrite_tasks(table, side, ["entities", "predicted_entities"], entities),
+};
+pub const CHOICES: Importer = Importer {
+    name: "Label Studio tasks with choices",
+    is_in: |table, column| has_result(table, column, |value| choices(value).is_some()),
+    rewrite: |table, _, side| rewrite_tasks(table, side, ["label", "prediction"], classes),
+};
 pub const FLAT: Importer = Importer {
     name: "a flat Label Studio export",
     is_in: |_, column| {
@@ -22,11 +32,19 @@ fn is_span(value: &Value) -> bool {
     value["labels"].is_array() && value.get("start").is_some()
 }
 
-fn holds_results(table: &Table, column: &Column) -> bool {
-    let has_span = |one: &Value| list(&one["result"]).iter().any(|result| is_span(&result["value"]));
+/// The classes that a result chooses. A taxonomy gives the path to each.
+fn choices(value: &Value) -> Option<Vec<Value>> {
+    let last_steps =
+        || Some(value["taxonomy"].as_array()?.iter().filter_map(|path| list(path).last().cloned()).collect());
+    value["choices"].as_array().cloned().or_else(last_steps)
+}
+
+/// Whether a column has the annotations or predictions of tasks, and something holds for a result's value.
+fn has_result(table: &Table, column: &Column, holds: fn(&Value) -> bool) -> bool {
+    let has_one = |one: &Value| list(&one["result"]).iter().any(|result| holds(&result["value"]));
     is_any(column, &["annotations", "completions", "predictions"])
         && named(table, "data").is_some()
-        && column.cells().any(|cell| cell.nested().is_some_and(|all| list(&all).iter().any(has_span)))
+        && column.cells().any(|cell| cell.nested().is_some_and(|all| list(&all).iter().any(has_one)))
 }
 
 fn rewrite_flat(table: &mut Table, index: usize, side: Side) -> Result<LeftOut> {
@@ -46,7 +64,16 @@ fn rewrite_flat(table: &mut Table, index: usize, side: Side) -> Result<LeftOut> 
     Ok(left_out)
 }
 
-fn rewrite_tasks(table: &mut Table, _: usize, side: Side) -> Result<LeftOut> {
+/// Makes a column with this name of each task's chosen annotation or prediction.
+type Answers = fn(&mut Table, &str, &[Option<&Value>]) -> Result<Column>;
+
+/// The names are those of the columns of right answers and of predictions.
+fn rewrite_tasks(
+    table: &mut Table,
+    side: Side,
+    [gold_name, predicted_name]: [&str; 2],
+    answers: Answers,
+) -> Result<LeftOut> {
     let (annotations, predictions) = (lists(table, &["annotations", "completions"])?, lists(table, &["predictions"])?);
     let mut columns = data_columns(table)?;
     let predicted = choose_predictions(table, &predictions);
@@ -55,14 +82,14 @@ fn rewrite_tasks(table: &mut Table, _: usize, side: Side) -> Result<LeftOut> {
         let gold = choose_annotations(table, &annotations);
         if gold.iter().any(Option::is_some) {
             left_out = gold.iter().map(|one| one.is_none().then_some(UNLABELLED)).collect();
-            columns.push(entities(table, "entities", &gold));
+            columns.push(answers(table, gold_name, &gold)?);
         }
     }
     if predicted.iter().any(Option::is_some) {
         let is_kept = |row: usize| left_out.get(row).is_none_or(Option::is_none);
         let lacking: Vec<usize> = (0..table.rows()).filter(|&row| is_kept(row) && predicted[row].is_none()).collect();
         if side == Side::Predictions || lacking.is_empty() {
-            columns.push(entities(table, "predicted_entities", &predicted));
+            columns.push(answers(table, predicted_name, &predicted)?);
         } else {
             warn(table, &lacking, "have no prediction, so the file's predictions are not used");
         }
@@ -111,7 +138,16 @@ fn data_columns(table: &Table) -> Result<Vec<Column>> {
             column.name = "text".into();
         } else if is_any(
             &column,
-            &["label", "entities", "annotations", "completions", "predictions", "predicted_entities", "meta"],
+            &[
+                "label",
+                "prediction",
+                "entities",
+                "annotations",
+                "completions",
+                "predictions",
+                "predicted_entities",
+                "meta",
+            ],
         ) {
             column.name = format!("data.{key}");
         }
@@ -159,7 +195,7 @@ fn choose_predictions<'a>(table: &mut Table, tasks: &'a [Value]) -> Vec<Option<&
 }
 
 /// The spans of each task's chosen annotation or prediction; null where it has none.
-fn entities(table: &mut Table, name: &str, chosen: &[Option<&Value>]) -> Column {
+fn entities(table: &mut Table, name: &str, chosen: &[Option<&Value>]) -> Result<Column> {
     let (mut cells, mut with_others) = (Vec::new(), Vec::new());
     let span = |result: &Value| {
         let value = &result["value"];
@@ -173,5 +209,35 @@ fn entities(table: &mut Table, name: &str, chosen: &[Option<&Value>]) -> Column 
         cells.push(results.map_or(Value::Null, |results| results.iter().filter(is_entity).map(span).collect()));
     }
     warn(table, &with_others, "also have results that are not spans, such as choices or relations, which are not read");
-    Column::new(name, Values::Json(cells))
+    Ok(Column::new(name, Values::Json(cells)))
+}
+
+/// The classes of each task's chosen annotation or prediction. Predictions come with their scores if all have one.
+fn classes(table: &mut Table, name: &str, chosen: &[Option<&Value>]) -> Result<Column> {
+    let results = || {
+        chosen
+            .iter()
+            .flatten()
+            .flat_map(|one| list(&one["result"]))
+            .filter(|result| choices(&result["value"]).is_some())
+    };
+    let questions: IndexSet<&str> = results().map(|result| result["from_name"].as_str().unwrap_or_default()).collect();
+    if questions.len() > 1 {
+        let cause = format!("its tasks answer several questions: {}", list_names(questions));
+        return Err(Error::new(
+            &table.source,
+            cause,
+            "export the project as CSV, and name one of them with --label-column",
+        ));
+    }
+    let picked = |one: &Value| {
+        Vec::from_iter(list(&one["result"]).iter().filter_map(|result| choices(&result["value"])).flatten())
+    };
+    let score = |one: &Value| one["result"][0]["score"].as_f64().or(one["score"].as_f64());
+    let has_scores =
+        name == "prediction" && chosen.iter().flatten().all(|one| score(one).is_some() && picked(one).len() == 1);
+    let cell = |one: &Value| {
+        if has_scores { json!({"label": picked(one)[0], "score": score(one)}) } else { picked(one).into() }
+    };
+    Ok(Column::new(name, Values::Json(chosen.iter().map(|one| one.map_or(Value::Null, cell)).collect())))
 }

@@ -1,4 +1,4 @@
-//! Importers of labelling tools' exports, which rewrite them as tables with plain columns of texts and entities.
+//! Importers of labelling tools' exports, which rewrite them as tables with plain columns of texts and answers.
 
 mod doccano;
 mod label_studio;
@@ -7,33 +7,43 @@ mod spacy;
 
 use std::collections::HashSet;
 
-use azimuth_domain::Result;
+use azimuth_domain::{Result, Task};
 use azimuth_formats::{Cell, Column, Table};
 use serde_json::Value;
 
-use crate::{column_names, entities::Side};
+use crate::{
+    column_names::{self, is_any},
+    entities::{Offsets, Side},
+};
 
 /// For each row, why it holds no right answer, if it does not. Empty when every row does.
 pub type LeftOut = Vec<Option<&'static str>>;
 
 /// A table that was recognised and rewritten.
+#[derive(Default)]
 pub struct Imported {
     /// What it was read as, for the user to see.
     pub note: String,
     /// The rows that the tool marks as not labelled.
     pub left_out: LeftOut,
+    /// What the tool's offsets count, if it is not code points.
+    pub offsets: Option<Offsets>,
 }
 
 /// The reader of one shape of export.
 struct Importer {
     name: &'static str,
-    /// Whether a column holds this shape's entities.
+    /// Whether a column holds this shape's answers.
     is_in: fn(&Table, &Column) -> bool,
     /// Rewrites a table, given that column's index. Warnings go to the table's notes.
     rewrite: fn(&mut Table, usize, Side) -> Result<LeftOut>,
 }
 
-const IMPORTERS: [Importer; 8] = [
+/// The exports of classification projects.
+const OF_CLASSES: [Importer; 4] = [label_studio::CHOICES, prodigy::CHOICES, prodigy::BINARY, spacy::CATS];
+
+/// The exports of entities.
+const OF_ENTITIES: [Importer; 8] = [
     label_studio::TASKS,
     label_studio::FLAT,
     prodigy::TASKS,
@@ -44,27 +54,68 @@ const IMPORTERS: [Importer; 8] = [
     doccano::LINES,
 ];
 
-/// Rewrites a table if it is an export. Another column of right answers stops that: the one that the user named as
-/// `label_column`, one of entities, or one of classes unless the user `wants_entities`.
+/// Rewrites a table if it is an export for this task, or for any if the task is not known.
 pub fn rewrite(
+    table: &mut Table,
+    side: Side,
+    label_column: Option<&str>,
+    task: Option<Task>,
+) -> Result<Option<Imported>> {
+    let export = match task {
+        Some(Task::Ner) => rewrite_entities(table, side, label_column, true)?,
+        Some(Task::Classification) => rewrite_classes(table, side, label_column)?,
+        None => match rewrite_entities(table, side, label_column, side == Side::Predictions)? {
+            None => rewrite_classes(table, side, label_column)?,
+            export => export,
+        },
+    };
+    let describe =
+        |export: &Imported| export.note.rsplit_once(": read as ").map(|(_, name)| format!("It is read as {name}."));
+    table.layout.extend(export.as_ref().and_then(describe));
+    Ok(export)
+}
+
+/// The first of these importers that recognises a column, and that column's index.
+fn recognise(table: &Table, importers: impl IntoIterator<Item = Importer>) -> Option<(usize, Importer)> {
+    let find =
+        |importer: Importer| Some((table.columns.iter().position(|column| (importer.is_in)(table, column))?, importer));
+    importers.into_iter().find_map(find)
+}
+
+fn rewrite_classes(table: &mut Table, side: Side, label_column: Option<&str>) -> Result<Option<Imported>> {
+    // To name a column of the file as the label is to ask for it as it stands.
+    let is_named =
+        label_column.is_some_and(|name| name != "label" && table.columns.iter().any(|column| column.is_named(name)));
+    let Some((index, importer)) = recognise(table, OF_CLASSES).filter(|_| !is_named) else { return Ok(None) };
+    let left_out = (importer.rewrite)(table, index, side)?;
+    Ok(Some(Imported { note: format!("{}: read as {}", table.source, importer.name), left_out, offsets: None }))
+}
+
+/// Another column of right answers stops the rewriting: the one that the user named as `label_column`, one of
+/// entities, or one of classes unless the user `wants_entities`.
+fn rewrite_entities(
     table: &mut Table,
     side: Side,
     label_column: Option<&str>,
     wants_entities: bool,
 ) -> Result<Option<Imported>> {
-    let find =
-        |importer: Importer| Some((table.columns.iter().position(|column| (importer.is_in)(table, column))?, importer));
-    let Some((index, importer)) = IMPORTERS.into_iter().find_map(find) else { return Ok(None) };
+    let Some((index, importer)) = recognise(table, OF_ENTITIES) else {
+        // doccano's export with relations needs no rewriting.
+        let offsets = doccano::offsets(table)
+            .filter(|_| named(table, "entities").is_some() && named(table, "relations").is_some());
+        let note = format!("{}: read as doccano's spans", table.source);
+        return Ok(offsets.map(|offsets| Imported { note, left_out: LeftOut::new(), offsets: Some(offsets) }));
+    };
     let column = &table.columns[index];
     let is_usual =
         is_any(column, column_names::ENTITIES) || (side == Side::Data && is_any(column, &["label", "labels"]));
-    let classes = if is_usual { &column_names::LABEL[..1] } else { column_names::LABEL };
+    let holds_classes = |other: &Column| if is_usual { other.is_named("label") } else { column_names::is_label(other) };
     let is_rival = |other: &Column| match label_column {
         Some(name) => other.is_named(name),
         None => {
             is_any(other, &["entities", "ner_tags"])
                 || (!is_usual && other.is_named("spans") && first_item(other).is_some())
-                || (!wants_entities && is_any(other, classes))
+                || (!wants_entities && holds_classes(other))
         }
     };
     if table.columns.iter().any(|other| !std::ptr::eq(other, column) && is_rival(other)) {
@@ -75,11 +126,8 @@ pub fn rewrite(
     if let Some(column) = table.columns.iter_mut().find(|column| column.name == name && !keeps_name) {
         column.name = "entities".into();
     }
-    Ok(Some(Imported { note: format!("{}: read as {}", table.source, importer.name), left_out }))
-}
-
-fn is_any(column: &Column, names: &[&str]) -> bool {
-    names.iter().any(|name| column.is_named(name))
+    let offsets = doccano::offsets(table).filter(|_| importer.name == doccano::LINES.name);
+    Ok(Some(Imported { note: format!("{}: read as {}", table.source, importer.name), left_out, offsets }))
 }
 
 fn named<'a>(table: &'a Table, name: &str) -> Option<&'a Column> {

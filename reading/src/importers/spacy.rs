@@ -25,6 +25,38 @@ pub const CORPUS: Importer = Importer {
     rewrite: rewrite_corpus,
 };
 
+pub const CATS: Importer = Importer { name: "spaCy's text categories", is_in: holds_cats, rewrite: rewrite_cats };
+
+/// The categories in a cell, which may be a training pair of a text and its annotations.
+fn cats_of(cell: Value) -> Value {
+    if cell[0].is_string() { cell[1]["cats"].clone() } else { cell.get("cats").cloned().unwrap_or(cell) }
+}
+
+fn holds_cats(table: &Table, column: &Column) -> bool {
+    let first = column.cells().next().map(value_of).unwrap_or_default();
+    let has_cats = column.name == "cats"
+        || (table.is_headerless() && (first.get("cats").is_some() || first[1].get("cats").is_some()));
+    has_cats && cats_of(first).as_object().is_some_and(|cats| !cats.is_empty())
+}
+
+fn rewrite_cats(table: &mut Table, index: usize, side: Side) -> Result<LeftOut> {
+    let cells: Vec<Value> = table.columns[index].cells().map(value_of).collect();
+    if cells[0][0].is_string() {
+        table.columns.push(Column::new("text", Values::Json(cells.iter().map(|pair| pair[0].clone()).collect())));
+    }
+    let cats: Vec<Value> = cells.into_iter().map(cats_of).collect();
+    let is_flag = |score: &Value| score.is_boolean() || score.as_f64().is_some_and(|score| score.fract() == 0.0);
+    let are_labels =
+        side == Side::Data && cats.iter().filter_map(Value::as_object).flat_map(|cats| cats.values()).all(is_flag);
+    if are_labels && table.columns.iter().any(crate::column_names::is_label) {
+        return Ok(LeftOut::new());
+    }
+    table.columns[index] = Column::new(if are_labels { "label" } else { "probabilities" }, Values::Json(cats));
+    // A document of a classifier has these too, with nothing in them.
+    table.columns.retain(|column| !(["ents", "spans"].contains(&column.name.as_str()) && first_item(column).is_none()));
+    rewrite_docs(table, index, side)
+}
+
 fn rewrite_docs(table: &mut Table, _: usize, _: Side) -> Result<LeftOut> {
     // These hold only offsets.
     let is_layout = |column: &Column| {

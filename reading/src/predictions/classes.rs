@@ -3,97 +3,138 @@
 use std::collections::HashSet;
 
 use azimuth_domain::{Error, Result};
-use azimuth_formats::{Column, unguard_formula};
+use azimuth_formats::Column;
 
-use super::{PredictionTable, Predictions, dense, ranked};
-use crate::{Output, column_names};
+use super::{PredictionTable, Predictions, dense, listed, ranked};
+use crate::{Output, Role};
 
 /// The predicted classes, if the table has any.
 pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
-    if let Some(found) = ranked::read_numbered(source)? {
+    if source.stated.is_empty()
+        && let Some(found) = ranked::read_numbered(source)?
+    {
         return Ok(Some(found));
     }
-    let stated = source.table.find_any(column_names::PREDICTION)?.filter(|column| !source.is_data_column(column));
-    // A "prediction" column may hold the scores themselves.
-    let stated = stated.filter(|column| !dense::holds_scores(column)).or_else(|| marked_column(source));
-    let scores = dense::read(source, stated)?;
-    let stated = stated.or_else(|| lone_label_column(source).filter(|_| scores.is_none()));
-    let confidence = source
-        .table
-        .find_any(column_names::CONFIDENCE)?
-        .filter(|column| dense::holds_scores(column) && !source.is_data_column(column));
-
-    let decisions = stated.map(|column| names(source, column)).transpose()?;
-    let mut found = match (scores, decisions.clone(), confidence) {
-        (Some(found), ..) => found,
-        (None, Some(decisions), Some(confidence)) if !scores_one_class(source, &decisions, confidence) => {
-            ranked::read_top(source, decisions, confidence)?
-        }
-        (None, stated, Some(confidence)) if stated.is_some() || !source.inline => {
-            dense::from_columns(source, &[confidence])?
-        }
-        (None, Some(decisions), _) => Predictions::new(Output::Labels(decisions), Vec::new()),
-        (None, None, _) => return Ok(None),
-    };
-    if let Output::Scores(scores) = &mut found.output {
-        scores.decisions = decisions;
-    }
-    if let Some(column) = stated
-        .filter(|column| !column.name.is_empty() && !column_names::PREDICTION.iter().any(|name| column.is_named(name)))
+    if source.stated.is_empty()
+        && let Some(found) = read_exported(source)?
     {
-        found.notes.push(format!("{}: column {:?} was read as the predicted class", source.table.source, column.name));
+        return Ok(Some(found));
     }
-    if let Some(column) = stated {
-        found.notes.extend(source.check_not_gold(column, |other| holds_classes(source, other))?);
+    let mut choice = source.named_choice()?;
+    let is_settled = choice.as_ref().is_some_and(|choice| choice.columns.len() > 1);
+    let first = choice.as_ref().map(|choice| choice.columns[0]);
+    let is_scored =
+        first.is_some_and(|column| listed::holds_scored_classes(source.table, column) || dense::holds_scores(column));
+    let mut scores = None;
+    if !is_settled && !is_scored {
+        // Without a header, only their values tell a class and its confidence from the scores of two classes.
+        let bare = source
+            .remaining_choice()
+            .filter(|choice| source.table.is_headerless() && source.holds_classes(choice.columns[0]));
+        choice = choice.or(bare.filter(|_| source.table.columns.iter().any(dense::holds_scores)));
+        let first = choice.as_ref().map(|choice| choice.columns[0]);
+        let confidence = source.confidence_of(first, false)?.map(|(column, _)| column).filter(|_| first.is_some());
+        scores = dense::read(source, first, confidence)?;
+        choice = choice.or_else(|| source.remaining_choice().filter(|_| scores.is_none()));
     }
-    found.columns.extend(stated.map(|column| column.name.clone()));
+
+    let Some(choice) = choice else {
+        let confidence = source.confidence_of(None, false)?.filter(|_| scores.is_none() && !source.inline);
+        return confidence.map_or(Ok(scores), |(column, _)| dense::from_columns(source, &[column]).map(Some));
+    };
+    let (Some(column), models) = source.pick(&choice.columns) else { return Ok(None) };
+    let mut found = if listed::holds_scored_classes(source.table, column) {
+        listed::read(source, column, listed::scores_beside(source.table, column))?
+    } else if dense::holds_scores(column) {
+        dense::from_column(source, column)?
+    } else {
+        let mut found = with_scores(source, column, scores, !models.is_empty())?;
+        found.notes.extend(source.check_not_gold(column, |other| source.holds_classes(other))?);
+        found
+    };
+    if choice.is_guess && models.is_empty() && !column.name.is_empty() {
+        let source = &source.table.source;
+        found.notes.push(format!(
+            "{source}: column {:?} was read as the predicted class; --prediction-column settles it",
+            column.name
+        ));
+    }
+    found.columns.retain(|own| own.name != source.table.title(column));
+    found.columns.insert(0, source.role(column, Role::Prediction, choice.evidence));
+    // The other models' columns are not metadata either.
+    for &other in choice.columns.iter().filter(|other| !std::ptr::eq(**other, column)) {
+        found.columns.push(source.role(other, Role::Prediction, choice.evidence));
+        found.columns.extend(
+            source
+                .confidence_of(Some(other), true)?
+                .map(|(column, evidence)| source.role(column, Role::Confidence, evidence)),
+        );
+    }
+    Ok(Some(Predictions { models, ..found }))
+}
+
+/// The export of a split's rows has each row's classes, best first, their final probabilities, and its decision.
+fn read_exported(source: &PredictionTable) -> Result<Option<Predictions>> {
+    let find = |name: &str| source.table.find(name);
+    let (Some(ranked), Some(scores), Some(decision)) =
+        (find("model_predictions")?, find("postprocessed_confidences")?, find("postprocessed_prediction")?)
+    else {
+        return Ok(None);
+    };
+    let mut found = listed::read(source, ranked, Some(scores))?;
+    if let Output::Scores(scores) = &mut found.output {
+        scores.decisions = Some(names(source, decision)?);
+    }
+    let evidence = "the file is an export of this program's or of Azimuth's";
+    found
+        .columns
+        .extend([source.role(decision, Role::Prediction, evidence), source.role(ranked, Role::Scores, evidence)]);
     Ok(Some(found))
 }
 
-/// The one column whose header says "predicted" and that holds classes.
-fn marked_column<'a>(source: &PredictionTable<'a>) -> Option<&'a Column> {
-    let is_marked = |column: &&Column| {
-        column_names::says_predicted(&column.name) && !source.is_data_column(column) && holds_classes(source, column)
+/// A column of classes, with the scores of every class or with its confidence if the table has those.
+fn with_scores(
+    source: &PredictionTable,
+    column: &Column,
+    scores: Option<Predictions>,
+    is_one_of_several: bool,
+) -> Result<Predictions> {
+    let decisions = names(source, column)?;
+    let confidence = source.confidence_of(Some(column), is_one_of_several)?;
+    let mut found = match (scores, confidence) {
+        (Some(found), _) => found,
+        (None, Some((confidence, _))) if scores_one_class(source, &decisions, confidence) => {
+            dense::from_columns(source, &[confidence])?
+        }
+        (None, Some((confidence, evidence))) => return ranked::read_top(source, decisions, confidence, evidence),
+        (None, None) => return Ok(Predictions::new(Output::Labels(decisions), Vec::new())),
     };
-    let marked: Vec<&Column> = source.table.columns.iter().filter(is_marked).collect();
-    if let [only] = marked[..] { Some(only) } else { None }
-}
-
-/// Whether most of a column's cells are known classes.
-fn holds_classes(source: &PredictionTable, column: &Column) -> bool {
-    let known: HashSet<String> = source.target.classes.iter().map(|class| class.to_lowercase()).collect();
-    column.cells().filter(|cell| known.contains(&cell.text().trim().to_lowercase())).count() * 2 > source.table.rows()
-}
-
-/// In a file of its own with no other prediction, the one column of names that is left, or the one called "label".
-fn lone_label_column<'a>(source: &PredictionTable<'a>) -> Option<&'a Column> {
-    let is_label = |column: &&Column| {
-        column_names::LABEL.iter().chain(&source.target.label_column).any(|name| column.is_named(name))
-    };
-    let of_names = || source.table.columns.iter().filter(|column| !source.inline && !dense::holds_scores(column));
-    let others: Vec<&Column> = of_names().filter(|column| !dense::is_bookkeeping(source, column)).collect();
-    match (&others[..], of_names().find(is_label)) {
-        ([only], label) if label.is_none() || holds_classes(source, only) => Some(only),
-        (_, label) => label,
+    if let Output::Scores(scores) = &mut found.output {
+        scores.decisions = Some(decisions);
     }
+    Ok(found)
 }
 
 /// Whether a score beside a two-class prediction is one class's probability. A confidence cannot be under a half.
 fn scores_one_class(source: &PredictionTable, decisions: &[String], scores: &Column) -> bool {
-    let classes: HashSet<&String> = decisions.iter().collect();
-    classes.len().max(source.target.classes.len()) <= 2
-        && scores.cells().any(|cell| cell.number().is_some_and(|score| score < 0.5))
+    let is_class =
+        |name: &&String| !name.is_empty() && (source.target.classes.is_empty() || source.known.find(name).is_some());
+    let classes: HashSet<&String> = decisions.iter().filter(is_class).collect();
+    let is_low = |(name, &row): (&String, &usize)| {
+        !name.is_empty() && scores.cell(row).number().is_some_and(|score| score < 0.5)
+    };
+    (source.target.classes.len() == 2 || (source.target.classes.len() < 2 && classes.len() <= 2))
+        && !source.holds_percentages(scores)
+        && decisions.iter().zip(source.rows).any(is_low)
 }
 
-/// A column of class names, one for each row of the split.
+/// A column of class names, one for each row of the split. A row without an answer has an empty one.
 pub fn names(source: &PredictionTable, column: &Column) -> Result<Vec<String>> {
-    let name = |&row: &usize| match unguard_formula(column.cell(row).text().trim()) {
-        "" => Err(Error::new(
-            source.table.cell_place(row, column),
-            "the prediction is empty",
-            "give every row a predicted class",
-        )),
-        name => Ok(name.to_owned()),
+    let name = |&row: &usize| {
+        listed::name_in(column.cell(row)).ok_or_else(|| {
+            let cause = "the prediction is a list of several classes, and multi_label predictions are not supported";
+            Error::new(source.table.cell_place(row, column), cause, "give each row one class")
+        })
     };
     source.rows.iter().map(name).collect()
 }

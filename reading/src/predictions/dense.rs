@@ -1,7 +1,5 @@
 //! Files with a score for every class: a column each, a list in one column, or a bare matrix.
 
-use std::collections::HashSet;
-
 use azimuth_domain::{Error, Result, list_names};
 use azimuth_formats::{Cell, Column, Table, Values, unguard_formula};
 use azimuth_postprocessing::Activation;
@@ -9,47 +7,31 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use serde_json::Value;
 
-use super::{PredictionTable, Predictions};
+pub use super::headers::Claim;
+use super::{PredictionTable, Predictions, headers::class_in_header};
 use crate::{
-    Output, Scale, Scores, column_names,
+    ColumnReading, Output, Role, Scale, Scores,
+    column_names::{self, is_any},
+    join::is_counter,
     scores::{BadRow, activation_of, is_probability, rows_with},
+    values::{holds_fractions, is_numeric},
 };
 
-/// What a header says that its numbers are.
-#[derive(Clone, Copy, PartialEq)]
-enum Claim {
-    Probabilities,
-    Logits,
-    Nothing,
-}
-
-const AFFIXES: [(&str, Claim); 10] = [
-    ("probability", Claim::Probabilities),
-    ("probs", Claim::Probabilities),
-    ("proba", Claim::Probabilities),
-    ("prob", Claim::Probabilities),
-    ("p", Claim::Probabilities),
-    ("logits", Claim::Logits),
-    ("logit", Claim::Logits),
-    ("confidence", Claim::Probabilities),
-    ("score", Claim::Nothing),
-    ("pred", Claim::Nothing),
-];
 /// How many cells show what a column holds. A bad cell among them, or after them, is then an error.
 const SAMPLE_CELLS: usize = 50;
 /// How many rows are gathered from the columns at once, so that they stay in the cache.
 const BLOCK_ROWS: usize = 128;
 
-pub fn is_numeric(column: &Column) -> bool {
-    let sample = column.cells().filter(|cell| !cell.is_blank()).take(SAMPLE_CELLS);
-    sample.clone().filter(|cell| cell.number().is_some()).count() * 2 > sample.count()
-}
-
-/// Whether a column holds fractions or lists, which cannot be class indices.
+/// Whether a column holds fractions, or lists or objects of numbers, which cannot be classes.
 pub fn holds_scores(column: &Column) -> bool {
-    let is_fraction = |cell: Cell| cell.number().is_some_and(|number| number.fract() != 0.0 && number.is_finite());
-    column.cells().next().is_some_and(|cell| cell.nested().is_some())
-        || (is_numeric(column) && column.cells().any(is_fraction))
+    let lists_numbers = |value: &Value| match value {
+        Value::Array(items) if items.len() == 1 => items[0].is_f64() || items[0].is_array() || items[0].is_object(),
+        Value::Array(items) => items.iter().any(|item| !item.is_string() || Cell::from(item).number().is_some()),
+        _ => value
+            .as_object()
+            .is_some_and(|fields| fields.values().all(|score| score.is_null() || Cell::from(score).number().is_some())),
+    };
+    column.cells().next().and_then(Cell::nested).is_some_and(|value| lists_numbers(&value)) || holds_fractions(column)
 }
 
 /// Whether a column of a predictions file only repeats the data or numbers the rows.
@@ -58,6 +40,7 @@ pub fn is_bookkeeping(source: &PredictionTable, column: &Column) -> bool {
         column_names::ID,
         column_names::TEXT,
         column_names::LABEL,
+        column_names::LIKELY_LABEL,
         &["row", "index", "Unnamed: 0", "__index_level_0__", "classes"],
     ]
     .concat();
@@ -66,9 +49,11 @@ pub fn is_bookkeeping(source: &PredictionTable, column: &Column) -> bool {
             && source.table.columns.iter().any(|other| !other.name.is_empty())
     };
     match column.name.is_empty() {
-        true => is_index(),
+        true => is_index() || (source.table.columns.len() > 1 && is_counter(column) && source.table.rows() > 3),
         false => {
-            source.target.table.names().any(|name| column.is_named(name))
+            // A competition's submission has its scores under the header of the labels.
+            let is_like_label = source.target.label_column.is_some_and(|name| column.is_named(name));
+            (source.target.table.names().any(|name| column.is_named(name)) && !(is_like_label && holds_scores(column)))
                 || (names.iter().any(|name| column.is_named(name)) && !holds_scores(column))
         }
     }
@@ -89,27 +74,20 @@ fn score(cell: Cell) -> Result<f32, String> {
     }
 }
 
-/// The class that a header names, without a prefix or suffix such as `prob_`.
-fn class_in_header<'a>(header: &'a str, known: &[String]) -> (&'a str, Option<Claim>) {
-    let header = unguard_formula(header);
-    let separators = ['_', ' ', '.', ':', '-'];
-    let strip = |(affix, claim): &(&str, Claim)| {
-        let before = header
-            .split_once(separators)
-            .filter(|(first, _)| first.eq_ignore_ascii_case(affix))
-            .map(|(_, class)| class);
-        let after =
-            header.rsplit_once(separators).filter(|(_, last)| last.eq_ignore_ascii_case(affix)).map(|(class, _)| class);
-        Some((before.or(after)?, Some(*claim)))
-    };
-    let is_known = known.iter().any(|class| class.eq_ignore_ascii_case(header));
-    AFFIXES.iter().find_map(strip).filter(|_| !is_known).unwrap_or((header, None))
-}
-
-/// The scores for every class, if the table has them. `stated` is the column with the predicted class.
-pub fn read(source: &PredictionTable, stated: Option<&Column>) -> Result<Option<Predictions>> {
+/// The scores for every class, if the table has them. `stated` is the column with the predicted class, and
+/// `confidence` the one with its probability.
+pub fn read(
+    source: &PredictionTable,
+    stated: Option<&Column>,
+    confidence: Option<&Column>,
+) -> Result<Option<Predictions>> {
     let table = source.table;
-    let is_list = |column: &&Column| column.cells().take(SAMPLE_CELLS).any(|cell| cell.nested().is_some());
+    let is_taken =
+        |column: &Column| [stated, confidence].into_iter().flatten().any(|taken| std::ptr::eq(column, taken));
+    let is_list = |column: &&Column| {
+        let is_nested = column.cells().take(SAMPLE_CELLS).any(|cell| cell.nested().is_some());
+        is_nested && !is_taken(column) && (!column.name.is_empty() || holds_scores(column))
+    };
     let lists = [
         (column_names::PROBABILITIES, Claim::Probabilities),
         (&["logits"], Claim::Logits),
@@ -122,20 +100,43 @@ pub fn read(source: &PredictionTable, stated: Option<&Column>) -> Result<Option<
             return from_lists(source, column, claim).map(Some);
         }
     }
-    let candidates = table
-        .columns
-        .iter()
-        .filter(|column| !source.is_data_column(column) && stated.is_none_or(|stated| !std::ptr::eq(*column, stated)));
-    match class_columns(source, candidates.collect(), stated.is_some()) {
-        columns if columns.is_empty() => Ok(None),
-        columns => from_columns(source, &columns).map(Some),
+    let candidates = table.columns.iter().filter(|column| !source.is_data_column(column) && !is_taken(column));
+    let columns = class_columns(source, candidates.collect(), stated.is_some());
+    if stated.is_none() && are_of_several_models(source, &columns) {
+        let (Some(column), models) = source.pick(&columns) else { return Ok(None) };
+        let roles = columns
+            .iter()
+            .map(|column| source.role(column, Role::Scores, "each rises with the others, so each is one model's"));
+        return Ok(Some(Predictions { models, columns: roles.collect(), ..from_columns(source, &[column])? }));
     }
+    if columns.is_empty() { Ok(None) } else { from_columns(source, &columns).map(Some) }
+}
+
+/// Whether these columns are one probability each from several models of two classes. The scores of two classes
+/// would move against each other.
+fn are_of_several_models(source: &PredictionTable, columns: &[&Column]) -> bool {
+    let [first, second, ..] = columns else { return false };
+    let pairs: Vec<(f64, f64)> =
+        first.cells().zip(second.cells()).take(1000).filter_map(|(a, b)| a.number().zip(b.number())).collect();
+    let agreeing = pairs.iter().filter(|(a, b)| (*a > 0.5) == (*b > 0.5)).count();
+    let names_class = |column: &&Column| source.known.find(class_in_header(&column.name, source.known).0).is_some();
+    let are_shares = pairs.iter().all(|&(a, b)| is_probability(a as f32) && is_probability(b as f32));
+    let has_both_sides = pairs.iter().any(|(a, b)| a.min(*b) > 0.5) && pairs.iter().any(|(a, b)| a.max(*b) < 0.5);
+    source.target.classes.len() == 2
+        && !columns.iter().any(names_class)
+        && are_shares
+        && has_both_sides
+        && agreeing * 3 > pairs.len() * 2
+}
+
+/// The scores in a column that the user named: a list in each row, or one class's probability.
+pub fn from_column(source: &PredictionTable, column: &Column) -> Result<Predictions> {
+    if holds_fractions(column) { from_columns(source, &[column]) } else { from_lists(source, column, Claim::Nothing) }
 }
 
 fn class_columns<'a>(source: &PredictionTable, candidates: Vec<&'a Column>, has_decisions: bool) -> Vec<&'a Column> {
-    let known = source.target.classes;
-    let lowered: HashSet<String> = known.iter().map(|name| name.to_lowercase()).collect();
-    let names_class = |column: &Column| lowered.contains(&class_in_header(&column.name, known).0.to_lowercase());
+    let known = source.known;
+    let names_class = |column: &Column| known.find(class_in_header(&column.name, known).0).is_some();
     let is_marked =
         |column: &Column| matches!(class_in_header(&column.name, known).1, Some(Claim::Probabilities | Claim::Logits));
     // A class's column that was left empty is a fault to report, not a class to drop.
@@ -147,16 +148,8 @@ fn class_columns<'a>(source: &PredictionTable, candidates: Vec<&'a Column>, has_
     };
     let named = pick(&names_class);
     let all = pick(&|column| match source.inline {
-        true => {
-            names_class(column)
-                || is_marked(column)
-                || column_names::PREDICTION.iter().any(|name| column.is_named(name))
-        }
-        false => {
-            names_class(column)
-                || !(is_bookkeeping(source, column)
-                    || column_names::CONFIDENCE.iter().any(|name| column.is_named(name)))
-        }
+        true => names_class(column) || is_marked(column) || is_any(column, column_names::PREDICTION),
+        false => names_class(column) || !(is_bookkeeping(source, column) || is_any(column, column_names::CONFIDENCE)),
     });
     let sum_error = |columns: &[&Column]| {
         let sum = |row: usize| columns.iter().filter_map(|column| column.cell(row).number()).sum::<f64>();
@@ -172,9 +165,8 @@ fn class_columns<'a>(source: &PredictionTable, candidates: Vec<&'a Column>, has_
         let class = class_in_header(&column.name, known).0;
         let is_of_class = names_class(column)
             || class.parse::<usize>().is_ok()
-            || (known.is_empty() && !column.name.to_lowercase().starts_with("p_"));
-        (is_of_class && (is_marked(column) || columns.len() > 1))
-            || column_names::PREDICTION.iter().any(|name| column.is_named(name))
+            || (source.target.classes.is_empty() && !column.name.to_lowercase().starts_with("p_"));
+        (is_of_class && (is_marked(column) || columns.len() > 1)) || is_any(column, column_names::PREDICTION)
     };
     let is_clear = !(source.inline || has_decisions)
         || columns.iter().any(is_telling)
@@ -202,15 +194,26 @@ pub fn from_columns(source: &PredictionTable, columns: &[&Column]) -> Result<Pre
     if let Some(&index) = rows_with(&values, |value| !value.is_finite()).first() {
         columns.iter().try_for_each(|column| score_in_cell(source.table, column, source.rows[index]).map(drop))?;
     }
-    let headers: Vec<_> = columns.iter().map(|column| class_in_header(&column.name, source.target.classes)).collect();
+    let headers: Vec<_> = columns.iter().map(|column| class_in_header(&column.name, source.known)).collect();
     let shared_affix = headers.iter().all(|(_, claim)| claim.is_some());
     let classes = columns
         .iter()
         .zip(&headers)
         .map(|(column, (class, _))| if shared_affix { class } else { unguard_formula(&column.name) }.to_owned());
-    let classes = headers.iter().all(|(class, _)| !class.is_empty()).then(|| classes.collect());
+    let classes: Option<Vec<String>> = headers.iter().all(|(class, _)| !class.is_empty()).then(|| classes.collect());
     let claim = headers[0].1.filter(|_| shared_affix).unwrap_or(Claim::Nothing);
-    settle(source, values, classes, claim, columns.iter().map(|column| column.name.clone()).collect())
+    let evidence = match (&classes, columns) {
+        (_, [_]) => "it is the only column of scores",
+        (Some(_), _) => "each holds the scores of the class in its header",
+        (None, _) => "they are the file's columns of numbers",
+    };
+    settle(
+        source,
+        values,
+        classes,
+        claim,
+        columns.iter().map(|column| source.role(column, Role::Scores, evidence)).collect(),
+    )
 }
 
 /// Scores from a column of lists, or of objects keyed by class.
@@ -241,6 +244,10 @@ fn from_lists(source: &PredictionTable, column: &Column, claim: Claim) -> Result
                 classes.iter().map(|class| &nested[class]).collect()
             }
             (Value::Object(scores), _) => scores.values().collect(),
+            // A model that is called on one text at a time answers with a batch of one.
+            (Value::Array(batch), _) if batch.len() == 1 && batch[0].is_array() => {
+                batch[0].as_array().into_iter().flatten().collect()
+            }
             (list, _) => list.as_array().into_iter().flatten().collect(),
         };
         if items.is_empty() {
@@ -260,17 +267,21 @@ fn from_lists(source: &PredictionTable, column: &Column, claim: Claim) -> Result
         values,
         classes,
         claim,
-        [Some(column), names_column].into_iter().flatten().map(|column| column.name.clone()).collect(),
+        [Some(column), names_column]
+            .into_iter()
+            .flatten()
+            .map(|column| source.role(column, Role::Scores, "it has a score for each class, or their names"))
+            .collect(),
     )
 }
 
 /// Decides whether the numbers are probabilities or logits, and checks them as such.
-fn settle(
+pub fn settle(
     source: &PredictionTable,
     mut values: Array2<f32>,
     classes: Option<Vec<String>>,
     claim: Claim,
-    columns: Vec<String>,
+    columns: Vec<ColumnReading>,
 ) -> Result<Predictions> {
     let name = &source.table.source;
     let mut notes = Vec::new();

@@ -1,25 +1,33 @@
 //! Predictions that were made elsewhere and saved in a file.
 
+mod choice;
 mod classes;
 mod dense;
-mod join;
+mod file;
+mod headers;
+mod listed;
 mod ranked;
 mod spans;
 
-use std::path::Path;
-
-use azimuth_domain::{Error, Result, Task, list_names};
-use azimuth_formats::{Column, ReadOptions, Table, Texts};
+use azimuth_domain::{Error, Result, SplitName, Task};
+use azimuth_formats::{Column, Header, Table, Texts};
+pub(crate) use file::fit_rows;
+pub use file::read_file;
+pub(crate) use listed::holds_scored_classes;
 
 use crate::{
-    Output, column_names,
-    entities::{EntityOptions, Side},
-    importers,
+    ColumnReading, FileReading, Output, Role,
+    classes::Matcher,
+    column_names,
+    entities::{EntityOptions, Offsets},
+    rows::{Columns, RawGold},
 };
 
 /// The rows that predictions must be matched to.
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
+    /// Their split.
+    pub split: SplitName,
     /// The data file, with any rows that were dropped.
     pub table: &'a Table,
     /// The table's rows that are in the split.
@@ -34,8 +42,18 @@ pub struct Target<'a> {
     pub id_column: Option<&'a str>,
     /// The class names known so far, or the names of numbered tags.
     pub classes: &'a [String],
+    /// The right answers.
+    pub gold: &'a RawGold,
     /// The task that the rows' labels are for, if they have any.
     pub task: Option<Task>,
+    /// What the user has said about columns.
+    pub columns: &'a Columns,
+    /// The same, as it applies to the data's own table.
+    pub own_columns: &'a Columns,
+    /// Whether files have headers.
+    pub header: Header,
+    /// Nothing else gives predictions, so the data is the place to look for them.
+    pub has_own_predictions: bool,
     /// How to read predicted entities.
     pub options: EntityOptions,
 }
@@ -45,143 +63,164 @@ pub struct Target<'a> {
 pub struct Predictions {
     /// The answers.
     pub output: Output,
-    /// The headers of the columns that they came from.
-    pub columns: Vec<String>,
+    /// The columns that they came from.
+    pub columns: Vec<ColumnReading>,
+    /// If the table has the predictions of several models, the column of each. These answers are the first one's.
+    pub models: Vec<String>,
     /// What was assumed, for the user to see.
     pub notes: Vec<String>,
     /// What was clear, stated so that it can be checked.
     pub remarks: Vec<String>,
+    /// How their file was read, unless it is the data.
+    pub reading: Option<FileReading>,
     /// The file without its cells, and its row for each row of the split, to name places in errors.
     origin: Option<(Table, Vec<usize>)>,
 }
 
 impl Predictions {
-    fn new(output: Output, columns: Vec<String>) -> Self {
-        Self { output, columns, notes: Vec::new(), remarks: Vec::new(), origin: None }
+    fn new(output: Output, columns: Vec<ColumnReading>) -> Self {
+        Self {
+            output,
+            columns,
+            models: Vec::new(),
+            notes: Vec::new(),
+            remarks: Vec::new(),
+            reading: None,
+            origin: None,
+        }
     }
 
     /// Names the cell that one row's prediction came from, if that is known.
     pub fn place(&self, row: usize) -> Option<String> {
         let (table, rows) = self.origin.as_ref()?;
         let place = table.place(rows[row]);
-        let column = self.columns.first()?;
-        Some(if column.is_empty() { place } else { format!("{place}, column {column:?}") })
+        let column = self.columns.iter().find(|column| column.role == Role::Prediction).or(self.columns.first())?;
+        Some(if column.name.starts_with("column ") { place } else { format!("{place}, column {:?}", column.name) })
+    }
+
+    /// The file's row for each row of the split.
+    pub fn file_rows(&self) -> &[usize] {
+        self.origin.as_ref().map_or(&[], |(_, rows)| rows)
     }
 }
 
 /// A table being read as predictions, once its rows are matched to the split's.
+#[derive(Clone, Copy)]
 struct PredictionTable<'a> {
     table: &'a Table,
     /// The table's row for each row of the split.
     rows: &'a [usize],
+    /// The indices of the columns by which they were matched.
+    keys: &'a [usize],
     target: Target<'a>,
+    /// The classes known so far.
+    known: &'a Matcher,
+    /// The columns that the user named as predictions.
+    stated: &'a [String],
+    /// The one that the user named as the confidence.
+    stated_confidence: Option<&'a str>,
+    /// Of several models' columns, the one to read.
+    model: Option<&'a str>,
     /// The table is the data itself, so only columns that clearly hold predictions count.
     inline: bool,
-    /// The table is a labelling tool's export of entities.
+    /// The table is a labelling tool's export.
     is_export: bool,
+    /// What that tool's offsets count.
+    presumed_offsets: Option<Offsets>,
+    /// Only their order told the table's gold tags from its predicted ones.
+    is_by_order: bool,
 }
 
-impl PredictionTable<'_> {
-    /// Whether the data already uses this column as its text, label or id.
+impl<'a> PredictionTable<'a> {
+    /// Whether a column is already the data's text, label or id, or what the rows were matched by.
     fn is_data_column(&self, column: &Column) -> bool {
         let target = self.target;
-        self.inline && [Some(target.text_column), target.label_column, target.id_column].contains(&Some(&column.name))
+        let is_own = self.inline
+            && [Some(target.text_column), target.label_column, target.id_column].contains(&Some(&column.name));
+        is_own || self.table.index_of(column).is_some_and(|index| self.keys.contains(&index))
+    }
+
+    fn role(&self, column: &Column, role: Role, evidence: &str) -> ColumnReading {
+        ColumnReading::new(self.table, column, role, evidence)
+    }
+
+    /// The column that the user named with `flag`. The data need not have one that is meant for another file.
+    fn require(&self, name: &str, flag: &str) -> Result<Option<&'a Column>> {
+        if self.inline && !self.target.has_own_predictions {
+            self.table.locate(name)
+        } else {
+            self.table.require(name, flag).map(Some)
+        }
+    }
+
+    /// The columns that the user named as predictions.
+    fn stated_columns(&self) -> Result<Vec<&'a Column>> {
+        self.stated.iter().filter_map(|name| self.require(name, "--prediction-column").transpose()).collect()
+    }
+
+    /// Of these models' columns, the one to read, and all their names if there are several.
+    fn pick(&self, columns: &[&'a Column]) -> (Option<&'a Column>, Vec<String>) {
+        let names: Vec<String> = columns.iter().map(|column| self.table.title(column)).collect();
+        let index = names.iter().position(|name| Some(name.as_str()) == self.model).unwrap_or(0);
+        (columns.get(index).copied(), if names.len() > 1 { names } else { Vec::new() })
     }
 
     /// For each row of the split, whether a column holds what the data's label column does.
     fn agrees_with_gold(&self, column: &Column) -> Option<impl Iterator<Item = bool>> {
         let gold = self.target.table.find(self.target.label_column?).ok()??;
-        Some(
-            self.rows
-                .iter()
-                .zip(self.target.kept)
-                .map(move |(&theirs, &ours)| column.cell(theirs).text().trim() == gold.cell(ours).text().trim()),
-        )
+        let pairs = self.rows.iter().zip(self.target.kept);
+        Some(pairs.map(move |(&theirs, &ours)| column.cell(theirs).text().trim() == gold.cell(ours).text().trim()))
     }
 
     /// Guards against scoring the labels against themselves. If `column` is not named as a prediction and equals the
     /// labels throughout, that is an error when another column could be the prediction, and a note otherwise.
     fn check_not_gold(&self, column: &Column, could_be_prediction: impl Fn(&Column) -> bool) -> Result<Vec<String>> {
-        let repeats_gold = !column_names::says_predicted(&column.name)
-            && self.agrees_with_gold(column).is_some_and(|mut rows| rows.all(|agrees| agrees));
-        let cause = format!("column {:?} equals the labels in every row", column.name);
-        match self
-            .table
-            .columns
-            .iter()
-            .find(|other| repeats_gold && !std::ptr::eq(*other, column) && could_be_prediction(other))
-        {
-            Some(other) => Err(Error::new(
-                &self.table.source,
-                cause,
-                format!("if {:?} holds the predictions, rename it to \"prediction\"", other.name),
-            )),
-            None => Ok(Vec::from_iter(
-                repeats_gold.then(|| format!("{}: {cause}; check that it holds predictions", self.table.source)),
-            )),
+        let is_named = column_names::says_predicted(&column.name) || !self.stated.is_empty();
+        if is_named || !self.agrees_with_gold(column).is_some_and(|mut rows| rows.all(|agrees| agrees)) {
+            return Ok(Vec::new());
         }
-    }
-
-    /// A copy of the labels beside the predictions shows whether the rows were matched rightly.
-    fn check_label_copy(&self, found: &mut Predictions) {
-        let copy = self
-            .target
-            .label_column
-            .and_then(|name| self.table.find(name).ok()?)
-            .filter(|column| !found.columns.contains(&column.name));
-        let agreement: Vec<bool> =
-            copy.and_then(|column| self.agrees_with_gold(column)).into_iter().flatten().collect();
-        // With no agreement at all, the copy is only spelled differently, as indices for names.
-        if let Some(first) = agreement.iter().position(|agrees| !agrees).filter(|_| agreement.contains(&true)) {
-            let count = agreement.iter().filter(|agrees| !**agrees).count();
-            found.notes.push(format!("{}: its label differs from the data's, as in {count} row(s) in all; check that both files are in the same order", self.table.place(self.rows[first])));
+        let (source, cause) =
+            (&self.table.source, format!("column {:?} equals the labels in every row", self.table.title(column)));
+        let is_rival = |other: &&Column| {
+            !std::ptr::eq(*other, column) && !self.is_data_column(other) && could_be_prediction(other)
+        };
+        match self.table.columns.iter().find(is_rival) {
+            Some(other) => {
+                let fix =
+                    format!("if {:?} holds the predictions, name it with --prediction-column", self.table.title(other));
+                Err(Error::new(source, cause, fix))
+            }
+            None => Ok(vec![format!("{source}: {cause}; check that it holds predictions")]),
         }
     }
 
     fn read(&self) -> Result<Option<Predictions>> {
-        let found = spans::read(self)?.map_or_else(|| classes::read(self), |found| Ok(Some(found)))?;
+        // What does not suit the task is still read, for the error that says so.
+        let readers: [fn(&PredictionTable) -> Result<Option<Predictions>>; 2] = match self.target.task {
+            Some(Task::Classification) => [classes::read, spans::read],
+            Some(Task::Ner) | None => [spans::read, classes::read],
+        };
+        let found = readers.into_iter().find_map(|read| read(self).transpose()).transpose()?;
         let table = Table { source: self.table.source.clone(), lines: self.table.lines.clone(), ..Table::default() };
         Ok(found.map(|found| Predictions { origin: Some((table, self.rows.to_vec())), ..found }))
     }
 }
 
-/// The predictions that stand in the data file itself, if there are any.
-pub fn read_inline(target: Target) -> Result<Option<Predictions>> {
-    PredictionTable { table: target.table, rows: target.kept, target, inline: true, is_export: false }.read()
-}
-
-/// Reads a file of predictions with `read_table`, and matches its rows to the split's.
-pub fn read_file(
-    path: &Path,
-    target: Target,
-    encoding: Option<&str>,
-    read_table: impl Fn(&Path, ReadOptions) -> Result<Table>,
-) -> Result<Predictions> {
-    let mut expected = column_names::all();
-    expected.push(target.text_column);
-    let mut table =
-        read_table(path, ReadOptions { encoding, expected_columns: &expected, class_names: target.classes })?;
-    if join::lacks_header(&table, target) {
-        table = table.without_header().unwrap_or(table);
+/// The predictions that stand in the data file itself, if there are any. `model` picks one of several columns.
+pub fn read_inline(target: Target, model: Option<&str>) -> Result<Option<Predictions>> {
+    PredictionTable {
+        table: target.table,
+        rows: target.kept,
+        keys: &[],
+        target,
+        known: &Matcher::new(target.classes),
+        stated: target.own_columns.predictions(),
+        stated_confidence: target.own_columns.confidence.as_deref(),
+        model,
+        inline: true,
+        is_export: false,
+        presumed_offsets: None,
+        is_by_order: false,
     }
-    let export = match target.task {
-        Some(Task::Classification) => None,
-        Some(Task::Ner) | None => importers::rewrite(&mut table, Side::Predictions, None, true)?,
-    };
-    let is_data_file = path.canonicalize().ok() == Path::new(&target.table.source).canonicalize().ok();
-    let rows = join::rows_for(&table, target)?;
-    let source =
-        PredictionTable { table: &table, rows: &rows, target, inline: is_data_file, is_export: export.is_some() };
-    let mut found = source.read()?.ok_or_else(|| {
-        let fix = "give a probability column per class, or a column named prediction, probabilities, Pred1 or predicted_entities";
-        Error::new(&table.source, format!("no predictions among the columns {}", list_names(table.names())), fix)
-    })?;
-    if !is_data_file {
-        if !matches!(found.output, Output::Entities(_)) {
-            source.check_label_copy(&mut found);
-        }
-        found.notes.splice(..0, table.notes);
-        found.remarks.splice(..0, export.map(|export| export.note));
-    }
-    Ok(found)
+    .read()
 }

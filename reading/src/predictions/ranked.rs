@@ -5,7 +5,7 @@ use azimuth_formats::{Column, unguard_formula};
 
 use super::{PredictionTable, Predictions, dense::score_in_cell};
 use crate::{
-    Output,
+    Output, Role,
     scores::{is_probability, sum_tolerance},
 };
 
@@ -22,29 +22,54 @@ pub fn read_numbered(source: &PredictionTable) -> Result<Option<Predictions>> {
     if pairs.iter().all(|(names, scores)| scores.is_none() && super::dense::holds_scores(names)) {
         return Ok(None);
     }
-    let columns = pairs
+    // No class has two ranks in one row, so these are the answers of two models.
+    if let [(first, None), (second, None), ..] = pairs[..]
+        && first.cells().zip(second.cells()).any(|(a, b)| a == b && !a.is_blank())
+    {
+        return Ok(None);
+    }
+    let roles = pairs
         .iter()
-        .flat_map(|(names, scores)| [Some(*names), *scores])
-        .flatten()
-        .map(|column| column.name.clone())
-        .collect();
+        .flat_map(|(names, scores)| [Some((*names, Role::Prediction)), scores.map(|scores| (scores, Role::Scores))]);
+    let columns = roles.flatten().map(|(column, role)| source.role(column, role, "its header gives a rank")).collect();
     let has_scores =
         pairs.iter().filter_map(|(_, scores)| *scores).any(|scores| scores.cells().any(|cell| !cell.is_blank()));
     if !has_scores {
         return Ok(Some(Predictions::new(Output::Labels(super::classes::names(source, pairs[0].0)?), columns)));
     }
-    let ranked = source.rows.iter().map(|&row| read_row(source, &pairs, row)).collect::<Result<_>>()?;
-    checked(source, ranked, columns).map(Some)
+    let mut ranked: Vec<_> = source.rows.iter().map(|&row| read_row(source, &pairs, row)).collect::<Result<_>>()?;
+    check(source, &mut ranked)?;
+    Ok(Some(Predictions::new(Output::Ranked(ranked), columns)))
 }
 
-/// A predicted class with its confidence.
-pub fn read_top(source: &PredictionTable, decisions: Vec<String>, confidence: &Column) -> Result<Predictions> {
-    let entry = |(name, &row): (String, &usize)| Ok(vec![(name, probability(source, confidence, row)?)]);
-    checked(
-        source,
-        decisions.into_iter().zip(source.rows).map(entry).collect::<Result<_>>()?,
-        vec![confidence.name.clone()],
-    )
+/// A predicted class with its confidence. `evidence` says why that column is the confidence.
+pub fn read_top(
+    source: &PredictionTable,
+    decisions: Vec<String>,
+    confidence: &Column,
+    evidence: &str,
+) -> Result<Predictions> {
+    let are_percentages = source.holds_percentages(confidence);
+    let entry = |(name, &row): (String, &usize)| {
+        // A call that failed has no confidence either.
+        let has_no_answer = confidence.cell(row).is_blank() && source.known.find(&name).is_none();
+        let score = match (has_no_answer, are_percentages) {
+            (true, _) => 0.0,
+            (_, true) => score_in_cell(source.table, confidence, row)? / 100.0,
+            _ => probability(source, confidence, row)?,
+        };
+        Ok(vec![(name, score)])
+    };
+    let ranked = decisions.into_iter().zip(source.rows).map(entry).collect::<Result<_>>()?;
+    let mut found = Predictions::new(Output::Ranked(ranked), vec![source.role(confidence, Role::Confidence, evidence)]);
+    if are_percentages {
+        found.remarks.push(format!(
+            "{}: column {:?} was read as percentages",
+            source.table.source,
+            source.table.title(confidence)
+        ));
+    }
+    Ok(found)
 }
 
 fn probability(source: &PredictionTable, column: &Column, row: usize) -> Result<f32> {
@@ -61,11 +86,7 @@ fn probability(source: &PredictionTable, column: &Column, row: usize) -> Result<
 fn read_row(source: &PredictionTable, pairs: &[(&Column, Option<&Column>)], row: usize) -> Result<Vec<(String, f32)>> {
     let listed: Vec<_> = pairs.iter().filter(|(names, _)| !names.cell(row).is_blank()).collect();
     if pairs[0].0.cell(row).is_blank() {
-        return Err(Error::new(
-            source.table.cell_place(row, pairs[0].0),
-            "the prediction is empty",
-            "give every row a predicted class",
-        ));
+        return Ok(vec![(String::new(), 0.0)]);
     }
     let mut entries: Vec<(String, f32)> = Vec::new();
     for (names, scores) in &listed {
@@ -84,10 +105,16 @@ fn read_row(source: &PredictionTable, pairs: &[(&Column, Option<&Column>)], row:
     Ok(entries)
 }
 
-fn checked(source: &PredictionTable, ranked: Vec<Vec<(String, f32)>>, columns: Vec<String>) -> Result<Predictions> {
+/// Refuses scores that cannot be the probabilities of a row's best classes, and clamps those that only overshoot.
+pub fn check(source: &PredictionTable, ranked: &mut [Vec<(String, f32)>]) -> Result<()> {
     let most_listed = ranked.iter().map(Vec::len).max().unwrap_or(1);
     let tolerance = sum_tolerance(ranked.iter().flatten().map(|(_, score)| *score), most_listed);
-    for (entries, &row) in ranked.iter().zip(source.rows) {
+    for (entries, &row) in ranked.iter_mut().zip(source.rows) {
+        if let Some((_, score)) = entries.iter().find(|(_, score)| !is_probability(*score)) {
+            let cause = format!("the probability {score} is outside 0 to 1");
+            return Err(Error::new(source.table.place(row), cause, "write scores as probabilities"));
+        }
+        entries.iter_mut().for_each(|(_, score)| *score = score.clamp(0.0, 1.0));
         let sum: f32 = entries.iter().map(|(_, score)| score).sum();
         if sum > 1.0 + tolerance {
             return Err(Error::new(
@@ -97,5 +124,5 @@ fn checked(source: &PredictionTable, ranked: Vec<Vec<(String, f32)>>, columns: V
             ));
         }
     }
-    Ok(Predictions::new(Output::Ranked(ranked), columns))
+    Ok(())
 }

@@ -2,12 +2,17 @@
 
 use azimuth_domain::Result;
 use azimuth_formats::Column;
+use azimuth_postprocessing::Span;
 use serde_json::Value;
 
 use super::{PredictionTable, Predictions};
 use crate::{
-    Entities, Output, column_names,
-    entities::{EntityColumn, Found},
+    Entities, Output, Role,
+    column_names::{self, is_any, says_predicted},
+    entities::{EntityColumn, EntityOptions, Found, TagContext},
+    rows::RawGold,
+    tokens,
+    values::{self, holds_lists},
 };
 
 /// The predicted entities, if the table has any.
@@ -15,31 +20,89 @@ pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
     let table = source.table;
     let has_tokens =
         source.target.table.find_any(column_names::TOKENS)?.or(table.find_any(column_names::TOKENS)?).is_some();
+    let has_entities = matches!(source.target.gold, RawGold::Entities(_));
     let could_be = |column: &&Column| {
-        !source.is_data_column(column) && (holds_entities(column) || (holds_tags(column) && has_tokens))
+        let is_tagged = values::holds_tags(column) || (lists_tags(column) && (has_tokens || has_entities));
+        !source.is_data_column(column) && !is_any(column, column_names::TOKENS) && (holds_entities(column) || is_tagged)
     };
-    let named = table.find_any(column_names::PREDICTED_ENTITIES)?.or(table.find_any(column_names::PREDICTED_TAGS)?);
-    let marked = || table.columns.iter().filter(|column| column_names::says_predicted(&column.name)).find(could_be);
+    let free = || table.columns.iter().filter(could_be);
+    let usual = table.find_any(column_names::PREDICTED_ENTITIES)?.or(table.find_any(column_names::PREDICTED_TAGS)?);
     // In a file of its own, a column named like the gold one is the prediction, unless it only repeats the gold.
-    let like_gold = table
-        .find_any(column_names::ENTITIES)?
-        .or(table.find_any(&column_names::TAGS[..if has_tokens { column_names::TAGS.len() } else { 1 }])?);
-    let like_gold = like_gold
-        .filter(|column| !source.inline && (source.is_export || column.cells().all(|cell| cell.nested().is_some())));
-    let bare =
-        table.columns.first().filter(|column| !source.inline && column.name.is_empty() && holds_entities(column));
-    let Some(column) = named.or_else(marked).or(like_gold).or(bare) else { return Ok(None) };
-    let is_tokens = |other: &Column| column_names::TOKENS.iter().any(|name| other.is_named(name));
-    let mut notes = source.check_not_gold(column, |other| could_be(&other) && !is_tokens(other))?;
+    let like_gold = table.find_any(column_names::ENTITIES)?.or(table.find_any(column_names::TAGS)?.filter(could_be));
+    let like_gold =
+        like_gold.filter(|column| !source.inline && (source.is_export || could_be(column) || holds_lists(column)));
+    let mut choices = [
+        (source.stated_columns()?.into_iter().filter(could_be).collect(), "it was named"),
+        (Vec::from_iter(usual), "it has a usual header for that"),
+        (
+            free().filter(|column| says_predicted(&column.name)).collect(),
+            "its header says so, and it holds entities or tags",
+        ),
+        (Vec::from_iter(like_gold), "it holds the file's entities or tags"),
+        (free().filter(|_| !source.inline).take(1).collect(), "it holds the file's entities or tags"),
+    ]
+    .into_iter();
+    let Some((columns, mut evidence)) = choices.find(|(columns, _)| !columns.is_empty()) else { return Ok(None) };
+    let (Some(mut column), models) = source.pick(&columns) else { return Ok(None) };
 
-    let is_spans =
-        column_names::PREDICTED_ENTITIES.iter().chain(column_names::ENTITIES).any(|name| column.is_named(name));
-    let (texts, options) = (source.target.texts, source.target.options);
-    let entities = EntityColumn { table, column, rows: source.rows, texts, options };
-    let found = if is_spans || holds_entities(column) { entities.spans()? } else { from_tags(source, entities)? };
+    let mut notes = source.check_not_gold(column, |other| could_be(&other))?;
+    let mut found = entities_in(source, column)?;
+    if let Some(first) = table.find("ner_tags")?.filter(|_| source.is_by_order && models.is_empty()) {
+        let of_first = entities_in(source, first)?;
+        if let Some(reason) = prefers_first(source, &of_first, &found, &mut notes) {
+            (column, found, evidence) = (first, of_first, reason);
+        }
+    }
     notes.extend(found.warnings);
-    let output = Output::Entities(Entities { spans: found.spans, types: None });
-    Ok(Some(Predictions { notes, remarks: found.notes, ..Predictions::new(output, vec![column.name.clone()]) }))
+    let output = Output::Entities(Entities {
+        spans: found.spans.into_iter().map(Option::unwrap_or_default).collect(),
+        types: None,
+    });
+    let used = [column]
+        .into_iter()
+        .chain(columns.into_iter().filter(|_| !models.is_empty()))
+        .chain(table.find(tokens::CONFIDENCES)?);
+    let roles = used.map(|column| source.role(column, Role::Prediction, evidence)).collect();
+    Ok(Some(Predictions { notes, remarks: found.notes, models, ..Predictions::new(output, roles) }))
+}
+
+/// A file with two columns of tags usually has the gold ones first. The data shows when it has not, and this says how.
+fn prefers_first(
+    source: &PredictionTable,
+    first: &Found,
+    second: &Found,
+    notes: &mut Vec<String>,
+) -> Option<&'static str> {
+    let RawGold::Entities(gold) = source.target.gold else { return None };
+    let extents = |spans: &Option<Vec<Span>>| {
+        Vec::from_iter(spans.iter().flatten().map(|span| (span.start, span.end, span.kind.to_lowercase())))
+    };
+    let pairs = |found: &Found| {
+        Vec::from_iter(
+            gold.iter()
+                .zip(&found.spans)
+                .filter(|(gold, _)| gold.is_some())
+                .map(|(gold, own)| (extents(gold), extents(own))),
+        )
+    };
+    let differing = |found: &Found| pairs(found).iter().filter(|(gold, own)| gold != own).count();
+    let right = |found: &Found| {
+        pairs(found).iter().map(|(gold, own)| own.iter().filter(|span| gold.contains(span)).count()).sum::<usize>()
+    };
+    match differing(first) {
+        0 => None,
+        _ if differing(second) == 0 => Some("the file's other tags equal the data's"),
+        _ if right(second) * 10 < right(first) => {
+            Some("its tags are not the data's, and the file's other tags are few or nested")
+        }
+        count => {
+            notes.push(format!(
+                "{}: its first tags were taken for a copy of the gold ones, but differ from the data's in {count} sentence(s); --prediction-column names the predicted tags",
+                source.table.source
+            ));
+            None
+        }
+    }
 }
 
 fn holds_lists_of(column: &Column, is_item: impl Fn(&Value) -> bool) -> bool {
@@ -49,19 +112,42 @@ fn holds_lists_of(column: &Column, is_item: impl Fn(&Value) -> bool) -> bool {
 }
 
 fn holds_entities(column: &Column) -> bool {
+    let has_offset =
+        |key: &String| key == "mentions" || ["start", "begin"].iter().any(|word| key.to_lowercase().starts_with(word));
     holds_lists_of(column, |item| {
-        item.is_array() || ["mentions", "start", "start_offset"].iter().any(|key| item.get(key).is_some())
+        item[2].is_number()
+            || item[2].is_string()
+            || item.as_object().is_some_and(|fields| fields.keys().any(has_offset))
     })
 }
 
-fn holds_tags(column: &Column) -> bool {
-    holds_lists_of(column, |item| item.is_string() || item.is_u64())
+fn lists_tags(column: &Column) -> bool {
+    holds_lists_of(column, |item| item.is_string() || item.is_i64())
 }
 
-fn from_tags(source: &PredictionTable, entities: EntityColumn) -> Result<Found> {
-    let target = source.target;
-    let (theirs, ours) = (source.table.find_any(column_names::TOKENS)?, target.table.find_any(column_names::TOKENS)?);
-    let gold_names = target.label_column.and_then(|name| target.table.find(name).ok()??.class_names.as_deref());
-    let tokens = theirs.map(|column| (column, source.rows)).or(ours.map(|column| (column, target.kept)));
-    entities.tags(tokens, gold_names.or(Some(target.classes)))
+fn entities_in(source: &PredictionTable, column: &Column) -> Result<Found> {
+    let PredictionTable { table, target, .. } = *source;
+    let data_tokens = target
+        .table
+        .find_any(column_names::TOKENS)?
+        .filter(|column| holds_lists(column))
+        .map(|column| (column, target.kept));
+    let tokens =
+        table.find_any(column_names::TOKENS)?.filter(|column| holds_lists(column)).map(|column| (column, source.rows));
+    let options = EntityOptions { presumed_offsets: source.presumed_offsets, ..target.options };
+    let entities =
+        EntityColumn { table, column, rows: source.rows, texts: target.texts, tokens: tokens.or(data_tokens), options };
+    if is_any(column, column_names::PREDICTED_ENTITIES)
+        || is_any(column, column_names::ENTITIES)
+        || holds_entities(column)
+    {
+        return entities.spans();
+    }
+    let gold = target.label_column.and_then(|name| target.table.find(name).ok()?).filter(|gold| !holds_entities(gold));
+    entities.tags(TagContext {
+        names: gold.and_then(|gold| gold.class_names.as_deref()).or(Some(target.classes)),
+        gold: gold.map(|gold| (gold, target.kept)),
+        data_tokens,
+        confidences: table.find(tokens::CONFIDENCES)?,
+    })
 }

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use azimuth_domain::{Error, Result, list_names};
 use azimuth_formats::{Cell, Column, Table, Texts, Values};
 use serde_json::Value;
-use unicode_normalization::UnicodeNormalization;
 
 use super::{Ids, RawGold};
+use crate::classes::plain_name;
 
 /// About 300 pages. A longer cell is rather a whole file that lost its line ends or a quote.
 const MOST_TEXT_CHARACTERS: usize = 1_000_000;
@@ -20,33 +20,55 @@ pub fn check_lengths(table: &Table, texts: &Texts, kept: &[usize]) -> Result<()>
     })
 }
 
+/// Each row's label, which is empty if it has none.
 pub fn read_labels(table: &Table, column: &Column, kept: &[usize]) -> Result<RawGold> {
     let mut labels = Texts::default();
-    for text in kept.iter().map(|&row| column.cell(row).text()) {
-        match text.is_ascii() {
-            true => labels.push(text.trim()),
-            false => labels.push(&text.trim().nfc().collect::<String>()),
+    for &row in kept {
+        let cell = column.cell(row);
+        // A class may be called "[x]", so only a typed list, or a list of strings, is taken for one.
+        let nested =
+            cell.nested().filter(|value| !matches!(cell, Cell::Text(_)) || value[0].is_string() || cell.text() == "[]");
+        match nested {
+            Some(value) => labels.push(&plain_name(
+                &single_label(&value).map_err(|(cause, fix)| Error::new(table.cell_place(row, column), cause, fix))?,
+            )),
+            None => labels.push(&plain_name(&cell.text())),
         }
     }
     // Hugging Face marks the rows of an unlabelled split with -1.
-    if labels.iter().all(str::is_empty) || labels.iter().all(|label| label == "-1") {
-        return Ok(RawGold::None);
+    let is_unlabelled = labels.iter().all(|label| label.is_empty() || label == "-1");
+    Ok(if is_unlabelled { RawGold::None } else { RawGold::Labels(labels) })
+}
+
+/// The one class in a list of names, in a one-hot list, or in an object with a 0 or 1 for each class.
+/// An error is its cause and its fix.
+fn single_label(value: &Value) -> Result<String, (String, &'static str)> {
+    let flag =
+        |value: &Value| value.as_f64().or(value.as_bool().map(f64::from)).filter(|flag| [0.0, 1.0].contains(flag));
+    let is_set = |value: &Value| flag(value) == Some(1.0);
+    let names: Vec<String> = match value {
+        Value::Array(items) if items.len() > 1 && items.iter().all(|item| flag(item).is_some()) => {
+            (0..items.len()).filter(|&index| is_set(&items[index])).map(|index| index.to_string()).collect()
+        }
+        Value::Array(items) if items.iter().all(|item| !item.is_array() && !item.is_object()) => {
+            items.iter().map(|item| Cell::from(item).text().into_owned()).collect()
+        }
+        Value::Object(classes) if classes.values().all(|item| flag(item).is_some()) => {
+            classes.iter().filter(|(_, item)| is_set(item)).map(|(name, _)| name.clone()).collect()
+        }
+        _ => {
+            let cause = format!("the label {} is not a single class", list_names([value.to_string()]));
+            return Err((cause, "give each row one name or index, or name another column with --label-column"));
+        }
+    };
+    if names.len() > 1 {
+        let cause = format!(
+            "the label is a list of several classes, {}, and multi_label data is not supported",
+            list_names(names)
+        );
+        return Err((cause, "give one class per row; for token tags, add a tokens column"));
     }
-    if let Some(index) = labels.iter().position(str::is_empty) {
-        return Err(Error::new(
-            table.cell_place(kept[index], column),
-            "the label is empty",
-            "label every row, or remove those without a label",
-        ));
-    }
-    if let Some(index) = kept
-        .iter()
-        .position(|&row| matches!(column.cell(row), Cell::List(_) | Cell::Json(Value::Array(_) | Value::Object(_))))
-    {
-        let cause = format!("the label {} is not a single class", list_names([labels.get(index)]));
-        return Err(Error::new(table.cell_place(kept[index], column), cause, "give each row one name or index"));
-    }
-    Ok(RawGold::Labels(labels))
+    Ok(names.into_iter().next().unwrap_or_default())
 }
 
 pub fn read_ids(table: &Table, column: &Column, kept: &[usize]) -> Result<Ids> {

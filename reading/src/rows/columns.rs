@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::column_names;
+
 /// Which column is which. A text or label column left at its default is guessed when the file lacks it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -16,6 +18,18 @@ pub struct Columns {
     pub failed_parsing_reason: String,
     /// A value that identifies a row.
     pub persistent_id: String,
+    /// The predicted class, entities or tags. Each of several is a pipeline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prediction: Option<Names>,
+    /// The probability of the predicted class.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confidence: Option<String>,
+    /// When each row was written.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    /// The id that predictions and labels are matched by: the data's column, then `=` and theirs if it differs.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
     /// The user wrote `text_input`, so it is never guessed.
     #[serde(skip)]
     pub text_is_stated: bool,
@@ -32,8 +46,52 @@ impl Default for Columns {
             label: "label".into(),
             failed_parsing_reason: "failed_parsing_reason".into(),
             persistent_id: "row_idx".into(),
+            prediction: None,
+            confidence: None,
+            time: None,
+            id: None,
             text_is_stated: false,
             label_is_stated: false,
         }
+    }
+}
+
+/// One column's name, or several.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected the name of a column, or a list of them")]
+pub enum Names {
+    /// One.
+    One(String),
+    /// Several.
+    Several(Vec<String>),
+}
+
+impl Columns {
+    /// The columns that were named as predictions.
+    pub fn predictions(&self) -> &[String] {
+        match &self.prediction {
+            None => &[],
+            Some(Names::One(name)) => std::slice::from_ref(name),
+            Some(Names::Several(names)) => names,
+        }
+    }
+
+    /// The id's column in the data, and in a file that is matched to it.
+    pub(crate) fn id_names(&self) -> Option<(&str, &str)> {
+        let id = self.id.as_deref()?;
+        Some(id.split_once('=').unwrap_or((id, id)))
+    }
+
+    /// The headers that files are likely to have.
+    pub fn expected(&self) -> Vec<&str> {
+        let ids = self.id_names().into_iter().flat_map(|(ours, theirs)| [ours, theirs]);
+        let named = [&self.text_input, &self.label]
+            .into_iter()
+            .chain(self.predictions())
+            .chain(&self.confidence)
+            .chain(&self.time);
+        // A number is a position, and as a header it would match the first row of data.
+        let named = named.map(String::as_str).chain(ids).filter(|name| name.parse::<usize>().is_err());
+        column_names::all().into_iter().chain(named).collect()
     }
 }

@@ -3,23 +3,23 @@
 use azimuth_domain::{Error, Notices, Result, Task};
 use azimuth_formats::Table;
 
-use super::{Columns, LoadedTable, RowSettings, roles::Roles};
+use super::{Columns, LoadedTable, roles::Roles};
 use crate::{
     entities::Side,
-    importers::{self, LeftOut},
+    importers::{self, Imported, LeftOut},
 };
 
 /// Makes a plain table of a labelling tool's export.
-pub fn rewrite_export(table: &mut Table, settings: RowSettings, notices: &mut Notices) -> Result<LeftOut> {
-    let wants_entities = match settings.task {
-        Some(Task::Classification) => return Ok(LeftOut::new()),
-        Some(Task::Ner) => true,
-        None => false,
-    };
-    let label = settings.columns.label_is_stated.then_some(settings.columns.label.as_str());
-    let export = importers::rewrite(table, Side::Data, label, wants_entities)?;
+pub fn rewrite_export(
+    table: &mut Table,
+    columns: &Columns,
+    task: Option<Task>,
+    notices: &mut Notices,
+) -> Result<Imported> {
+    let label = columns.label_is_stated.then_some(columns.label.as_str());
+    let export = importers::rewrite(table, Side::Data, label, task)?;
     export.iter().for_each(|export| notices.note(&export.note));
-    Ok(export.map(|export| export.left_out).unwrap_or_default())
+    Ok(export.unwrap_or_default())
 }
 
 /// The rows to analyse. Each reason for dropping some gets one warning.

@@ -5,6 +5,8 @@ use std::{collections::HashMap, sync::OnceLock};
 use azimuth_formats::Texts;
 use azimuth_postprocessing::Span;
 
+use crate::dates::DateForm;
+
 /// A split's persistent ids.
 pub struct Ids {
     /// Each id, as written.
@@ -30,10 +32,10 @@ impl Ids {
 pub enum Gold {
     /// The rows are not labelled.
     None,
-    /// Each row's class.
-    Labels(Vec<u32>),
-    /// Each row's entities.
-    Entities(Vec<Vec<Span>>),
+    /// Each row's class, if it is labelled.
+    Labels(Vec<Option<u32>>),
+    /// Each row's entities, if it is labelled.
+    Entities(Vec<Option<Vec<Span>>>),
 }
 
 /// A column that is kept for filtering and display.
@@ -42,4 +44,12 @@ pub struct Metadata {
     pub name: String,
     /// Its cells, as text.
     pub values: Texts,
+}
+
+/// A metadata column that says when each row was written.
+pub struct TimeColumn {
+    /// Its header.
+    pub name: String,
+    /// How its times are written.
+    pub form: DateForm,
 }

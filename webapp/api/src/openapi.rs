@@ -53,6 +53,9 @@ fn describe(name: &str) -> (Value, &'static str) {
         "finding" => (text, "Keep the rows of the finding with this id."),
         "words_min" => (count, "Keep rows with at least this many words."),
         "words_max" => (count, "Keep rows with at most this many words."),
+        "labelled" => {
+            (json!({"type": "boolean"}), "Keep the rows that have a label, or with false those that have none.")
+        }
         "map_area" => (text, "Keep rows in this box of the map: left, top, right and bottom, in percent."),
         "failed_test" => (one_of(Test::ALL.map(Test::name)), "Keep rows that fail this behavioural test."),
         "failed_edit" => (text, "Keep rows that fail the edit with this name in the config's robustness.edits."),

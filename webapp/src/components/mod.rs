@@ -3,6 +3,7 @@
 pub mod answer;
 pub mod chart;
 pub mod confusion;
+pub mod doubts;
 pub mod edits;
 pub mod entities;
 pub mod entity_changes;

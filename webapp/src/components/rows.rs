@@ -75,10 +75,10 @@ fn table_row(
     let decision = view.decisions().of_row(row).first();
     let name = |class| words::shortened(&words::class_name(view, class), 80);
     let tip = |class| words::tip_for(&words::class_name(view, class));
-    let label = decision
-        .and_then(|decision| decision.label)
-        .filter(|_| shows_label)
-        .map(|label| view! { <td class="class" data-tip=tip(label)><bdi>{name(label)}</bdi></td> });
+    let label = shows_label.then(|| match decision.and_then(|decision| decision.label) {
+        Some(label) => view! { <td class="class" data-tip=tip(label)><bdi>{name(label)}</bdi></td> }.into_any(),
+        None => view! { <td class="class muted">"(no label)"</td> }.into_any(),
+    });
     let prediction = decision.filter(|_| shows_prediction).map(|decision| {
         let top = view.scores().map(|scores| scores.top[row]).filter(|&top| Some(top) != decision.prediction);
         let best = top.map(|top| view! { <div class="muted">"best: "<bdi>{name(top)}</bdi></div> });

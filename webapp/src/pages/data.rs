@@ -1,4 +1,4 @@
-//! Data: what the splits hold, and where they do not match.
+//! Data: what the splits hold, where they do not match, and how their files were read.
 
 use azimuth_analysis::query::warnings::{Lengths, SplitProfile, Warning, WarningKind, warnings};
 use azimuth_api::Location;
@@ -6,7 +6,7 @@ use azimuth_domain::{SplitName, Task};
 use azimuth_engine::Engine;
 use leptos::prelude::*;
 
-use super::{Content, EXPLORE, overlap::overlap};
+use super::{Content, EXPLORE, overlap::overlap, reading::reading};
 use crate::components::{
     Card, block, cell,
     chart::{Axis, Chart, legend},
@@ -50,7 +50,7 @@ pub fn data(engine: &Engine, location: &Location) -> Content {
     let lengths = pair([length_card(&profiles, chosen, location), split_card(engine, &profiles, location)]);
     if warnings.is_empty() {
         let reason = "These rows have no labels, so there are no classes to count or warn about.";
-        return Ok(stack([lengths, Card::new("Classes").holding(empty(reason))]));
+        return Ok(stack([lengths, Card::new("Classes").holding(empty(reason)), reading(&project.reading)]));
     }
     let tile = |warning: &Warning| {
         let (name, all) = (short_name(warning.kind), warning.classes.len());
@@ -75,7 +75,7 @@ pub fn data(engine: &Engine, location: &Location) -> Content {
         Task::Classification => Some(overlap(engine, location)?),
         Task::Ner => None,
     };
-    Ok(stack(parts.into_iter().chain(overlap)))
+    Ok(stack(parts.into_iter().chain(overlap).chain([reading(&project.reading)])))
 }
 
 fn class_card(engine: &Engine, profiles: &[SplitProfile], warnings: &[Warning], location: &Location) -> AnyView {
@@ -212,8 +212,14 @@ fn split_card(engine: &Engine, profiles: &[SplitProfile], location: &Location) -
         profile.classes.iter().map(|class| class.0.len()).filter(|&rows| rows > 0).collect::<Vec<_>>()
     };
     let or_dash = |count: Option<usize>| count.map_or("–".into(), words::count);
-    let lines: [Vec<AnyView>; 7] = [
+    let lines: [Vec<AnyView>; 8] = [
         line("Rows", &|profile, rows| (words::count(profile.lengths.0.len()), rows)),
+        line("Labelled rows", &|profile, rows| {
+            (
+                words::count(engine.project.split(profile.split).map_or(0, |split| split.labelled_rows.len())),
+                rows.and("labelled", true),
+            )
+        }),
         line("Classes in use", &|profile, rows| (or_dash(Some(used(profile).len()).filter(|&count| count > 0)), rows)),
         line("Smallest class", &|profile, rows| (or_dash(used(profile).into_iter().min()), rows)),
         line("Largest class", &|profile, rows| (or_dash(used(profile).into_iter().max()), rows)),

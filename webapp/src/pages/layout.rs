@@ -8,7 +8,7 @@ use azimuth_project::Scope;
 use leptos::prelude::*;
 
 use super::{Content, EXPLORE, MODEL, OVERVIEW, PAGES, Page, Subject, scope_of, status};
-use crate::components::{block, pieces::Message, switch, toggle, words};
+use crate::components::{block, doubts::doubts, pieces::Message, switch, toggle, words};
 
 /// A whole HTML document. `pending` is how many tasks were unfinished before its content was made.
 pub fn document(page: Option<&Page>, engine: &Engine, location: &Location, pending: usize, content: Content) -> String {
@@ -47,6 +47,7 @@ pub fn document(page: Option<&Page>, engine: &Engine, location: &Location, pendi
                     </aside>
                     <main id="content" tabindex="-1">
                         <header class="top"><h1><bdi>{name}</bdi></h1>{switches}</header>
+                        {doubts(engine)}
                         {content}
                     </main>
                 </div>

@@ -13,6 +13,7 @@ mod model;
 mod overlap;
 mod overview;
 mod playground;
+mod reading;
 mod redirects;
 mod reference;
 mod serving;

@@ -107,6 +107,14 @@ fn summary(view: &View, rows: &Location) -> AnyView {
     let classes = view.classes().real().len();
     let classes = (classes > 0).then(|| view.words().class.counted(classes));
     let model = view.pipeline().map(|pipeline| pipeline.description());
+    let labelled = view.split.labelled_rows.len();
+    let unlabelled = view.split.is_partly_labelled().then(|| {
+        format!(
+            "{} without a label, so metrics rest on {}",
+            words::count(view.split.rows() - labelled),
+            words::count(labelled)
+        )
+    });
     let truncated = view.evaluation.as_ref().map(|evaluation| evaluation.truncated_rows()).filter(|&count| count > 0);
     let lacking = match (view.split.is_labelled(), view.evaluation.is_some()) {
         (true, true) => None,
@@ -120,6 +128,7 @@ fn summary(view: &View, rows: &Location) -> AnyView {
     view! {
         <p class="summary">
             <a href=rows.to_string()>{words::counted(view.split.rows(), "row", "rows")}</a>
+            {unlabelled.map(|text| view! { <a href=rows.with("labelled", false).to_string()>{text}</a> })}
             {classes.into_iter().chain(model).map(|part| view! { <span>{part}</span> }).collect_view()}
             {truncated.map(|count| view! { <a href=rows.with("truncated", true).to_string()>{format!("{} truncated", words::count(count))}</a> })}
         </p>
@@ -142,7 +151,9 @@ fn failures(engine: &Engine, scope: Scope) -> AnyView {
 fn warnings(project: &Project, view: &View) -> AnyView {
     let notices =
         project.notices.iter().filter(|notice| notice.kind == NoticeKind::Warning).map(|notice| notice.text.clone());
+    // A doubt has a place of its own, above every page.
     notices
+        .filter(|text| project.reading.doubts.iter().all(|doubt| doubt.text != *text))
         .chain(view.caveats())
         .map(|text| view! { <p class="notice"><b>"Note: "</b>{text}</p> })
         .collect_view()

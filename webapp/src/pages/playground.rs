@@ -38,8 +38,7 @@ pub fn playground(engine: &Engine, location: &Location) -> Content {
     let text = text.replace("\r\n", "\n");
     let mut card = Card::new("Text").hint("The answers follow as you type. Nothing here is stored.");
     if let Some(row) = row {
-        let label =
-            split.labels().map(|labels| format!(", labelled {}", words::name_in(&project.classes, labels[row])));
+        let label = split.label(row).map(|label| format!(", labelled {}", words::name_in(&project.classes, label)));
         let origin = words::shortened(&format!("From row {row}{}", label.unwrap_or_default()), 60);
         card = card.more(origin, &location.page(EXPLORE).with("row", row));
     }

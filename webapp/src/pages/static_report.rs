@@ -10,7 +10,7 @@ use leptos::prelude::*;
 
 use super::{Content, behavioral, calibration, compare, data, model::facts, overview};
 use crate::{
-    components::{Card, findings, words},
+    components::{Card, doubts::doubts, findings, words},
     server::STYLES,
 };
 
@@ -75,6 +75,7 @@ pub fn html_report(engine: &Engine) -> Result<String> {
     let body = view! {
         <main class="report">
             <header class="top"><h1><bdi>{name}</bdi></h1><p class="hint">{concat!("A report by azimuth ", env!("CARGO_PKG_VERSION"))}</p></header>
+            {doubts(engine)}
             {sections}
             {missing}
         </main>

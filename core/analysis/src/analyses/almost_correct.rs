@@ -32,10 +32,8 @@ impl Analysis for AlmostCorrect {
         let (Some(raw), Some(last)) = (evaluation.scores(true), evaluation.scores(false)) else {
             return Err(Unready::Off("these predictions have no scores".into()));
         };
-        let tags = |(row, &label): (usize, &u32)| {
-            if last.preds[row] == label {
-                return TagSet::default();
-            }
+        let tags = |(row, label): (usize, &Option<u32>)| {
+            let Some(label) = label.filter(|&label| last.preds[row] != label) else { return TagSet::default() };
             // A class that ties with a lower one has no rank of its own, as with those that a top-2 file leaves out.
             let probs = raw.probs.row(row);
             let as_good = probs.iter().filter(|&&other| other >= probs[label as usize]).count();

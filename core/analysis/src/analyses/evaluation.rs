@@ -6,7 +6,7 @@ use azimuth_domain::{Classes, Result, Unready};
 use azimuth_engine::{Analysis, Cost, Run};
 use azimuth_postprocessing::{Activation, PostProcessingIO, Span, Trace};
 use azimuth_project::{Project, Scope, dataset::Split, memo::once, pipeline::Predicted};
-use azimuth_reading::Output;
+use azimuth_reading::{Doubt, Output};
 use azimuth_tasks::{
     classification::{self, Losses},
     decisions::Decisions,
@@ -23,6 +23,8 @@ pub struct Evaluation {
     pub preprocessing: Vec<Vec<(String, String)>>,
     /// What the numbers rest on that a reader would not expect.
     pub caveats: Vec<String>,
+    /// What makes a live model's result look like a misread.
+    pub doubt: Option<Doubt>,
     decisions: Decisions,
     /// The model's own decisions, when steps follow it.
     raw_decisions: Option<Decisions>,
@@ -86,13 +88,14 @@ impl Analysis for Predictions {
         let ((split, pipeline), classes) = (run.inputs()?, &run.engine.project.classes);
         let output = pipeline.runner.answers(split.name, split.inputs(), run.watch())?;
         let predicted = Predicted::align(pipeline, split.name, &output, classes)?;
+        let doubt = pipeline.doubt(split, classes, &predicted);
         let raw_entities = match &predicted {
             Predicted::Entities(spans) if pipeline.has_steps() => Some(spans.clone()),
             _ => None,
         };
         let predicted = predicted.postprocess(pipeline, &split.texts.iter().collect::<Vec<_>>())?;
         let caveats = caveats(&output, &predicted, split, classes);
-        let mut evaluation = Evaluation { caveats, ..Evaluation::new(predicted, split, classes) };
+        let mut evaluation = Evaluation { caveats, doubt, ..Evaluation::new(predicted, split, classes) };
         if let Some(spans) = raw_entities {
             let unscored = spans.iter().flatten().filter(|span| span.score.is_none()).count();
             evaluation.caveats.extend(
@@ -129,6 +132,7 @@ impl Evaluation {
             truncated,
             preprocessing: Vec::new(),
             caveats: Vec::new(),
+            doubt: None,
             decisions,
             raw_decisions,
             raw_entities: None,
@@ -156,8 +160,12 @@ fn caveats(output: &Output, predicted: &Predicted, split: &Split, classes: &Clas
     if raw.activation == Activation::Sigmoid {
         caveats.push("the scores do not sum to 1, so each class is taken to be scored on its own".into());
     }
-    let overruled =
-        raw.preds.iter().zip(&raw.top).filter(|(pred, top)| pred != top && **pred != classes.rejection()).count();
+    let overruled = raw
+        .preds
+        .iter()
+        .zip(&raw.top)
+        .filter(|(pred, top)| pred != top && **pred != classes.rejection() && Some(**pred) != classes.no_class())
+        .count();
     if overruled > 0 {
         caveats.push(format!("in {overruled} row(s) the stated prediction is not the class with the highest score, and the stated one is used; if that is unexpected, check the class order"));
     }

@@ -28,7 +28,7 @@ impl Analysis for Scoring {
         let evaluation = run.engine.result::<Predictions>(run.scope)?;
         let scored = Scored {
             decisions: evaluation.decisions(false),
-            rows: &Vec::from_iter(0..split.rows()),
+            rows: &split.labelled_rows,
             classes: &project.classes,
             losses: evaluation.losses(split, false),
             documents: split.resampled_documents(),

@@ -85,13 +85,14 @@ impl Analysis for TemperatureFit {
         let (scores, labels) =
             scores.zip(run.split()?.labels()).ok_or(Unready::Off("it needs probabilities that sum to 1".into()))?;
         let every: Vec<usize> = (0..labels.len()).collect();
-        let is_fitted = |row: &usize| mix(*row as u64) as usize % labels.len() < MOST_FITTED_ROWS;
-        let fitted: Vec<usize> = every.iter().copied().filter(is_fitted).collect();
+        let labelled = &run.split()?.labelled_rows;
+        let is_fitted = |row: &usize| mix(*row as u64) as usize % labelled.len() < MOST_FITTED_ROWS;
+        let fitted: Vec<usize> = labelled.iter().copied().filter(is_fitted).collect();
         let logits = scores.logits_of(&fitted).as_standard_layout().into_owned();
         // No temperature can help a label whose probability is 0.
         let usable = |keeps: &dyn Fn(usize) -> bool| -> Vec<(&[f32], u32)> {
             let rows = logits.rows().into_iter().zip(&fitted).filter(|(_, row)| keeps(**row));
-            rows.filter_map(|(logits, &row)| Some((logits.to_slice()?, labels[row])))
+            rows.filter_map(|(logits, &row)| Some((logits.to_slice()?, labels[row]?)))
                 .filter(|row| row.0[row.1 as usize].is_finite())
                 .collect()
         };
@@ -116,11 +117,12 @@ impl Analysis for TemperatureFit {
                 .for_each(|(mut logits, &row)| logits *= factors[fold_of(row)] as f32);
             losses.append(Losses::new(&PostProcessingIO::from_logits(scaled, Activation::Softmax), labels));
         }
-        let case =
-            |(row, &label): (u32, _)| classification::Case { row, label, prediction: scores.preds[row as usize] };
-        let cases: Vec<_> = (0..).zip(labels).map(case).collect();
+        let case = |(row, &label): (u32, &Option<u32>)| {
+            Some(classification::Case { row, label: label?, prediction: scores.preds[row as usize] })
+        };
+        let cases: Vec<_> = (0..).zip(labels).filter_map(case).collect();
         let held_out = classification::compute(&cases, Some(&losses), &run.project().classes, Intervals::With);
-        let sampled_rows = Some(fitted.len()).filter(|&rows| rows < labels.len());
+        let sampled_rows = Some(fitted.len()).filter(|&rows| rows < labelled.len());
         Ok(Fitted { temperature: 1.0 / factor, sampled_rows, held_out })
     }
 }

@@ -33,8 +33,7 @@ impl Analysis for UserMetrics {
 
     fn run(run: &Run) -> Result<Self::Output, Unready> {
         let evaluation = run.engine.result::<Predictions>(run.scope)?;
-        let rows = Vec::from_iter(0..run.split()?.rows());
-        compute(run.project(), &evaluation, false, &rows, Intervals::With)
+        compute(run.project(), &evaluation, false, &run.split()?.labelled_rows, Intervals::With)
             .into_iter()
             .map(|(name, value)| Ok((name, value?)))
             .collect()

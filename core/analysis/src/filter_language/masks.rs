@@ -34,6 +34,10 @@ impl Parameters<'_> {
             let (words, allowed) = (view.data_result::<WordCounts>()?, least.unwrap_or(0)..=most.unwrap_or(usize::MAX));
             masks.push(RowMask::of(rows, |row| allowed.contains(&(words.counts[row] as usize))));
         }
+        if self.get("labelled").is_some() {
+            let wanted = self.switch("labelled", true)?;
+            masks.push(RowMask::of(rows, |row| view.split.has_label(row) == wanted));
+        }
         if let Some([left, top, right, bottom]) = self.map_area()? {
             let points = view.data_result::<Layout>()?;
             masks.push(RowMask::of(rows, |row| {

@@ -18,7 +18,7 @@ use crate::{
 /// The keys of the conditions, with spaces between. The rows of a `finding` are added by whoever has the findings.
 pub const FILTERS: &str = "label prediction outcome confidence_min confidence_max utterance regex data_action indices truncated \
     entity_error entity_length entity_casing entity_seen entity_text \
-    finding words_min words_max map_area failed_test failed_edit fixed_from broken_from right_with wrong_with differs_from \
+    finding labelled words_min words_max map_area failed_test failed_edit fixed_from broken_from right_with wrong_with differs_from \
     extreme_length partial_syntax dissimilar almost_correct behavioral_testing pipeline_comparison uncertain";
 
 /// What comes before a metadata column's name in a parameter.

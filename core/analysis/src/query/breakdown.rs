@@ -103,7 +103,12 @@ impl<'a> Selection<'a> {
         };
         let mut parts = self.parts(by);
         parts.retain(|part| {
-            !(part.selection.rows.is_empty() || (is_of_types && part.value == classes.name(classes.rejection())))
+            let rows = if self.view.split.is_labelled() {
+                part.selection.labelled_rows().len()
+            } else {
+                part.selection.rows.len()
+            };
+            !(rows == 0 || (is_of_types && part.value == classes.name(classes.rejection())))
         });
         parts
     }

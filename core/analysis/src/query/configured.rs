@@ -18,7 +18,9 @@ pub fn user_metrics(
 ) -> Vec<(String, Result<MetricValue>)> {
     let view = selection.view;
     match &view.evaluation {
-        Some(evaluation) if view.has_outcomes() => compute(project, evaluation, view.raw, &selection.rows, intervals),
+        Some(evaluation) if view.has_outcomes() => {
+            compute(project, evaluation, view.raw, &selection.labelled_rows(), intervals)
+        }
         _ => Vec::new(),
     }
 }

@@ -101,7 +101,9 @@ struct Kept {
 /// Fits cut-offs to a classifier's scores for labelled rows.
 pub struct CutOffs<'a> {
     scores: &'a PostProcessingIO,
-    labels: &'a [u32],
+    labels: &'a [Option<u32>],
+    /// The rows that have one.
+    rows: &'a [usize],
     /// Each row's class before any threshold.
     unrejected: &'a [u32],
     decisions: &'a Decisions,
@@ -120,6 +122,7 @@ impl<'a> CutOffs<'a> {
         Ok(Self {
             scores,
             labels,
+            rows: &view.split.labelled_rows,
             unrejected: stated.map_or(&scores.top, |raw| &raw.preds),
             decisions: view.decisions(),
             classes: view.classes(),
@@ -134,11 +137,11 @@ impl<'a> CutOffs<'a> {
         let answer = |row: usize| Answer {
             fold: fold_of(row) as u8,
             confidence: self.decisions.read(row, |own| own[0].confidence.unwrap_or(0.0)),
-            is_right: classes[row] == labels[row],
+            is_right: Some(classes[row]) == labels[row],
         };
         let sorted = || {
             let mut answers: Vec<Answer> =
-                (0..labels.len()).filter(|&row| classes[row] != rejection).map(answer).collect();
+                self.rows.iter().copied().filter(|&row| classes[row] != rejection).map(answer).collect();
             // The bits of numbers that are not negative are in their order.
             answers.sort_unstable_by_key(|answer| !answer.confidence.abs().to_bits());
             answers
@@ -148,7 +151,7 @@ impl<'a> CutOffs<'a> {
 
     /// The risk-coverage curve on these rows, by rising coverage.
     pub fn risk_coverage(&self) -> Vec<OperatingPoint> {
-        let (rows, mut steps, mut end) = (self.labels.len() as u64, Vec::new(), 0);
+        let (rows, mut steps, mut end) = (self.rows.len() as u64, Vec::new(), 0);
         // The last of each stretch stands for it.
         for step in thresholds(self.answers().iter().copied()) {
             let place = step.1.rows * CURVE_POINTS as u64;
@@ -169,11 +172,11 @@ impl<'a> CutOffs<'a> {
 
     /// The threshold that just achieves what is wanted, if any does.
     pub fn threshold_for(&self, wanted: Wanted) -> Option<OperatingPoint> {
-        let (answers, rows) = (self.answers(), self.labels.len());
+        let (answers, rows) = (self.answers(), self.rows.len());
         // Leaving out a fold that does not exist gives the threshold of all rows.
         let without = |fold: usize| {
             let others = answers.iter().copied().filter(|answer| usize::from(answer.fold) != fold);
-            pick(others, (0..rows).filter(|&row| fold_of(row) != fold).count(), wanted)
+            pick(others, self.rows.iter().filter(|&&row| fold_of(row) != fold).count(), wanted)
         };
         let picked: Vec<Option<f64>> = (0..=FOLDS).into_par_iter().map(without).collect();
         let unreachable = if matches!(wanted, Wanted::Precision(_)) { 1.0 } else { 0.0 };
@@ -199,15 +202,24 @@ impl<'a> CutOffs<'a> {
 
     /// The sets that hold the label of `level` of new rows like these.
     pub fn conformal(&self, level: f64) -> Conformal {
-        *self.kept.sets.get(&level, || fit_sets(self.scores, self.labels, self.classes.real().len(), level))
+        *self
+            .kept
+            .sets
+            .get(&level, || fit_sets(self.scores, (self.rows, self.labels), self.classes.real().len(), level))
     }
 }
 
-fn fit_sets(scores: &PostProcessingIO, labels: &[u32], real: usize, level: f64) -> Conformal {
-    let rows = || (0..labels.len()).into_par_iter().with_min_len(CHUNK_ROWS);
-    let of_labels: Vec<f32> = rows().map(|row| scores.probs[[row, labels[row] as usize]]).collect();
+fn fit_sets(
+    scores: &PostProcessingIO,
+    (labelled, labels): (&[usize], &[Option<u32>]),
+    real: usize,
+    level: f64,
+) -> Conformal {
+    let rows = || labelled.par_iter().copied().with_min_len(CHUNK_ROWS);
+    let of_labels: Vec<f32> =
+        rows().map(|row| labels[row].map_or(0.0, |label| scores.probs[[row, label as usize]])).collect();
     let without = |fold: usize| {
-        let others = of_labels.iter().enumerate().filter(|(row, _)| fold_of(*row) != fold);
+        let others = labelled.iter().zip(&of_labels).filter(|(row, _)| fold_of(**row) != fold);
         least_probability(others.map(|(_, &share)| share).collect(), level)
     };
     let (by_fold, probs): (Vec<f32>, _) =
@@ -219,7 +231,8 @@ fn fit_sets(scores: &PostProcessingIO, labels: &[u32], real: usize, level: f64) 
     let sizes: Vec<u32> = rows().map(size).collect();
     Conformal {
         least_probability: by_fold[FOLDS],
-        coverage: Rate::of(of_labels.iter().enumerate().map(|(row, &share)| share >= by_fold[fold_of(row)])).estimate(),
+        coverage: Rate::of(labelled.iter().zip(&of_labels).map(|(&row, &share)| share >= by_fold[fold_of(row)]))
+            .estimate(),
         mean_size: sizes.iter().map(|&size| f64::from(size)).sum::<f64>() / sizes.len() as f64,
         single: Rate::of(sizes.iter().map(|&size| size == 1)).share(),
     }

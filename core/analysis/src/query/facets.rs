@@ -78,11 +78,12 @@ pub fn groups<'a>(view: &View<'a>) -> Vec<Group<'a>> {
     for (index, column) in view.split.metadata.iter().enumerate() {
         let Some(categories) = view.split.categories(index) else { continue };
         let mut counts: Vec<_> = categories.values.iter().map(|value| (value, 0, 0)).collect();
-        for (row, &category) in categories.of_rows.iter().enumerate() {
-            let (_, rows, right) = &mut counts[usize::from(category)];
+        for &row in &view.split.labelled_rows {
+            let (_, rows, right) = &mut counts[usize::from(categories.of_rows[row])];
             *rows += 1;
             *right += u64::from(!decisions.has_error(row));
         }
+        counts.retain(|&(_, rows, _)| rows > 0);
         counts.sort_by_key(|&(value, rows, _)| (std::cmp::Reverse(rows), value));
         groups.extend(counts.into_iter().map(|(value, rows, right)| Group {
             column: &column.name,

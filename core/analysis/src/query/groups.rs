@@ -47,7 +47,8 @@ impl<'a> GroupTable<'a> {
         let scorer =
             Scorer { filter, by, sees_all_classes, per_class: metrics.map(|all| all.per_class).unwrap_or_default() };
         let mut whole = scorer.score("", selection);
-        whole.right = (!filter.selects_by_outcome()).then(|| selection.share_right());
+        whole.right =
+            (!filter.selects_by_outcome() && !selection.labelled_rows().is_empty()).then(|| selection.share_right());
         let parts = selection.scored_parts(by);
         Self { whole, groups: parts.iter().map(|part| scorer.score(part.value, &part.selection)).collect() }
     }
@@ -69,7 +70,7 @@ impl Scorer<'_> {
             right: None,
             scores: [None; 3],
         };
-        if !self.is_foregone(value) {
+        if !self.is_foregone(value) && !group.labelled_rows().is_empty() {
             let [first, f1] = self.count_scores(value, group);
             scored.right = Some(group.share_right());
             scored.scores = [first, f1, self.calibration_error(group)];
@@ -107,7 +108,7 @@ impl Scorer<'_> {
     }
 
     fn calibration_error(&self, group: &Selection) -> Option<f64> {
-        let is_telling = group.rows.len() >= LEAST_ROWS_FOR_CALIBRATION && self.by != Dimension::Label;
+        let is_telling = group.labelled_rows().len() >= LEAST_ROWS_FOR_CALIBRATION && self.by != Dimension::Label;
         (is_telling && group.view.scores().is_some()).then(|| group.reliability().outcome_calibration_error())
     }
 }

@@ -13,6 +13,8 @@ pub struct Bin {
     /// How they turned out, where they have labels.
     pub outcomes: OutcomeCounts,
     confidence_sum: f64,
+    /// The same for those with labels.
+    judged_sum: f64,
 }
 
 impl Bin {
@@ -21,9 +23,9 @@ impl Bin {
         self.confidence_sum / self.count.max(1) as f64
     }
 
-    /// The share of them that are right, with its interval.
+    /// The share of those with labels that are right, with its interval.
     pub fn share_right(&self) -> Estimate {
-        Estimate::proportion(self.outcomes.correct() as u64, self.count as u64)
+        Estimate::proportion(self.outcomes.correct() as u64, self.outcomes.total() as u64)
     }
 
     /// That share alone, if they have labels.
@@ -66,24 +68,25 @@ impl Histogram {
 
     /// Azimuth's calibration error, which scores the final outcome and so moves with the threshold.
     pub fn outcome_calibration_error(&self) -> f64 {
-        let gaps: f64 = self.bins.iter().map(|bin| (bin.outcomes.correct() as f64 - bin.confidence_sum).abs()).sum();
-        gaps / self.bins.iter().map(|bin| bin.count).sum::<usize>().max(1) as f64
+        let gaps: f64 = self.bins.iter().map(|bin| (bin.outcomes.correct() as f64 - bin.judged_sum).abs()).sum();
+        gaps / self.outcome_counts().total().max(1) as f64
     }
 }
 
 impl Selection<'_> {
     /// The histogram of every decision that has a confidence.
     pub fn histogram(&self) -> Histogram {
-        self.bin(|_, decision| decision)
+        self.bin(&self.rows, |_, decision| decision)
     }
 
-    /// The same with each row's best class in place of its prediction, which is what its confidence is about.
+    /// The same for the labelled rows, with each row's best class in place of its prediction, which is what its confidence is about.
     pub fn reliability(&self) -> Histogram {
-        let Some(scores) = self.view.scores() else { return self.histogram() };
-        self.bin(|row, decision| Decision { prediction: Some(scores.top[row]), ..decision })
+        let rows = if self.view.split.is_labelled() { self.labelled_rows() } else { self.rows[..].into() };
+        let Some(scores) = self.view.scores() else { return self.bin(&rows, |_, decision| decision) };
+        self.bin(&rows, |row, decision| Decision { prediction: Some(scores.top[row]), ..decision })
     }
 
-    fn bin(&self, judged: impl Fn(usize, Decision) -> Decision + Sync) -> Histogram {
+    fn bin(&self, rows: &[usize], judged: impl Fn(usize, Decision) -> Decision + Sync) -> Histogram {
         let classes = self.view.classes();
         let add = |bins: &mut [Bin; BINS], row, decisions: &[Decision]| {
             for (decision, confidence) in decisions.iter().filter_map(|one| Some((judged(row, *one), one.confidence?)))
@@ -91,6 +94,7 @@ impl Selection<'_> {
                 let bin = &mut bins[bin_of(confidence)];
                 bin.count += 1;
                 bin.confidence_sum += f64::from(confidence);
+                bin.judged_sum += decision.label.map_or(0.0, |_| f64::from(confidence));
                 bin.outcomes.add(decision.outcome(classes));
             }
         };
@@ -98,10 +102,11 @@ impl Selection<'_> {
             for (bin, more) in bins.iter_mut().zip(later) {
                 bin.count += more.count;
                 bin.confidence_sum += more.confidence_sum;
+                bin.judged_sum += more.judged_sum;
                 bin.outcomes.merge(more.outcomes);
             }
         };
-        Histogram { bins: tally(self.view.decisions(), &self.rows, [Bin::default(); BINS], add, merge) }
+        Histogram { bins: tally(self.view.decisions(), rows, [Bin::default(); BINS], add, merge) }
     }
 }
 

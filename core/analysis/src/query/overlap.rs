@@ -41,10 +41,12 @@ impl ClassOverlap {
         let labels = labels.ok_or(Unready::Absent("class overlap needs a training split with classes".into()))?;
         let neighbours = engine.result::<NeighbourSearch>(Scope::of_data(train))?;
         let (mut pairs, mut class_sizes) = (BTreeMap::new(), vec![0; project.classes.names().len()]);
-        for (row, &source) in labels.iter().enumerate() {
+        let mut found = vec![0; class_sizes.len()];
+        for (row, source) in labels.iter().enumerate().filter_map(|(row, label)| Some((row, (*label)?))) {
             class_sizes[source as usize] += 1;
-            let nearest = neighbours.of_row(row, train).iter().take(NEAREST);
-            let mut targets: Vec<u32> = nearest.map(|neighbour| labels[neighbour.row as usize]).collect();
+            let nearest = neighbours.of_row(row, train).iter().filter_map(|neighbour| labels[neighbour.row as usize]);
+            let mut targets: Vec<u32> = nearest.take(NEAREST).collect();
+            found[source as usize] += targets.len();
             targets.sort_unstable();
             for same in targets.chunk_by(u32::eq) {
                 let pair = pairs.entry((source, same[0])).or_insert(OverlapPair {
@@ -57,8 +59,8 @@ impl ClassOverlap {
                 pair.rows += 1;
             }
         }
-        let found = NEAREST.min(labels.len() - 1);
-        pairs.values_mut().for_each(|pair| pair.score /= (found * class_sizes[pair.source as usize]) as f64);
+
+        pairs.values_mut().for_each(|pair| pair.score /= found[pair.source as usize] as f64);
         Ok(Self { pairs, class_sizes })
     }
 

@@ -73,17 +73,21 @@ pub fn sweep(project: &Project, view: &View) -> Result<Vec<SweepPoint>, Unready>
         let steps = build_steps(rest, Some(threshold), rejection, (&project.paths, &project.objects));
         let scores = steps.iter().try_fold(start.clone(), |scores, step| step.apply(&texts, &scores))?;
         let mut outcomes = OutcomeCounts::default();
-        labels
-            .iter()
-            .zip(scores.preds)
-            .for_each(|(&label, prediction)| outcomes.add(Some(Outcome::of(label, prediction, rejection))));
+        labels.iter().zip(scores.preds).for_each(|(&label, prediction)| {
+            outcomes.add(label.map(|label| Outcome::of(label, prediction, rejection)))
+        });
         Ok(SweepPoint { threshold, outcomes })
     };
     (0..=STEPS).map(point).collect()
 }
 
 /// The same in one pass, when nothing but the threshold follows these scores.
-fn sweep_last_step(view: &View, scores: &PostProcessingIO, labels: &[u32], last: &Decisions) -> Vec<SweepPoint> {
+fn sweep_last_step(
+    view: &View,
+    scores: &PostProcessingIO,
+    labels: &[Option<u32>],
+    last: &Decisions,
+) -> Vec<SweepPoint> {
     let thresholds: Vec<f64> = (0..=STEPS).map(|step| f64::from(step) / f64::from(STEPS)).collect();
     let (cuts, rejection) = (Vec::from_iter(thresholds.iter().map(|&at| at as f32)), view.classes().rejection());
     let classes = if scores.are_stated { &scores.preds } else { &scores.top };
@@ -93,8 +97,8 @@ fn sweep_last_step(view: &View, scores: &PostProcessingIO, labels: &[u32], last:
         // A threshold leaves the confidence as it is.
         let confidence = last.read(row, |own| own[0].confidence.unwrap_or(0.0));
         let [kept, rejected] = &mut ranges[cuts.iter().filter(|&&cut| confidence > cut).count()];
-        kept.add(Some(Outcome::of(labels[row], classes[row], rejection)));
-        rejected.add(Some(Outcome::of(labels[row], rejection, rejection)));
+        kept.add(labels[row].map(|label| Outcome::of(label, classes[row], rejection)));
+        rejected.add(labels[row].map(|label| Outcome::of(label, rejection, rejection)));
     };
     let merge = |ranges: &mut Ranges, later: Ranges| {
         ranges.as_flattened_mut().iter_mut().zip(later.as_flattened()).for_each(|(counts, more)| counts.merge(*more));

@@ -68,7 +68,7 @@ impl Selection<'_> {
             let kept = counted.filter(|(word, _)| importance == Importance::Salient || !is_stop_word(word, language));
             kept.take(LISTED).map(|(word, count)| (word.to_owned(), count)).collect()
         };
-        let judged = if self.view.has_outcomes() { &self.rows[..] } else { &[] };
+        let judged = if self.view.has_outcomes() { self.labelled_rows() } else { Vec::new().into() };
         let (errors, right): (Vec<usize>, Vec<usize>) =
             judged.iter().partition(|&&row| self.view.decisions().has_error(row));
         let (all, (right, errors)) = rayon::join(|| top(&self.rows), || (top(&right), top(&errors)));

@@ -16,6 +16,7 @@ use azimuth_domain::{Classes, SplitName, Task, Unready};
 use azimuth_engine::{Analysis, Engine};
 use azimuth_postprocessing::{PostProcessingIO, Span};
 use azimuth_project::{Scope, annotations::Marks, dataset::Split, memo::Recent, pipeline::Pipeline};
+use azimuth_reading::Doubt;
 use azimuth_tasks::{
     Words,
     decisions::{Decision, Decisions},
@@ -175,6 +176,11 @@ impl<'a> View<'a> {
         of_answers.chain(metrics.iter().flat_map(|metrics| &metrics.caveats)).cloned().collect()
     }
 
+    /// The doubt about a live model's result. That about saved predictions is in the project's reading.
+    pub fn doubt(&self) -> Option<&Doubt> {
+        self.evaluation.as_ref()?.doubt.as_ref()
+    }
+
     /// Whether there are both labels and predictions.
     pub fn has_outcomes(&self) -> bool {
         self.split.is_labelled() && self.evaluation.is_some()
@@ -197,7 +203,7 @@ impl<'a> View<'a> {
 
     /// A row's labelled entities.
     pub fn gold_entities(&self, row: usize) -> Option<&'a [Span]> {
-        Some(&self.split.entities()?[row])
+        self.split.entities_of(row)
     }
 
     /// Its predicted ones, at this view's stage.
@@ -223,6 +229,11 @@ impl<'a> View<'a> {
     /// Every row.
     pub fn all(&self) -> Selection<'_> {
         Selection { view: self, rows: (0..self.split.rows()).collect() }
+    }
+
+    /// The rows that have labels.
+    pub fn labelled(&self) -> Selection<'_> {
+        Selection { view: self, rows: self.split.labelled_rows.clone() }
     }
 
     /// The rows that a filter lets through. Without a pipeline, conditions on predictions do not apply.

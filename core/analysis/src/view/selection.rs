@@ -1,6 +1,6 @@
 //! Some rows of a view, and their counts and metrics.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use azimuth_postprocessing::Outcome;
 use azimuth_statistics::{Estimate, Intervals};
@@ -103,6 +103,16 @@ impl<'a> Selection<'a> {
         Selection { view: self.view, rows: keep(&self.rows, holds) }
     }
 
+    /// Those of the rows that have labels. Whatever counts right and wrong answers rests on these.
+    pub fn labelled_rows(&self) -> Cow<'_, [usize]> {
+        let split = self.view.split;
+        if split.labelled_rows.len() == split.rows() {
+            Cow::from(&self.rows)
+        } else {
+            keep(&self.rows, |row| split.has_label(row)).into()
+        }
+    }
+
     pub(crate) fn decisions(&self) -> impl Iterator<Item = &Decision> {
         self.rows.iter().flat_map(|&row| self.view.decisions().of_row(row))
     }
@@ -131,21 +141,23 @@ impl<'a> Selection<'a> {
         self.metrics_with(None, Intervals::Without)
     }
 
-    /// The share of the rows that have no error.
+    /// The share of the labelled rows that have no error.
     pub fn share_right(&self) -> Estimate {
         let decisions = self.view.decisions();
-        let right = self.rows.iter().filter(|&&row| !decisions.has_error(row)).count();
-        Estimate::proportion(right as u64, self.rows.len() as u64)
+        let rows = self.labelled_rows();
+        let right = rows.iter().filter(|&&row| !decisions.has_error(row)).count();
+        Estimate::proportion(right as u64, rows.len() as u64)
     }
 
     fn metrics_with(&self, losses: Option<&Losses>, intervals: Intervals) -> Option<Metrics> {
         let view = self.view;
-        if !view.has_outcomes() || self.rows.is_empty() {
+        let rows = self.labelled_rows();
+        if !view.has_outcomes() || rows.is_empty() {
             return None;
         }
         let scored = Scored {
             decisions: view.decisions(),
-            rows: &self.rows,
+            rows: &rows,
             classes: view.classes(),
             losses,
             documents: view.documents,

@@ -23,6 +23,7 @@ impl Shift {
         let errors = (baseline.decisions().has_error(row), view.decisions().has_error(row));
         match (self, view.evaluation.as_ref().zip(baseline.evaluation.as_ref())) {
             (_, None) => false,
+            _ if self != Self::Differs && !view.split.has_label(row) => false,
             (Self::Fixed, _) => errors == (true, false),
             (Self::Broken, _) => errors == (false, true),
             (Self::BothRight, _) => errors == (false, false),
@@ -50,6 +51,6 @@ impl<'a> Selection<'a> {
     /// How these rows turn out for `baseline` and for their own view. A row is right when it has no error.
     pub fn paired_with(&self, baseline: &View) -> Paired {
         let is_right = |view: &View, row: usize| !view.decisions().has_error(row);
-        Paired::of(self.rows.iter().map(|&row| (is_right(baseline, row), is_right(self.view, row))))
+        Paired::of(self.labelled_rows().iter().map(|&row| (is_right(baseline, row), is_right(self.view, row))))
     }
 }

@@ -76,6 +76,7 @@ impl Inventory {
                 .for_each(|path| all.add(&field, Named::Code("metric", path.to_string())));
             all.arguments(&field, "metric", &metric.additional_kwargs.clone().into());
         }
+        config.labels.iter().for_each(|file| all.add("labels", Named::File(file.clone())));
         if let Some(ClassList::File(file)) = &config.classes {
             all.add("classes", Named::File(file.clone()));
         }

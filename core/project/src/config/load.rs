@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use azimuth_contracts::packages::find_written_secret;
 use azimuth_domain::{Error, Result, list_names, nearest};
-use azimuth_formats::{parse_json, read_text};
+use azimuth_formats::{parse_json, parse_yaml, read_text};
 use azimuth_reading::rows::Columns;
 use serde_json::{Map, Value, json};
 
@@ -152,12 +152,17 @@ impl ConfigRequest {
 }
 
 fn read_file(path: &Path) -> Result<Map<String, Value>> {
-    match parse_json(&read_text(path)?, &path.display().to_string()) {
+    let has_extension = |wanted: &str| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted));
+    let (text, source) = (read_text(path)?, path.display().to_string());
+    let is_yaml = has_extension("yaml") || has_extension("yml");
+    match if is_yaml { parse_yaml(&text, &source) } else { parse_json(&text, &source) } {
         Ok(Value::Object(fields)) => Ok(fields),
-        Err(error) if path.extension().is_some_and(|extension| extension == "json") => Err(error),
-        _ => {
-            Err(Error::new(path.display(), "this is not a JSON config", "to analyse a data file, pass it with --data"))
-        }
+        Err(error) if is_yaml || has_extension("json") => Err(error),
+        _ => Err(Error::new(
+            path.display(),
+            "this is not a JSON or YAML config",
+            "to analyse a data file, pass it with --data",
+        )),
     }
 }
 

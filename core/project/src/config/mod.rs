@@ -19,7 +19,8 @@ use std::path::PathBuf;
 pub use analyses::{BehavioralTesting, DatasetWarnings, Language, MetricDefinition, Similarity, Syntax, Uncertainty};
 use azimuth_contracts::{SplitFiles, UseCuda};
 use azimuth_domain::{Task, VIRTUAL_REJECTION_CLASS};
-use azimuth_reading::{entities::EntitySettings, rows::Columns};
+use azimuth_formats::Header;
+use azimuth_reading::{dates::DateOrder, entities::EntitySettings, rows::Columns};
 pub use behavioral::{BehavioralSuite, Expectation, ExtraTest, Template, UserEdit};
 pub use guard::EditGuard;
 use indexmap::IndexMap;
@@ -29,7 +30,7 @@ pub use paths::Paths;
 pub use pipelines::{ModelContract, PipelineConfig, StepConfig, StepKind};
 pub use requirement::Requirement;
 use serde::{Deserialize, Serialize};
-pub use sources::{ClassList, Source};
+pub use sources::{ClassList, ClassName, Source};
 pub use template::Filler;
 
 /// A whole config. Fields that Azimuth lacks are written only when set, so that its configs read back unchanged.
@@ -83,6 +84,21 @@ pub struct Config {
     /// The encoding of text files that are not Unicode.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<String>,
+    /// Whether the files have headers; found from their values when absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub header: Option<bool>,
+    /// A file with the evaluation split's labels, if they are kept apart from its texts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub labels: Option<String>,
+    /// The data's name for each class that a model calls otherwise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub class_map: Option<IndexMap<String, ClassName>>,
+    /// Whether dates start with the day or the month.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub date_order: Option<DateOrder>,
+    /// Any warning is an error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub strict: Option<bool>,
     /// How entities are read, and what their types are called.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub entities: Option<EntitySettings>,
@@ -128,6 +144,11 @@ impl Default for Config {
             task: None,
             classes: None,
             encoding: None,
+            header: None,
+            labels: None,
+            class_map: None,
+            date_order: None,
+            strict: None,
             entities: None,
             robustness: None,
             inspector: None,
@@ -139,6 +160,34 @@ impl Default for Config {
 }
 
 impl Config {
+    /// What is known about the files' headers.
+    pub(crate) fn header(&self) -> Header {
+        match self.header {
+            Some(true) => Header::Present,
+            Some(false) => Header::Absent,
+            None => Header::Guessed,
+        }
+    }
+
+    /// The pairs of `class_map`, as text.
+    pub(crate) fn class_pairs(&self) -> IndexMap<String, String> {
+        self.class_map.iter().flatten().map(|(from, to)| (from.clone(), to.to_string())).collect()
+    }
+
+    /// Ends a run that has had these warnings, if it is strict.
+    pub fn check_strictly<'a>(&self, warnings: impl Iterator<Item = &'a String>) -> azimuth_domain::Result<()> {
+        let warnings: Vec<&str> = warnings.map(String::as_str).collect();
+        if self.strict != Some(true) || warnings.is_empty() {
+            return Ok(());
+        }
+        let cause = format!("{} warning(s):\n  {}", warnings.len(), warnings.join("\n  "));
+        Err(azimuth_domain::Error::new(
+            "--strict",
+            cause,
+            "settle each with the flag that it names, or leave out --strict",
+        ))
+    }
+
     /// Its requirements. `place` names the field in a message.
     pub fn parsed_requirements(&self, place: &str) -> azimuth_domain::Result<Vec<Requirement>> {
         self.requirements.iter().flatten().map(|text| Requirement::parse(text, place)).collect()

@@ -46,6 +46,7 @@ impl Paths {
         if let Some(Source::Plain(files)) = &config.dataset {
             named.extend(of_splits(files).into_iter().flatten());
         }
+        named.extend(config.labels.clone());
         if let Some(ClassList::File(file)) = &config.classes {
             named.push(file.clone());
         }

@@ -39,6 +39,9 @@ pub struct PipelineConfig {
     /// Its saved predictions, instead of the model.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub predictions: Option<SplitFiles>,
+    /// If those files have the predictions of several models, the column with this one's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub column: Option<String>,
     /// Absent: the default chain, settled when the project opens. Null: the model does its own.
     #[serde(deserialize_with = "present", skip_serializing_if = "Option::is_none")]
     pub postprocessors: Option<Option<Vec<StepConfig>>>,
@@ -76,6 +79,7 @@ impl PipelineConfig {
             place,
             package: self.package.as_ref(),
             aggregation: self.aggregation,
+            column: self.column.as_deref(),
             paths,
         }
     }

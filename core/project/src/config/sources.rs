@@ -40,3 +40,25 @@ pub enum ClassList {
     /// A JSON list, or one name a line.
     File(String),
 }
+
+/// A class's name, which JSON and YAML may write as a number or as true or false.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected the name of a class")]
+pub enum ClassName {
+    /// As text.
+    Text(String),
+    /// As a whole number.
+    Number(i64),
+    /// As true or false.
+    Flag(bool),
+}
+
+impl std::fmt::Display for ClassName {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Text(text) => text.fmt(formatter),
+            Self::Number(number) => number.fmt(formatter),
+            Self::Flag(flag) => flag.fmt(formatter),
+        }
+    }
+}

@@ -1,10 +1,12 @@
 //! From the config's `dataset` to a table for each split.
 
+use std::path::{Path, PathBuf};
+
 use azimuth_contracts::{Locator, SplitFiles, python::PythonObjects};
-use azimuth_domain::{Error, Result, SplitName};
-use azimuth_formats::{ReadOptions, Table, read_table};
+use azimuth_domain::{Error, Result, SplitName, list_names};
+use azimuth_formats::{Header, ReadOptions, Table, read_table, split_folders};
 use azimuth_inference::Hub;
-use azimuth_reading::{column_names, rows::LoadedTable};
+use azimuth_reading::rows::LoadedTable;
 
 use crate::config::{Loaded, Source};
 
@@ -12,8 +14,21 @@ const GLUE: &str = "nyu-mll/glue";
 /// Azimuth's SST-2 loader keeps this many training rows.
 const SST2_TRAIN_ROWS: usize = 1000;
 
-/// Reads every split that the config names.
+/// Reads every split that the config names, and the file of labels if there is one.
 pub fn load_tables(loaded: &Loaded, hub: &Hub, objects: &PythonObjects) -> Result<Vec<LoadedTable>> {
+    let mut tables = load_splits(loaded, hub, objects)?;
+    if let Some(file) = &loaded.config.labels {
+        let no_split =
+            || Error::new(loaded.place("labels"), "these are the evaluation split's, and there is none", "pass --data");
+        let table = tables.iter_mut().find(|table| table.split == SplitName::Eval).ok_or_else(no_split)?;
+        // With --no-header, the labels may still have one, as their number then shows.
+        let header = if loaded.config.header == Some(true) { Header::Present } else { Header::Guessed };
+        table.labels = Some(read_file(loaded, &loaded.paths.resolve(file), header)?);
+    }
+    Ok(tables)
+}
+
+fn load_splits(loaded: &Loaded, hub: &Hub, objects: &PythonObjects) -> Result<Vec<LoadedTable>> {
     let place = loaded.place("dataset");
     let object = match &loaded.config.dataset {
         None => return Err(Error::new(place, "no data was given", "pass --data FILE, or set \"dataset\" in a config")),
@@ -39,27 +54,53 @@ pub fn load_tables(loaded: &Loaded, hub: &Hub, objects: &PythonObjects) -> Resul
             [(SplitName::Eval, "validation", usize::MAX), (SplitName::Train, "train", SST2_TRAIN_ROWS)]
                 .into_iter()
                 .map(|(split, part, most_rows)| {
-                    Ok(LoadedTable { split, table: read_sst2(hub, part)?, drops_empty_texts: false, most_rows })
+                    Ok(LoadedTable { most_rows, ..LoadedTable::whole(split, read_sst2(hub, part)?) })
                 })
                 .collect()
         }
         _ => {
-            let whole = |(split, table)| LoadedTable { split, table, drops_empty_texts: false, most_rows: usize::MAX };
+            let whole = |(split, table)| LoadedTable::whole(split, table);
             Ok(objects.dataset(&loaded.paths.locate(object))?.into_iter().map(whole).collect())
         }
     }
 }
 
+fn read_file(loaded: &Loaded, path: &Path, header: Header) -> Result<Table> {
+    let config = &loaded.config;
+    let options = ReadOptions {
+        encoding: config.encoding.as_deref(),
+        expected_columns: &config.columns.expected(),
+        class_names: &[],
+        header,
+    };
+    crate::store::read_table(&config.artifact_path, path, options)
+}
+
 fn read_files(loaded: &Loaded, files: &SplitFiles, drops_empty_texts: bool) -> Result<Vec<LoadedTable>> {
-    let columns = &loaded.config.columns;
-    let expected = [column_names::all(), vec![&columns.text_input, &columns.label]].concat();
-    let options =
-        ReadOptions { encoding: loaded.config.encoding.as_deref(), expected_columns: &expected, class_names: &[] };
     let read = |(split, file): (SplitName, &str)| {
-        let table = crate::store::read_table(&loaded.config.artifact_path, &loaded.paths.resolve(file), options)?;
-        Ok(LoadedTable { split, table, drops_empty_texts, most_rows: usize::MAX })
+        let table = read_file(loaded, &path_of_split(loaded.paths.resolve(file), split)?, loaded.config.header())?;
+        Ok(LoadedTable { drops_empty_texts, ..LoadedTable::whole(split, table) })
     };
     SplitName::ALL.into_iter().filter_map(|split| Some((split, files.of(split)?))).map(read).collect()
+}
+
+/// In a saved `DatasetDict`, the folder of the one split that can be meant. Any other path stays as it is.
+fn path_of_split(path: PathBuf, split: SplitName) -> Result<PathBuf> {
+    let all = split_folders(&path)?;
+    let suits = |folder: &&PathBuf| all.len() == 1 || folder.ends_with("train") == (split == SplitName::Train);
+    match all.iter().filter(suits).collect::<Vec<_>>()[..] {
+        _ if all.is_empty() => Ok(path),
+        [only] => Ok(only.clone()),
+        _ => {
+            let flag = if split == SplitName::Train { "--train" } else { "--data" };
+            let names = list_names(all.iter().map(|folder| folder.display().to_string()));
+            Err(Error::new(
+                path.display(),
+                format!("this folder has {} splits", all.len()),
+                format!("give {flag} one of {names}"),
+            ))
+        }
+    }
 }
 
 fn read_sst2(hub: &Hub, part: &str) -> Result<Table> {

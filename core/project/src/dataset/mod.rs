@@ -6,7 +6,7 @@ mod loaders;
 use azimuth_domain::{Classes, Input, Result, SplitName};
 use azimuth_formats::Texts;
 use azimuth_postprocessing::Span;
-use azimuth_reading::rows::{Gold, Ids, Metadata, RawSplit};
+use azimuth_reading::rows::{Gold, Ids, Metadata, RawSplit, TimeColumn};
 use azimuth_tasks::decisions::Decisions;
 pub use derived::{Categories, clean};
 pub(crate) use loaders::load_tables;
@@ -29,8 +29,16 @@ pub struct Split {
     pub label_column: Option<String>,
     /// The persistent ids, when the config names a column of them.
     pub ids: Option<Ids>,
+    /// The header of the column of ids, whether it was named or recognised.
+    pub id_column: Option<String>,
+    /// That column's values, which are distinct.
+    pub row_ids: Option<Texts>,
     /// The right answers.
     pub gold: Gold,
+    /// The rows that have them, rising.
+    pub labelled_rows: Vec<usize>,
+    /// The metadata columns that say when each row was written.
+    pub times: Vec<TimeColumn>,
     /// Each row's document, from 0, if the file marks two or more.
     pub documents: Option<Vec<u32>>,
     /// Every other column.
@@ -45,6 +53,11 @@ impl Split {
     pub(crate) fn new(mut raw: RawSplit, classes: &Classes) -> Result<Self> {
         let metadata = raw.metadata()?;
         let gold = raw.take_gold(classes)?;
+        let labelled_rows = match &gold {
+            Gold::None => Vec::new(),
+            Gold::Labels(labels) => (0..labels.len()).filter(|&row| labels[row].is_some()).collect(),
+            Gold::Entities(spans) => (0..spans.len()).filter(|&row| spans[row].is_some()).collect(),
+        };
         Ok(Self {
             decisions: Decisions::of_gold(&gold, &raw.texts, classes),
             name: raw.name,
@@ -53,6 +66,10 @@ impl Split {
             text_column: raw.text_column,
             label_column: raw.label_column,
             ids: raw.ids,
+            id_column: raw.id_column,
+            row_ids: raw.row_ids,
+            times: raw.times,
+            labelled_rows,
             documents: raw.documents,
             gold,
             metadata,
@@ -75,13 +92,39 @@ impl Split {
         self.texts.len()
     }
 
-    /// Each row's class, if the rows have one.
-    pub fn labels(&self) -> Option<&[u32]> {
+    /// Each row's class, if the rows are labelled with classes. Some may have none.
+    pub fn labels(&self) -> Option<&[Option<u32>]> {
         if let Gold::Labels(labels) = &self.gold { Some(labels) } else { None }
     }
 
-    /// Each row's entities, if the rows are labelled with them.
-    pub fn entities(&self) -> Option<&[Vec<Span>]> {
+    /// One row's class, if it has one.
+    pub fn label(&self, row: usize) -> Option<u32> {
+        self.labels()?[row]
+    }
+
+    /// One row's entities, if it is labelled with them.
+    pub fn entities_of(&self, row: usize) -> Option<&[Span]> {
+        self.entities()?[row].as_deref()
+    }
+
+    /// Whether a row has its right answer.
+    #[inline]
+    pub fn has_label(&self, row: usize) -> bool {
+        match &self.gold {
+            _ if self.labelled_rows.len() == self.rows() => true,
+            Gold::None => false,
+            Gold::Labels(labels) => labels[row].is_some(),
+            Gold::Entities(spans) => spans[row].is_some(),
+        }
+    }
+
+    /// Whether some rows have their right answers, and others do not.
+    pub fn is_partly_labelled(&self) -> bool {
+        self.is_labelled() && self.labelled_rows.len() < self.rows()
+    }
+
+    /// Each row's entities, if the rows are labelled with them. Some may have none.
+    pub fn entities(&self) -> Option<&[Option<Vec<Span>>]> {
         if let Gold::Entities(spans) = &self.gold { Some(spans) } else { None }
     }
 
@@ -104,7 +147,7 @@ impl Split {
         ids.row_of(id)
     }
 
-    /// Whether the rows have right answers.
+    /// Whether any of the rows have right answers.
     pub fn is_labelled(&self) -> bool {
         !matches!(self.gold, Gold::None)
     }

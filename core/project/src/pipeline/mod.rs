@@ -1,5 +1,6 @@
 //! A model with its postprocessing, ready to answer for the project's rows.
 
+mod doubts;
 mod predicted;
 mod steps;
 
@@ -8,7 +9,7 @@ use std::sync::Arc;
 use azimuth_contracts::{Abilities, Batch, Facts, Model};
 use azimuth_domain::{Error, Input, Result, SplitName};
 use azimuth_postprocessing::Postprocessor;
-use azimuth_reading::{Output, classes::Alignment};
+use azimuth_reading::{Mapping, Output, classes::Alignment};
 use azimuth_tasks::entities::EntityStep;
 pub use predicted::Predicted;
 pub use steps::build_steps;
@@ -59,6 +60,8 @@ pub struct Pipeline {
     pub runner: Arc<Runner>,
     /// Its place in [`SplitName::ALL`] gives a split's alignment; prediction files may order their columns differently.
     pub(crate) alignments: [Option<Alignment>; 2],
+    /// In the same way, what each of its names was read as.
+    pub(crate) mappings: [Vec<Mapping>; 2],
     pub(crate) chain: Vec<Box<dyn Postprocessor<Error>>>,
     /// What stands in for the chain when the answers are entities.
     pub(crate) entity_steps: Vec<EntityStep>,

@@ -63,7 +63,7 @@ impl Predicted {
         let alignment = pipeline.alignments[split as usize]
             .as_ref()
             .ok_or_else(|| Unready::Absent(format!("the {} split has no predictions", split.name())))?;
-        Ok(match output {
+        Ok(match &*alignment.with_new_names(output) {
             Output::Scores(scores) => {
                 let raw = alignment.scores(scores, classes, pipeline.logit_offset(), place)?;
                 let steps =

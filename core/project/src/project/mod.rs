@@ -1,8 +1,10 @@
 //! Data and models that are known to fit together.
 
+mod class_settling;
 mod idle_settings;
 mod models;
 mod opening;
+mod reading;
 mod scope;
 mod trial;
 
@@ -15,6 +17,7 @@ use azimuth_contracts::{
 };
 use azimuth_domain::{Classes, Error, Input, Notice, Result, SplitName, Task, Unready};
 use azimuth_inference::{Hub, Precision};
+use azimuth_reading::Reading;
 pub use scope::Scope;
 
 use crate::{
@@ -86,6 +89,8 @@ pub struct Project {
     pub pipelines: Vec<Pipeline>,
     /// What was assumed, and what is unavailable, most important first.
     pub notices: Vec<Notice>,
+    /// How its files were understood.
+    pub reading: Reading,
     /// The config, data and prediction files that were read.
     pub input_files: Vec<PathBuf>,
     /// What people have entered about the rows.

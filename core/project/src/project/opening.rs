@@ -6,18 +6,19 @@ use std::{
 };
 
 use azimuth_contracts::{
-    KnownData, Locator, RecordingFile,
+    KnownData, Locator, RecordingFile, SplitFiles,
     python::{Python, PythonObjects},
 };
-use azimuth_domain::{Classes, Error, Notices, Result, Task, VIRTUAL_REJECTION_CLASS};
+use azimuth_domain::{Classes, Error, NoticeKind, Notices, Result, Task, VIRTUAL_REJECTION_CLASS};
 use azimuth_inference::Hub;
 use azimuth_reading::{
-    classes::{Evidence, Stated, check_declared, read_class_file, resolve_classes, resolve_entity_types},
+    Reading,
     rows::{RawSplit, RowSettings},
 };
 
 use super::{
     Inspected, OpenOptions, Project, Subject,
+    class_settling::{declared_classes, settle_classes, with_header_settled},
     idle_settings::{report_idle_entity_settings, report_idle_settings},
     models::Opener,
     trial::{assemble_pipeline, settle_task, try_pipelines},
@@ -25,7 +26,7 @@ use super::{
 use crate::{
     annotations::{self, Annotations},
     cluster::Cluster,
-    config::{ClassList, Config, Loaded, history},
+    config::{Config, Loaded, Source, history},
     dataset::{Split, load_tables},
     pipeline::Pipeline,
 };
@@ -46,6 +47,7 @@ impl Project {
             splits: Vec::new(),
             pipelines: Vec::new(),
             notices: Vec::new(),
+            reading: Reading::default(),
             input_files: Vec::new(),
             inspected: Vec::new(),
             sample_text: String::new(),
@@ -90,14 +92,17 @@ impl Project {
         let earlier = earlier.map_or(&[][..], |earlier| &earlier.pipelines);
         let mut notices = Notices::default();
         let hub = Hub::from_env(options.refresh, options.on_download.clone());
-        let declared = declared_classes(loaded)?;
+        let listed = declared_classes(loaded)?;
         let objects = PythonObjects::new(python.clone());
         let entities = loaded.config.entities.clone().unwrap_or_default();
         let settings = RowSettings {
             columns: &loaded.config.columns,
             task: loaded.config.task,
             entities: &entities,
-            tag_names: declared.as_deref(),
+            tag_names: listed.as_ref().map(|listed| &listed.names[..]),
+            header: loaded.config.header(),
+            date_order: loaded.config.date_order,
+            has_own_predictions: has_own_predictions(&loaded.config),
         };
         let mut splits = Vec::new();
         for table in load_tables(loaded, &hub, &objects)? {
@@ -109,33 +114,31 @@ impl Project {
             return Err(Error::new(loaded.place("dataset"), cause, "give a file with a header and at least one row"));
         }
 
+        let declared = listed.map(|listed| with_header_settled(loaded, listed, &splits, &mut notices));
         let model_python = python_for(loaded, options, Some(&splits[0].text_column));
         let opener = Opener { earlier, cluster: cluster.clone(), ..Opener::new(loaded, options, &hub, model_python) };
         let tried = try_pipelines(opener, declared.clone(), &mut splits, &mut notices)?;
         let task = settle_task(loaded, &splits, &tried)?;
-        let evidence: Vec<Evidence> = tried
+        let saw_every_row = options.most_rows.is_none();
+        let settled = settle_classes(loaded, (task, declared), &mut splits, (&tried, saw_every_row), &mut notices)?;
+        let classes = settled.classes;
+        let files = splits
             .iter()
-            .flat_map(|tried| tried.samples.iter().map(|(_, sample)| (tried.config.name.as_str(), sample)))
+            .flat_map(|split| [Some(split.reading.clone()), split.labels_reading.clone()])
+            .flatten()
             .collect();
-        let order_is_declared = declared.is_some();
-
-        let classes = match task {
-            Task::Classification => {
-                let stated = Stated {
-                    classes: declared,
-                    rejection_class: loaded.config.rejection_class.as_deref(),
-                    place: &|field| loaded.place(field),
-                };
-                let classes = resolve_classes(stated, &splits, &evidence, &mut notices)?;
-                loaded.check_behavioral_suite_classes(&classes)?;
-                classes
-            }
-            Task::Ner => resolve_entity_types(&splits, &evidence, &entities, options.most_rows.is_none(), &mut notices),
-        };
-
+        let mut options = options.clone();
+        if splits.iter().any(|split| !split.has_texts) {
+            // Row numbers stand in for the texts, and have no meaning or grammar to analyse.
+            options.skipped.extend(["similarity", "syntax"].map(String::from));
+        }
+        let options = &options;
         let splits: Vec<Split> = splits.into_iter().map(|split| Split::new(split, &classes)).collect::<Result<_>>()?;
-        let assemble = |tried| assemble_pipeline(tried, loaded, &objects, &classes, order_is_declared, &mut notices);
-        let pipelines: Vec<Pipeline> = tried.into_iter().map(assemble).collect::<Result<_>>()?;
+        let assemble = |(tried, renamings)| {
+            assemble_pipeline(tried, loaded, &objects, (&classes, &settled.entities), renamings, &mut notices)
+        };
+        let pipelines: Vec<Pipeline> = tried.into_iter().zip(settled.renamings).map(assemble).collect::<Result<_>>()?;
+        let reading = super::reading::complete(files, settled.reading, (&splits, &pipelines, &classes), &mut notices)?;
 
         let mut config = loaded.config.clone();
         config.pipelines = Some(pipelines.iter().map(|pipeline| pipeline.config.clone()).collect())
@@ -145,10 +148,14 @@ impl Project {
         let annotations = Annotations::open(annotations_folder(loaded, options), &config, &splits)?;
         history::record(&config)?;
         notices.0.sort_by_key(|notice| notice.kind);
+        config.check_strictly(
+            notices.0.iter().filter(|notice| notice.kind == NoticeKind::Warning).map(|notice| &notice.text),
+        )?;
         let named = splits
             .iter()
             .map(|split| split.source.clone())
             .chain(pipelines.iter().map(Pipeline::description))
+            .chain(config.labels.clone())
             .chain([loaded.source.clone()]);
         let input_files = named.map(|name| loaded.paths.resolve(&name)).collect();
         let inspected = |pipeline: &Pipeline| Inspected {
@@ -165,6 +172,7 @@ impl Project {
             splits,
             pipelines,
             notices: notices.0,
+            reading,
             input_files,
             annotations,
             options: options.clone(),
@@ -176,15 +184,12 @@ impl Project {
     }
 }
 
-/// The classes that the config lists.
-fn declared_classes(loaded: &Loaded) -> Result<Option<Vec<String>>> {
-    let (place, names) = match &loaded.config.classes {
-        None => return Ok(None),
-        Some(ClassList::Names(names)) => (loaded.place("classes"), names.clone()),
-        Some(ClassList::File(file)) => (file.clone(), read_class_file(&loaded.paths.resolve(file), file)?),
-    };
-    check_declared(&names, &place)?;
-    Ok(Some(names))
+/// Whether the data itself is where the predictions are: no pipeline is named, or one names the data's file.
+fn has_own_predictions(config: &Config) -> bool {
+    let pipelines = config.pipelines.as_deref().unwrap_or_default();
+    let Some(Source::Plain(data)) = &config.dataset else { return pipelines.is_empty() };
+    let is_data = |files: &SplitFiles| files.eval.is_some() && files.eval == data.eval;
+    pipelines.is_empty() || pipelines.iter().any(|pipeline| pipeline.predictions.as_ref().is_some_and(is_data))
 }
 
 fn annotations_folder(loaded: &Loaded, options: &OpenOptions) -> PathBuf {

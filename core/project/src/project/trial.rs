@@ -3,10 +3,11 @@
 use std::{collections::HashMap, sync::Arc};
 
 use azimuth_contracts::{KnownData, SplitFiles, python::PythonObjects};
-use azimuth_domain::{Classes, Error, Notices, Result, SplitName, Task};
+use azimuth_domain::{Classes, Error, Notices, Result, SplitName, Task, list_names};
 use azimuth_reading::{
     Output, Scale,
-    classes::{Alignment, sorted},
+    classes::{Alignment, Renaming, is_surely_missing, sorted},
+    entities::EntitySettings,
     predictions,
     rows::RawSplit,
 };
@@ -37,25 +38,22 @@ pub fn try_pipelines(
 ) -> Result<Vec<Tried>> {
     let Opener { loaded, options, .. } = opener;
     let in_data = || splits.iter().find_map(|split| split.declared_classes.clone());
-    let labels = || {
-        splits
-            .iter()
-            .flat_map(RawSplit::labels)
-            .collect::<indexmap::IndexSet<_>>()
-            .into_iter()
-            .map(str::to_owned)
-            .collect()
-    };
+    let mut labels = Vec::from_iter(
+        splits.iter().flat_map(RawSplit::labels).collect::<indexmap::IndexSet<_>>().into_iter().map(str::to_owned),
+    );
+    let written = labels.clone();
+    labels.retain(|label| !is_surely_missing(label, &written));
     let stated = declared.or_else(in_data);
-    let classes_in_order = stated.clone().unwrap_or_else(|| sorted(splits.iter().flat_map(RawSplit::labels)));
-    let known_classes: Vec<String> = stated.unwrap_or_else(labels);
+    let classes_in_order = stated.clone().unwrap_or_else(|| sorted(labels.iter().map(String::as_str)));
+    let known_classes: Vec<String> = stated.unwrap_or(labels);
     let mut inline = HashMap::new();
     for split in splits.iter_mut() {
         // A fault in these columns matters only if a pipeline uses them.
-        if let Some(found) = predictions::read_inline(split.target(&known_classes)).transpose() {
-            split.used_columns.extend(found.iter().flat_map(|found| found.columns.clone()));
+        if let Some(found) = predictions::read_inline(split.target(&known_classes), None).transpose() {
+            split.use_for_predictions(found.as_ref().map_or(&[], |found| &found.columns));
             inline.insert(split.name, found);
         }
+        split.report_other_columns(notices);
     }
     let mut configs = loaded.config.pipelines.clone().unwrap_or_default();
     if let Some(split) = splits.iter().find(|split| configs.is_empty() && inline.contains_key(&split.name)) {
@@ -72,8 +70,14 @@ pub fn try_pipelines(
     let task = loaded.config.task.or(splits[0].task());
     let data = KnownData { splits, task, classes: known_classes, classes_in_order, inline };
     let mut tried = Vec::new();
-    for (index, config) in configs.into_iter().enumerate() {
-        let runner = opener.open(index, &config, &data, notices)?;
+    for (config, runner) in open_models(&mut opener, configs, &data, notices)? {
+        if let Some(split) = splits.iter().find(|split| !split.has_texts && runner.model.abilities().new_text) {
+            return Err(Error::new(
+                &split.table.source,
+                "no column holds texts for the model to read",
+                "name one with --text-column",
+            ));
+        }
         let mut samples = Vec::new();
         for split in splits.iter().filter(|split| runner.model.covers(split.name)) {
             let on_progress = |done: usize, total: usize| {
@@ -97,6 +101,38 @@ pub fn try_pipelines(
         tried.push(Tried { config, runner, samples });
     }
     Ok(tried)
+}
+
+/// Opens each pipeline's model. A file with the predictions of several models gives a pipeline for each.
+fn open_models(
+    opener: &mut Opener,
+    configs: Vec<PipelineConfig>,
+    data: &KnownData,
+    notices: &mut Notices,
+) -> Result<Vec<(PipelineConfig, Arc<Runner>)>> {
+    let is_alone = configs.len() == 1;
+    let mut opened = Vec::new();
+    for (index, config) in configs.into_iter().enumerate() {
+        let runner = opener.open(index, &config, data, notices)?;
+        let saved = data.splits.iter().find_map(|split| runner.model.saved(split.name));
+        let columns = saved.filter(|_| config.column.is_none()).map_or(&[][..], |saved| &saved.models);
+        if columns.is_empty() {
+            opened.push((config, runner.clone()));
+            continue;
+        }
+        notices.note(format!(
+            "{}: each of {} was read as one model's predictions; --prediction-column chooses",
+            runner.model.description(),
+            list_names(columns)
+        ));
+        for column in columns {
+            let name = if is_alone { column.clone() } else { format!("{}: {column}", config.name) };
+            let own = PipelineConfig { name, column: Some(column.clone()), ..config.clone() };
+            let runner = opener.open(index, &own, data, notices)?;
+            opened.push((own, runner));
+        }
+    }
+    Ok(opened)
 }
 
 /// Whether a few answers are enough to learn a model's classes from.
@@ -134,12 +170,13 @@ pub fn settle_task(loaded: &Loaded, splits: &[RawSplit], tried: &[Tried]) -> Res
     }
 }
 
+/// `renamings` has those of each of its samples: the user's, and what the data shows.
 pub fn assemble_pipeline(
     tried: Tried,
     loaded: &Loaded,
     objects: &PythonObjects,
-    classes: &Classes,
-    order_is_declared: bool,
+    (classes, entities): (&Classes, &EntitySettings),
+    renamings: Vec<[Renaming; 2]>,
     notices: &mut Notices,
 ) -> Result<Pipeline> {
     let Tried { mut config, runner, samples } = tried;
@@ -156,14 +193,25 @@ pub fn assemble_pipeline(
         config,
         runner,
         alignments: [None, None],
+        mappings: Default::default(),
         entity_steps,
         uses_own_steps: has_own_steps && chain.is_empty(),
         chain,
     };
-    for (split, sample) in samples {
-        let entities = loaded.config.entities.clone().unwrap_or_default();
-        pipeline.alignments[split as usize] =
-            Some(Alignment::new(&description, &sample, classes, order_is_declared, entities, notices)?);
+    let order_is_declared = loaded.config.classes.is_some();
+    for ((split, sample), renamings) in samples.into_iter().zip(renamings) {
+        let alignment =
+            Alignment::new(&description, &sample, classes, order_is_declared, (renamings, entities.clone()), notices)?;
+        let mappings = alignment.mappings(&description, &sample, classes);
+        alignment.check_answers(
+            &sample,
+            &mappings,
+            classes,
+            &|row| pipeline.runner.model.place(split, row),
+            notices,
+        )?;
+        pipeline.alignments[split as usize] = Some(alignment);
+        pipeline.mappings[split as usize] = mappings;
         // The answers seen so far must already be sound.
         Predicted::align(&pipeline, split, &sample, classes)?;
     }

@@ -22,7 +22,7 @@ use serde_json::json;
 use super::Shelf;
 
 /// Raise this when a change in a reader alters tables, so that stored ones are not reused.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// A smaller file is parsed in a moment.
 const LEAST_BYTES: u64 = 32 << 20;
 const HASHED_AT_ONCE: u64 = 16 << 20;
@@ -38,6 +38,8 @@ enum Part {
         columns: usize,
         header_line: Option<usize>,
         documents: Vec<u32>,
+        sentence_starts: Vec<usize>,
+        layout: Vec<String>,
         notes: Vec<String>,
     },
     Column {
@@ -115,12 +117,14 @@ fn keep(table: &Table, shelf: &Shelf) -> Result<()> {
         };
         write(Part::Column { index, name: column.name.clone(), class_names: column.class_names.clone(), cells }, array)
     })?;
-    let Table { columns, lines, documents, header_line, notes, .. } = table;
+    let Table { columns, lines, documents, header_line, sentence_starts, layout, notes, .. } = table;
     write(
         Part::Lines {
             columns: columns.len(),
             header_line: *header_line,
             documents: documents.clone(),
+            sentence_starts: sentence_starts.clone(),
+            layout: layout.clone(),
             notes: notes.clone(),
         },
         Arc::new(UInt64Array::from_iter_values(lines.iter().map(|&line| line as u64))),
@@ -131,12 +135,23 @@ fn keep(table: &Table, shelf: &Shelf) -> Result<()> {
 fn restore(chunks: Vec<RecordBatch>, path: &Path) -> Option<Table> {
     let part_of = |chunk: &RecordBatch| serde_json::from_str(chunk.schema_ref().metadata().get(PART_KEY)?).ok();
     let (count, mut table) = chunks.iter().find_map(|chunk| {
-        let Part::Lines { columns, header_line, documents, notes } = part_of(chunk)? else { return None };
+        let Part::Lines { columns, header_line, documents, sentence_starts, layout, notes } = part_of(chunk)? else {
+            return None;
+        };
         let lines =
             chunk.column(0).as_primitive_opt::<UInt64Type>()?.values().iter().map(|&line| line as usize).collect();
         Some((
             columns,
-            Table { source: path.display().to_string(), columns: Vec::new(), lines, documents, header_line, notes },
+            Table {
+                source: path.display().to_string(),
+                columns: Vec::new(),
+                lines,
+                documents,
+                header_line,
+                sentence_starts,
+                layout,
+                notes,
+            },
         ))
     })?;
     let column = |chunk: RecordBatch| {

@@ -97,12 +97,12 @@ impl Baseline {
         };
         let now = metrics.overall[key];
         let rows = old_split
-            .map(|old| old.rows)
+            .map(|old| old.labelled_rows.unwrap_or(old.rows))
             .filter(|&rows| rows > 0)
             .ok_or("the baseline does not say how many rows it had")?;
         let p = if key == ACCURACY.id {
             let right = |share: f64, rows: u64| Rate { hits: (share * rows as f64).round() as u64, rows };
-            right(before.value, rows).p_above(right(now.value, view.split.rows() as u64))
+            right(before.value, rows).p_above(right(now.value, view.split.labelled_rows.len() as u64))
         } else {
             let change = now.minus(before);
             Normal::standard().cdf(change.value / ((change.high - change.value) / 1.96).max(f64::MIN_POSITIVE))
@@ -122,7 +122,7 @@ fn paired(view: &View, old_errors: &HashSet<usize>, shares: f64) -> (bool, Strin
         Paired::of(rows.iter().map(|row| (!old_errors.contains(row), !view.decisions().has_error(*row))))
     };
     let is_worse = |counts: Paired, level: f64| counts.broken > counts.fixed && counts.p_value() / 2.0 * shares < level;
-    let (all, classes) = (counts(&view.all().rows), view.all().scored_parts(Dimension::Label));
+    let (all, classes) = (counts(&view.split.labelled_rows), view.all().scored_parts(Dimension::Label));
     let told = |counts: Paired| {
         let [before, after] = counts.shares().map(|share| percent(share.value));
         format!(

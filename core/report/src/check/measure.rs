@@ -98,7 +98,11 @@ fn measure(requirement: &Requirement, engine: &Engine, pipeline: usize) -> Resul
     require_known(&view, &filter)?;
     let selection = view.select(&filter);
     let (rows, exact) = (selection.rows.len(), |value: f64| Estimate { value, low: value, high: value });
-    let basis = counted(rows, "row", "rows");
+    let basis = if view.split.is_partly_labelled() {
+        counted(selection.labelled_rows().len(), "labelled row", "labelled rows")
+    } else {
+        counted(rows, "row", "rows")
+    };
     match (requirement.measure.as_str(), own(requirement, "class"), own(requirement, "test")) {
         ("rows", None, None) => Ok((exact(rows as f64), None, "this slice".into())),
         _ if rows == 0 => Err("the slice has no rows".into()),
@@ -113,7 +117,12 @@ fn measure(requirement: &Requirement, engine: &Engine, pipeline: usize) -> Resul
         }
         (measure, Some(class), _) => of_class(&selection, measure, &class),
         (measure, None, _) => {
-            let metrics = selection.metrics(Intervals::With).ok_or("it needs labels, and this split has none")?;
+            let lacking = if view.split.is_labelled() {
+                "none of these rows has a label"
+            } else {
+                "it needs labels, and this split has none"
+            };
+            let metrics = selection.metrics(Intervals::With).ok_or(lacking)?;
             let cases = |part: fn(&ClassMetrics) -> u64| metrics.per_class.iter().map(part).sum::<u64>();
             if cases(if measure.starts_with("precision") { |class| class.predicted } else { |class| class.support })
                 == 0

@@ -27,9 +27,12 @@ pub fn corrected_columns(project: &Project, view: &View) -> Vec<Column> {
     let mut columns: Vec<Column> = split.ids.iter().map(|_| id_column(project, view.split, rows())).collect();
     columns.push(text_column(&split.text_column, rows().map(|row| split.texts.get(row))));
     let label_column = split.label_column.as_deref().unwrap_or("label");
-    let label = |row: usize| marks.label(row).or(split.labels().map(|labels| view.classes().name(labels[row])));
+    let label = |row: usize| marks.label(row).or(split.label(row).map(|label| view.classes().name(label)));
     if let Gold::Entities(spans) = &split.gold {
-        columns.push(value_column("entities", rows().map(|row| entities::to_json(&spans[row]))));
+        columns.push(value_column(
+            "entities",
+            rows().map(|row| spans[row].as_deref().map(entities::to_json).unwrap_or_default()),
+        ));
     } else if rows().any(|row| label(row).is_some()) {
         columns.push(text_column(label_column, rows().map(|row| label(row).unwrap_or_default())));
     }

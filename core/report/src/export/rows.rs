@@ -52,9 +52,17 @@ pub fn row_columns(project: &Project, view: &View) -> Vec<Column> {
         Gold::None => {}
         Gold::Labels(labels) => {
             let name = split.label_column.as_deref().unwrap_or("label");
-            columns.push(text_column(name, labels.iter().map(|&label| view.classes().name(label))));
+            columns.push(text_column(
+                name,
+                labels.iter().map(|label| label.map_or("", |label| view.classes().name(label))),
+            ));
         }
-        Gold::Entities(spans) => columns.push(literal_column(view, "entities", |row| entities::to_json(&spans[row]))),
+        Gold::Entities(spans) => {
+            let cell = |spans: &Option<Vec<_>>| {
+                spans.as_deref().map(|spans| python_literal(&entities::to_json(spans))).unwrap_or_default()
+            };
+            columns.push(text_column("entities", spans.iter().map(cell)));
+        }
     }
     columns.extend(view.evaluation.iter().flat_map(|evaluation| prediction_columns(view, &evaluation.predicted)));
     let words = view.data_result::<WordCounts>();
@@ -94,7 +102,9 @@ fn prediction_columns(view: &View, predicted: &Predicted) -> Vec<Column> {
     let names =
         |name: &str, predictions: &[u32]| text_column(name, predictions.iter().map(|&class| classes.name(class)));
     let outcomes = |name: &str, predictions: &[u32]| {
-        let outcome = |(&label, &prediction)| Outcome::of(label, prediction, classes.rejection()).name();
+        let outcome = |(label, &prediction): (&Option<u32>, _)| {
+            label.map_or("", |label| Outcome::of(label, prediction, classes.rejection()).name())
+        };
         view.split.labels().map(|labels| text_column(name, labels.iter().zip(predictions).map(outcome)))
     };
     let trace = match predicted {
@@ -133,7 +143,7 @@ fn ranked_confidences(scores: &PostProcessingIO, row: usize) -> Value {
 }
 
 fn steps(view: &View, trace: &Trace, row: usize) -> Value {
-    let (classes, label) = (view.classes(), view.split.labels().map(|labels| labels[row]));
+    let (classes, label) = (view.classes(), view.split.label(row));
     let after = trace.steps.iter().map(|step| {
         let prediction = step.output.preds[row];
         json!({"class_name": step.name, "output": {

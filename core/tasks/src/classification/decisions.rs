@@ -8,9 +8,13 @@ use crate::decisions::{Decision, Decisions};
 const ROWS_PER_THREAD: usize = 32_768;
 
 /// Pairs each row's prediction with its label, if the rows have labels.
-pub fn decisions(labels: Option<&[u32]>, predictions: &[u32], confidence: impl Fn(usize) -> Option<f32>) -> Decisions {
+pub fn decisions(
+    labels: Option<&[Option<u32>]>,
+    predictions: &[u32],
+    confidence: impl Fn(usize) -> Option<f32>,
+) -> Decisions {
     let decision = |(row, &prediction): (usize, &u32)| Decision {
-        label: labels.map(|labels| labels[row]),
+        label: labels.and_then(|labels| labels[row]),
         prediction: Some(prediction),
         confidence: confidence(row),
         entity: None,

@@ -30,17 +30,18 @@ pub struct Losses {
 }
 
 impl Losses {
-    pub fn new(scores: &PostProcessingIO, labels: &[u32]) -> Self {
+    /// A row without a label gets a loss that means nothing, and that no metric reads.
+    pub fn new(scores: &PostProcessingIO, labels: &[Option<u32>]) -> Self {
         let rows = || (0..labels.len()).into_par_iter().with_min_len(ROWS_PER_THREAD);
         let loss = |row: usize| {
             let (probs, confidence) = (scores.probs.row(row), scores.confidence(row));
-            let of_label = f64::from(probs[labels[row] as usize]);
+            let of_label = labels[row].map_or(0.0, |label| f64::from(probs[label as usize]));
             Loss {
                 brier: probs.fold(0.0, |squares, &p| squares + f64::from(p).powi(2)) - 2.0 * of_label + 1.0,
                 log: -of_label.max(LEAST_PROBABILITY).ln(),
                 confidence,
                 bin: bin_of(confidence) as u8,
-                is_right: scores.top[row] == labels[row],
+                is_right: Some(scores.top[row]) == labels[row],
                 is_impossible: of_label == 0.0,
             }
         };

@@ -159,7 +159,7 @@ mod tests {
             .enumerate()
             .map(|(row, &(_, label))| Case { row: row as u32, label, prediction: scores.preds[row] })
             .collect();
-        let losses = Losses::new(&scores, &Vec::from_iter(rows.iter().map(|row| row.1)));
+        let losses = Losses::new(&scores, &Vec::from_iter(rows.iter().map(|row| Some(row.1))));
         compute(&cases, Some(&losses), &Classes::new(vec!["no".into(), "yes".into()], "none"), intervals)
     }
 

@@ -132,9 +132,14 @@ impl Decisions {
         let alone = |label, entity| Decision { label, entity, ..Decision::default() };
         match gold {
             Gold::None => Self::collect(texts.iter().map(|_| [])),
-            Gold::Labels(labels) => Self::collect(labels.iter().map(|&label| [alone(Some(label), None)])),
+            Gold::Labels(labels) => {
+                Self::collect(labels.iter().map(|&label| label.map(|label| alone(Some(label), None))))
+            }
             Gold::Entities(spans) => Self::collect(spans.iter().zip(texts.iter()).map(|(spans, text)| {
-                spans.iter().map(move |span| alone(classes.find(&span.kind), Some(Entity::new(span, text, None))))
+                spans
+                    .iter()
+                    .flatten()
+                    .map(move |span| alone(classes.find(&span.kind), Some(Entity::new(span, text, None))))
             })),
         }
     }

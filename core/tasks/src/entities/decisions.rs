@@ -9,10 +9,16 @@ use crate::decisions::{Decision, Decisions, Entity, ErrorKind};
 
 /// One decision per pair of entities with the same extent, and one per other entity. Of a pair with two extents,
 /// the labelled entity comes right before the predicted one.
-pub fn decisions(texts: &Texts, gold: Option<&[Vec<Span>]>, predicted: &[Vec<Span>], classes: &Classes) -> Decisions {
+pub fn decisions(
+    texts: &Texts,
+    gold: Option<&[Option<Vec<Span>>]>,
+    predicted: &[Vec<Span>],
+    classes: &Classes,
+) -> Decisions {
     let class = |span: Option<&Span>| span.and_then(|span| classes.find(&span.kind)).unwrap_or(classes.rejection());
     Decisions::collect(predicted.iter().enumerate().map(|(row, found)| {
-        align(gold.map_or(&[], |gold| &gold[row]), found).into_iter().flat_map(move |pair| {
+        let gold = gold.and_then(|gold| gold[row].as_deref());
+        align(gold.unwrap_or_default(), found).into_iter().flat_map(move |pair| {
             let sides = match pair.kind {
                 ErrorKind::WrongBoundary | ErrorKind::WrongBoth => [(pair.gold, None), (None, pair.predicted)],
                 _ => [(pair.gold, pair.predicted), (None, None)],

@@ -288,8 +288,8 @@ pub fn export_of_split(ask: &Ask) -> Answer<Download> {
             None => (listed(&Mention::all(text, predicted.entities(row).unwrap_or_default())), None),
         };
         let label = match &split.gold {
-            Gold::Entities(spans) => Some(listed(&Mention::all(text, &spans[row]))),
-            _ => split.labels().map(|labels| name(labels[row])),
+            Gold::Entities(spans) => spans[row].as_ref().map(|spans| listed(&Mention::all(text, spans))),
+            _ => split.label(row).map(name),
         };
         exported.extend(results.of_row(project, split, row).into_iter().map(|(variant, verdict)| ExportedVariant {
             confidence: verdict.confidence,

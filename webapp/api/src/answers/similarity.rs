@@ -88,7 +88,7 @@ pub fn similar(ask: &Ask) -> Answer<Similar> {
             persistent_id: among.id(row),
             index: row,
             utterance: among.texts.get(row).into(),
-            label: among.labels().map(|labels| name(labels[row])),
+            label: among.label(row).map(name),
             postprocessed_prediction: decision.map(|(class, _)| name(class)),
             postprocessed_confidence: decision.and_then(|(_, confidence)| confidence),
             similarity,
@@ -113,7 +113,11 @@ pub fn overlap(ask: &Ask) -> Answer<Overlap> {
     let eval = ask.project().split(SplitName::Eval).map(|split| view_of(ask, split.name)).transpose()?;
     let confusion = eval.as_ref().filter(|view| view.has_outcomes()).map(|view| view.all().confusion());
     let mut eval_sizes = vec![0; classes.names().len()];
-    eval.iter().filter_map(|view| view.split.labels()).flatten().for_each(|&label| eval_sizes[label as usize] += 1);
+    eval.iter()
+        .filter_map(|view| view.split.labels())
+        .flatten()
+        .flatten()
+        .for_each(|&label| eval_sizes[label as usize] += 1);
     let pair = |pair: OverlapPair| ClassPair {
         source_class: classes.name(pair.source).into(),
         target_class: classes.name(pair.target).into(),

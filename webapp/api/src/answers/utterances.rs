@@ -10,7 +10,7 @@ use azimuth_domain::SplitName;
 use azimuth_engine::Engine;
 use azimuth_postprocessing::{Outcome, PostProcessingIO};
 use azimuth_project::{Scope, pipeline::Predicted};
-use azimuth_reading::{entities::to_json as entities_to_json, rows::Gold};
+use azimuth_reading::entities::to_json as entities_to_json;
 use indexmap::IndexMap;
 use serde_json::Value;
 
@@ -116,7 +116,7 @@ pub fn utterances(ask: &Ask) -> Answer<Utterances> {
 
 fn utterance(engine: &Engine, view: &View, row: usize, is_opened: bool) -> Utterance {
     let split = view.split;
-    let label = split.labels().map(|labels| labels[row]);
+    let label = split.label(row);
     let tags = |family| view.tags().of_row(row, family).map(Tag::name).collect();
     let predicted = view.evaluation.as_ref().map(|evaluation| &evaluation.predicted);
     let has_saliency = view.evaluation.is_some() && (is_opened || engine.result::<Gradients>(view.scope).is_ok());
@@ -142,7 +142,7 @@ fn utterance(engine: &Engine, view: &View, row: usize, is_opened: bool) -> Utter
             .then(|| explain_row(engine, view.scope, row).ok())
             .flatten()
             .map(RowSaliency::from),
-        entities: if let Gold::Entities(spans) = &split.gold { Some(entities_to_json(&spans[row])) } else { None },
+        entities: split.entities_of(row).map(entities_to_json),
         predicted_entities: view.predicted_entities(row).map(entities_to_json),
         metadata: split.metadata.iter().map(|column| (column.name.clone(), column.values.get(row).into())).collect(),
         corrected_label: view.marks.label(row).map(str::to_owned),

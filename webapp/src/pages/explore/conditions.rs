@@ -60,6 +60,7 @@ fn describe(engine: &Engine, view: &View, location: &Location, key: &str, value:
         "regex" => format!("Pattern: {value}"),
         "words_min" => format!("Words ≥ {value}"),
         "words_max" => format!("Words ≤ {value}"),
+        "labelled" => if location.switch(key, true).ok()? { "Has a label" } else { "Has no label" }.into(),
         "map_area" => "Area of the map".into(),
         "indices" => format!("Row {value}"),
         _ => return None,

@@ -129,7 +129,7 @@ fn verdict(view: &View, row: usize) -> Option<AnyView> {
 }
 
 fn scores(view: &View, row: usize, location: &Location) -> Option<AnyView> {
-    let label = view.split.labels().map(|labels| labels[row]);
+    let label = view.split.label(row);
     let averaged = view.result::<Averaging>().ok();
     let uncertainty =
         averaged.map(|averaged| hint(format!("Epistemic uncertainty: {:.3} nats.", averaged.epistemic[row])));

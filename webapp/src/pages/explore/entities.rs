@@ -50,7 +50,7 @@ fn in_context(view: &View, pair: &EntityPair) -> AnyView {
     let [gold, predicted] = sides
         .map(|side| Vec::from_iter(side.map(|span| Span { start: moved(span.start), end: moved(span.end), ..span })));
     let text = format!("{before}{}{after}", points.slice(from, to));
-    marked_text(&text, view.split.is_labelled().then_some(&gold), view.evaluation.is_some().then_some(&predicted))
+    marked_text(&text, view.split.has_label(pair.row).then_some(&gold), view.evaluation.is_some().then_some(&predicted))
 }
 
 pub fn entities(shown: &Shown) -> AnyView {
@@ -102,26 +102,25 @@ pub fn of_row(
     let pipeline =
         view.scope.pipeline.filter(|_| view.pipeline().is_some_and(|pipeline| pipeline.abilities().new_text));
     let named = |span: &Span| view! { <UserText text=points.slice(span.start, span.end) most=60 />" "<small class="muted">{words::shortened(&span.kind, 24)}</small> };
+    let is_labelled = view.split.has_label(row);
+    let is_scored = is_labelled && view.has_outcomes();
     let line = |(index, pair): (usize, &Aligned)| {
         let why = pair.predicted.and(pipeline).map(|_| {
             let target = location.with("row", row).and("entity", index).to_string();
             view! { " "<a class="more" href=target data-replace="" aria-current=(entity == Some(index)).then_some("true")>"why"</a> }
         });
         let mut cells = Vec::new();
-        cells.extend(view.split.is_labelled().then(|| cell("wraps", pair.gold.map(named))));
+        cells.extend(is_labelled.then(|| cell("wraps", pair.gold.map(named))));
         cells.extend(view.evaluation.is_some().then(|| cell("wraps", (pair.predicted.map(named), why))));
         cells.extend(
-            view.has_outcomes().then(|| {
+            is_scored.then(|| {
                 cell("number", view! { <Badge tone=Tone::of_entity(Some(pair.kind)) text=pair.kind.title() /> })
             }),
         );
         cells
     };
-    let columns = [
-        (view.split.is_labelled(), "", "Label"),
-        (view.evaluation.is_some(), "", "Prediction"),
-        (view.has_outcomes(), "number", "Outcome"),
-    ];
+    let columns =
+        [(is_labelled, "", "Label"), (view.evaluation.is_some(), "", "Prediction"), (is_scored, "number", "Outcome")];
     let headers = columns.into_iter().filter(|column| column.0).map(|(_, style, title)| header(style, title)).collect();
     let saliency = entity.and_then(|index| pairs.get(index)?.predicted).zip(pipeline).map(|(span, pipeline)| {
         let title = hint(format!("What “{}” rests on:", words::shortened(points.slice(span.start, span.end), 60)));

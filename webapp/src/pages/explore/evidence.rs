@@ -49,9 +49,9 @@ pub fn neighbours(project: &Project, view: &View, row: usize, location: &Locatio
         Ok(found) => found,
         Err(unready) => return missing("Neighbours", &unready),
     };
-    let own = view.split.labels().map(|labels| labels[row]);
+    let own = view.split.label(row);
     let of_split = |split: &Split| {
-        let label_of = |neighbour: &Neighbour| split.labels().map(|labels| labels[neighbour.row as usize]);
+        let label_of = |neighbour: &Neighbour| split.label(neighbour.row as usize);
         let differs = |neighbour: &Neighbour| own.zip(label_of(neighbour)).is_some_and(|(own, theirs)| own != theirs);
         let line = |neighbour: &Neighbour| {
             let target = location.page(EXPLORE).with("split", split.name.name()).and("row", neighbour.row);
@@ -74,7 +74,7 @@ pub fn neighbours(project: &Project, view: &View, row: usize, location: &Locatio
             hint(format!(
                 "{} of the nearest {} have another label.{caveat}",
                 all.iter().filter(|one| differs(one)).count(),
-                all.len()
+                all.iter().filter_map(label_of).count()
             ))
         });
         let title = if split.name == SplitName::Eval { "Neighbours in evaluation" } else { "Neighbours in training" };

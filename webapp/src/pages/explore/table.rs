@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use azimuth_analysis::{query::place_in, view::Selection};
+use azimuth_analysis::query::place_in;
 use azimuth_api::Location;
 use azimuth_domain::Task;
 use leptos::prelude::*;
@@ -69,11 +69,17 @@ pub fn table(shown: &Shown, rows: &[usize]) -> AnyView {
 }
 
 fn accuracy(Shown { view, filter, selection, location, .. }: &Shown) -> Option<AnyView> {
-    let right =
-        Some(selection).filter(|_| view.has_outcomes() && !filter.selects_by_outcome()).map(Selection::share_right)?;
+    let labelled = selection.labelled_rows().len();
+    if !view.has_outcomes() || filter.selects_by_outcome() || labelled == 0 {
+        return None;
+    }
+    let right = selection.share_right();
+    let basis = (labelled < selection.rows.len())
+        .then(|| format!(", on {} with a label", words::count(labelled)))
+        .unwrap_or_default();
     let line = view! {
         <a id="accuracy" href=errors_of(location).to_string() data-tip="Leads to the errors among these rows.">
-            {format!("{} ", view.words().right_title)}<b>{words::percent(right.value)}</b><span class="hint">{format!(" {}", words::interval(right))}</span>
+            {format!("{} ", view.words().right_title)}<b>{words::percent(right.value)}</b><span class="hint">{format!(" {}{basis}", words::interval(right))}</span>
         </a>
     };
     Some(line.into_any())

@@ -17,6 +17,7 @@ use crate::{
         metrics::share_cells,
         name_cell, number_cell,
         outcomes::{errors_of, small_bar},
+        pieces::NoShare,
         scrolling,
         sorting::Sorting,
         stack, table, why_not, words,
@@ -42,6 +43,7 @@ fn by_tag(Shown { view, filter, selection, location, .. }: &Shown, known: &[Fami
         ];
         cells.extend(is_scored.then(|| match tag.implies_error() {
             true => view! { <td class="number muted" colspan="3">"errors by definition"</td> }.into_any(),
+            false if part.selection.labelled_rows().is_empty() => view! { <NoShare /> }.into_any(),
             false => share_cells(part.selection.share_right(), &errors_of(&rows)),
         }));
         Some(cells)
@@ -55,8 +57,8 @@ fn by_tag(Shown { view, filter, selection, location, .. }: &Shown, known: &[Fami
         let remark = unready.map(why_not).or_else(|| view.tags().caveat(family))?;
         Some(view! { <p class="hint"><b>{format!("{}. ", family.title())}</b>{remark}</p> })
     };
-    let overall =
-        is_scored.then(|| format!("Over all these rows, {} are right.", words::percent(selection.share_right().value)));
+    let overall = (is_scored && !selection.labelled_rows().is_empty())
+        .then(|| format!("Over all these rows, {} are right.", words::percent(selection.share_right().value)));
     let body = if lines.is_empty() { empty("None of these rows has a tag.") } else { table("compact", headers, lines) };
     Card::new("Smart tags")
         .hint(overall.unwrap_or_default())
@@ -88,8 +90,7 @@ fn by_class(Shown { view, selection, location, .. }: &Shown, known: &[Family]) -
                 family.tags().iter().fold(rows.without(family.name()), |rows, tag| rows.and(family.name(), tag.name()))
             };
             let target = if rows.get(family.name()).is_some() { rows.clone() } else { any_tag() };
-            let right = view
-                .has_outcomes()
+            let right = (view.has_outcomes() && !tagged.labelled_rows().is_empty())
                 .then(|| format!("{} of them are right", words::percent(tagged.share_right().value)));
             let tested = part.selection.tested(*family);
             let bar = small_bar(tagged.outcome_counts(), tagged.rows.len() as f64 / tested as f64);

@@ -123,12 +123,35 @@ fn dataset(config: &Value) -> Group {
     let columns = [
         ("/text_input", "Text", Kind::Text, "Left as utterance, it is guessed."),
         ("/label", "Label", Kind::Text, "Left as label, it is guessed."),
+        ("/prediction", "Predictions", Kind::Json, "A JSON list of columns; empty to guess."),
+        ("/confidence", "Confidence", Kind::Optional, "Empty to guess."),
+        ("/time", "Time", Kind::Optional, "Empty for every column of dates."),
+        ("/id", "Match rows by", Kind::Optional, "A column, NAME=NAME, or position; empty to go by the values."),
         ("/persistent_id", "Id", Kind::Text, "Keeps your review with its rows when they move."),
         ("/raw_text_input", "Raw text", Kind::Text, ""),
         ("/failed_parsing_reason", "Parsing failure", Kind::Text, "Rows with anything here are dropped."),
     ];
     let rest = [
         ("/classes", "Classes", Kind::Json, "A JSON list, in the model's order; empty to find them."),
+        (
+            "/class_map",
+            "Renamed classes",
+            Kind::Json,
+            r#"From the model's to the data's, such as {"POS": "positive"}."#,
+        ),
+        ("/labels", "File of labels", Kind::Optional, "If they are kept apart from the texts."),
+        ("/header", "Header", Kind::Choice(&[("null", "As the values show"), ("true", "Yes"), ("false", "No")]), ""),
+        (
+            "/date_order",
+            "Dates",
+            Kind::Choice(&[
+                ("null", "As the values show"),
+                ("\"day_first\"", "Day first"),
+                ("\"month_first\"", "Month first"),
+            ]),
+            "",
+        ),
+        ("/strict", "Warnings", Kind::Choice(&[("null", "Are shown"), ("true", "Are errors")]), ""),
         ("/rejection_class", "Rejection class", Kind::Optional, "What rows under the threshold get."),
         ("/encoding", "Encoding", Kind::Optional, "For files that are not Unicode."),
     ];
@@ -146,6 +169,8 @@ fn entities() -> Group {
         ("\"utf16_inclusive\"", "UTF-16 units, end inclusive"),
         ("\"bytes\"", "UTF-8 bytes"),
         ("\"bytes_inclusive\"", "UTF-8 bytes, end inclusive"),
+        ("\"tokens\"", "Tokens"),
+        ("\"tokens_inclusive\"", "Tokens, end inclusive"),
     ]);
     Group::new("Entities", "/entities", &[
         ("/types", "Renamed types", Json, r#"From the model's to the data's, such as {"PER": "person"}; null leaves one out."#),

@@ -16,7 +16,7 @@ pub struct EntityPool {
 }
 
 fn labels(split: &Split, row: usize) -> Option<&[Span]> {
-    Some(&split.entities()?[row])
+    split.entities_of(row)
 }
 
 fn all_mentions<'a>(split: Option<&'a Split>, spans: impl Fn(&'a Split, usize) -> Option<&'a [Span]>) -> Vec<Mention> {

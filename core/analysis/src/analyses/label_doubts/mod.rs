@@ -35,8 +35,16 @@ impl Analysis for LabelDoubts {
         let real = run.project().classes.real().len();
         let inputs = evaluation.scores(true).zip(run.split()?.labels()).filter(|_| real > 1);
         let (scores, labels) = inputs.ok_or(Unready::Off("it needs predictions with scores".into()))?;
+        let rows = &run.split()?.labelled_rows;
         let of_classes = scores.probs.slice(ndarray::s![.., ..real]);
-        let probabilities = of_classes.to_slice().map_or_else(|| of_classes.iter().copied().collect(), Cow::Borrowed);
-        Ok(doubts(&probabilities, real, labels))
+        let of_rows = || rows.iter().flat_map(|&row| of_classes.row(row).into_iter().copied()).collect();
+        let probabilities =
+            of_classes.to_slice().filter(|_| rows.len() == labels.len()).map_or_else(of_rows, Cow::Borrowed);
+        let judged = doubts(&probabilities, real, &Vec::from_iter(labels.iter().copied().flatten()));
+        // Nothing speaks against the label of a row that has none.
+        let mut all: Vec<Doubt> =
+            scores.top.iter().map(|&suggested| Doubt { score: 0.0, suggested, is_flagged: false }).collect();
+        rows.iter().zip(judged).for_each(|(&row, doubt)| all[row] = doubt);
+        Ok(all)
     }
 }

@@ -148,9 +148,9 @@ fn tiny_classes(split: &Split, among: &Split, classes: usize, settings: &Similar
     let Some((labels, theirs)) = split.labels().zip(among.labels()) else { return Vec::new() };
     let itself = usize::from(split.name == among.name);
     let (found, mut sizes) = (NEIGHBOURS.min(among.rows() - itself), vec![0_usize; classes]);
-    theirs.iter().for_each(|&label| sizes[label as usize] += 1);
+    theirs.iter().flatten().for_each(|&label| sizes[label as usize] += 1);
     let mut is_used = vec![false; classes];
-    labels.iter().for_each(|&label| is_used[label as usize] = true);
+    labels.iter().flatten().for_each(|&label| is_used[label as usize] = true);
     let is_tiny = |class: &u32| {
         let least_others = found.saturating_sub(sizes[*class as usize].saturating_sub(itself));
         is_conflict(least_others, found, settings) && is_used[*class as usize]
@@ -187,9 +187,9 @@ impl Analysis for NeighbourSearch {
         }
         let conditions = |row: usize, among: &Split| {
             let list = neighbours.of_row(row, among.name);
-            let conflicts = split.labels().zip(among.labels()).is_some_and(|(labels, theirs)| {
-                let others = list.iter().filter(|other| theirs[other.row as usize] != labels[row]).count();
-                is_conflict(others, list.len(), &settings)
+            let conflicts = split.label(row).is_some_and(|label| {
+                let theirs = || list.iter().filter_map(|other| among.label(other.row as usize));
+                is_conflict(theirs().filter(|&other| other != label).count(), theirs().count(), &settings)
             });
             let is_far = list.first().is_none_or(|best| f64::from(best.similarity) < settings.no_close_threshold);
             match among.name {

@@ -1,0 +1,163 @@
+//! Joins by the texts themselves.
+
+use std::{borrow::Cow, collections::VecDeque};
+
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Column, unguard_formula};
+use foldhash::{HashMap, HashMapExt, HashSet};
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Candidate, Joiner, Strength, UNMATCHED};
+use crate::{
+    Join,
+    classes::Matcher,
+    column_names::{self, is_any, says_predicted},
+    values::{holds_lists, is_numeric, mostly, sample, strings_in, variety},
+};
+
+/// Saving a file may change white space or how accents are encoded, and a spreadsheet guard adds an apostrophe.
+fn exact(text: &str) -> String {
+    unguard_formula(text).nfc().filter(|c| !c.is_whitespace()).collect()
+}
+
+/// A script may have saved its texts in lower case, or without punctuation.
+fn loose(text: &str) -> String {
+    text.nfkc().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+fn is_same(a: &str, b: &str) -> bool {
+    a == b || exact(a) == exact(b) || (loose(a) == loose(b) && !loose(a).is_empty())
+}
+
+/// A cell's text, which for a list is its tokens.
+fn text_of(column: &Column, row: usize, are_tokens: bool) -> Cow<'_, str> {
+    if are_tokens { strings_in(column.cell(row)).join(" ").into() } else { column.cell(row).text() }
+}
+
+impl<'a> Joiner<'a> {
+    /// The column whose header says that it has the texts.
+    fn named_texts(self) -> Option<&'a Column> {
+        let named =
+            |name: &str| self.table.columns.iter().find(|column| column.is_named(name) && !self.is_class(column));
+        let any_text = || column_names::TEXT.iter().filter_map(|name| named(name)).find(|column| !is_numeric(column));
+        named(self.target.text_column).or_else(any_text).filter(|column| column.cell(0).nested().is_none())
+    }
+
+    /// A column that has the data's texts, or their tokens, under any other header.
+    fn unnamed_texts(self) -> Option<&'a Column> {
+        let Self { table, target, .. } = self;
+        if let Some(tokens) =
+            table.columns.iter().find(|column| is_any(column, column_names::TOKENS) && holds_lists(column))
+        {
+            return Some(tokens);
+        }
+        let classes = Matcher::new(target.classes);
+        let could_be = |column: &&Column| {
+            let (cells, distinct) = variety(column);
+            let is_answer = says_predicted(&column.name) || mostly(column, |cell| classes.find(&cell.text()).is_some());
+            !is_numeric(column) && distinct * 4 > cells && !is_answer
+        };
+        let candidates: Vec<&Column> =
+            table.columns.iter().filter(|_| table.columns.len() > 1).filter(could_be).take(super::MOST_KEYS).collect();
+        let wanted: HashSet<String> =
+            candidates.iter().flat_map(|column| sample(column)).map(|cell| loose(&cell.text())).collect();
+        let texts = target.texts.iter().filter(|_| !wanted.is_empty());
+        let known: HashSet<String> =
+            texts.map(loose).filter(|text| !text.is_empty() && wanted.contains(text)).collect();
+        candidates.into_iter().find(|column| mostly(column, |cell| known.contains(&loose(&cell.text()))))
+    }
+
+    /// Whether the file has a column of texts. If it has, they must be the data's in this order.
+    pub(super) fn check_texts(self, rows: &[usize]) -> Result<bool> {
+        let Some(column) = self.named_texts() else { return Ok(false) };
+        let differs = |&(index, &row): &(usize, &usize)| {
+            row != UNMATCHED && !is_same(&column.cell(row).text(), self.target.texts.get(index))
+        };
+        match rows.iter().enumerate().find(differs) {
+            Some((index, &row)) => Err(self.other_text(column, row, index)),
+            None => Ok(true),
+        }
+    }
+
+    fn other_text(self, column: &Column, row: usize, index: usize) -> Error {
+        let Self { table, target, .. } = self;
+        let (theirs, ours) = (list_names([column.cell(row).text()]), list_names([target.texts.get(index)]));
+        let cause = format!("the text is {theirs}, but {} has {ours}", target.table.place(target.kept[index]));
+        let fix = format!("give {} that are for this data, or leave the texts out of them", self.contents());
+        Error::new(table.cell_place(row, column), cause, fix)
+    }
+
+    /// The join by texts, if the file has them. Of several rows with one text, the first goes with the first.
+    pub(super) fn by_text(self) -> Result<Option<Candidate>> {
+        let Self { table, target, .. } = self;
+        let named = self.named_texts();
+        let Some(column) = named.or_else(|| self.unnamed_texts()) else { return Ok(None) };
+        let are_tokens = holds_lists(column);
+        let theirs = |row: usize| text_of(column, row, are_tokens);
+        let position = self.by_position(Strength::Decisive);
+
+        let mut rows = vec![UNMATCHED; target.kept.len()];
+        let is_in_place = |(&row, ours): (&usize, &str)| theirs(row) == ours || exact(&theirs(row)) == exact(ours);
+        match &position {
+            Ok(position) if position.rows.iter().zip(target.texts.iter()).all(is_in_place) => {
+                rows.clone_from(&position.rows)
+            }
+            _ => [exact, loose].into_iter().for_each(|key| {
+                match_free_rows(&mut rows, table.rows(), &|row| key(&theirs(row)), &|index| {
+                    key(target.texts.get(index))
+                })
+            }),
+        }
+
+        let matched = rows.iter().filter(|&&row| row != UNMATCHED).count();
+        let expected = if self.is_partial { table.rows() } else { rows.len() };
+        if matched < expected || (table.rows() > matched && position.is_err()) {
+            let Ok(position) = position else { return Err(self.unmatched(column, &rows)) };
+            let is_in_order = rows.iter().zip(&position.rows).all(|(row, own)| row == own || *row == UNMATCHED);
+            let index = rows.iter().position(|&row| row == UNMATCHED).unwrap_or(0);
+            return match (named, is_in_order) {
+                (None, true) => Ok(None),
+                (Some(_), true) => Err(self.other_text(column, position.rows[index], index)),
+                (_, false) => Err(self.unmatched(column, &rows)),
+            };
+        }
+        let join = Join { by: "text", evidence: format!("its {:?} has the data's texts", table.title(column)) };
+        let keys = Vec::from_iter(table.index_of(column).filter(|_| !are_tokens));
+        Ok(Some(Candidate { rows, join, keys, flag: String::new(), strength: Strength::Decisive }))
+    }
+
+    fn unmatched(self, column: &Column, rows: &[usize]) -> Error {
+        let Self { table, target, .. } = self;
+        let counts = format!("{} {} for {} rows", table.rows(), self.contents(), rows.len());
+        let fix = "give the same texts in both files, or give both an id and name it with --id-column";
+        if let Some(index) = rows.iter().position(|&row| row == UNMATCHED).filter(|_| !self.is_partial) {
+            let (text, place) = (list_names([target.texts.get(index)]), target.table.place(target.kept[index]));
+            return Error::new(&table.source, format!("{counts}; none has the text {text} of {place}"), fix);
+        }
+        let used: HashSet<&usize> = rows.iter().collect();
+        let row = (0..table.rows()).find(|row| !used.contains(row)).unwrap_or(0);
+        let text = list_names([column.cell(row).text()]);
+        Error::new(
+            table.cell_place(row, column),
+            format!("{counts}; {} has no further row with the text {text}", target.table.source),
+            fix,
+        )
+    }
+}
+
+/// Gives each row of the data that has no match yet the first free row of the file with its key.
+fn match_free_rows(
+    rows: &mut [usize],
+    file_rows: usize,
+    their_key: &dyn Fn(usize) -> String,
+    our_key: &dyn Fn(usize) -> String,
+) {
+    let used: HashSet<usize> = rows.iter().copied().collect();
+    let mut free: HashMap<String, VecDeque<usize>> = HashMap::new();
+    for row in (0..file_rows).filter(|row| !used.contains(row)) {
+        free.entry(their_key(row)).or_default().push_back(row);
+    }
+    for (index, row) in rows.iter_mut().enumerate().filter(|(_, row)| **row == UNMATCHED) {
+        *row = free.get_mut(&our_key(index)).and_then(VecDeque::pop_front).unwrap_or(UNMATCHED);
+    }
+}

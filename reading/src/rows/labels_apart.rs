@@ -1,0 +1,84 @@
+//! Labels that are kept in a file of their own, for all rows or for some.
+
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Cell, Column, Table, Values};
+use serde_json::Value;
+
+use super::{Columns, roles::STATED};
+use crate::{
+    ColumnReading, Join, Role,
+    column_names::{self, is_any, says_class, says_gold, says_id},
+    join::{Joiner, UNMATCHED},
+    predictions::{Target, fit_rows},
+    values::{holds_fractions, holds_tags, words_per_row},
+};
+
+/// A file's labels, in the order of the data.
+pub struct LabelsApart {
+    /// The file, with any first line and blank lines that turned out to be rows.
+    pub table: Table,
+    /// A cell for each row of the data's table, which is null where the file has no label.
+    pub column: Column,
+    pub roles: Vec<ColumnReading>,
+    pub join: Join,
+}
+
+pub fn read(table: Table, target: Target, columns: &Columns) -> Result<LabelsApart> {
+    let table = fit_rows(table, target);
+    let joiner = Joiner { table: &table, target, is_partial: true };
+    let mut candidates = joiner.candidates()?;
+    if candidates.get(1).is_some_and(|second| second.strength == candidates[0].strength) {
+        return Err(joiner.undecided(&candidates));
+    }
+    let joined = candidates.swap_remove(0);
+
+    let is_key = |column: &Column| table.index_of(column).is_some_and(|index| joined.keys.contains(&index));
+    let others: Vec<&Column> = table.columns.iter().filter(|column| !is_key(column)).collect();
+    let (label, evidence) = if columns.label_is_stated {
+        (table.require(&columns.label, "--label-column")?, STATED)
+    } else {
+        guess_label(&table, &others)?
+    };
+    let mut cells = vec![Value::Null; target.table.rows()];
+    for (&ours, &theirs) in target.kept.iter().zip(&joined.rows).filter(|(_, theirs)| **theirs != UNMATCHED) {
+        cells[ours] = match label.cell(theirs) {
+            Cell::Json(value) => value.clone(),
+            cell => cell.text().into(),
+        };
+    }
+    let keys = joined
+        .keys
+        .iter()
+        .map(|&index| ColumnReading::new(&table, &table.columns[index], Role::Id, "the rows are matched by it"));
+    let roles = keys.chain([ColumnReading::new(&table, label, Role::Label, evidence)]).collect();
+    let column =
+        Column { name: "labels apart".into(), values: Values::Json(cells), class_names: label.class_names.clone() };
+    Ok(LabelsApart { table, column, roles, join: joined.join })
+}
+
+fn guess_label<'a>(table: &Table, columns: &[&'a Column]) -> Result<(&'a Column, &'static str)> {
+    let is_usual = |column: &Column| {
+        column_names::is_label(column) || is_any(column, column_names::TAGS) || is_any(column, column_names::ENTITIES)
+    };
+    let is_marked = |column: &Column| says_gold(&column.name) || says_class(&column.name);
+    let is_left = |column: &Column| {
+        let is_index = says_id(&column.name) || (is_any(column, column_names::INDEX) && !table.is_headerless());
+        !is_index && !holds_fractions(column) && (words_per_row(column) < 4.0 || holds_tags(column))
+    };
+    let tiers: [(&dyn Fn(&Column) -> bool, &str); 3] = [
+        (&is_usual, "it has a usual header for that"),
+        (&is_marked, "its header says so"),
+        (&is_left, "it is the only column of classes"),
+    ];
+    for (holds, evidence) in tiers {
+        if let [only] = columns.iter().filter(|column| holds(column)).collect::<Vec<_>>()[..] {
+            return Ok((only, evidence));
+        }
+    }
+    let names = list_names(table.columns.iter().map(|column| table.title(column)));
+    Err(Error::new(
+        &table.source,
+        format!("it is not clear which of {names} holds the labels"),
+        "name it with --label-column",
+    ))
+}

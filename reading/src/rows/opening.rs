@@ -1,0 +1,252 @@
+//! The steps that turn a loaded table into a split.
+
+use azimuth_domain::{Notices, Result};
+use azimuth_formats::{Column, Table, Texts, unguard_table};
+
+use super::{
+    Columns, LoadedTable, Names, RawGold, RawSplit, RowSettings,
+    cells::{check_lengths, read_ids, read_labels},
+    documents::read_documents,
+    kept::{kept_rows, rewrite_export},
+    labels_apart,
+    other_columns::{find_ids, find_times, one_hot_labels},
+    roles::{GoldColumn, Roles, STATED, find_roles},
+};
+use crate::{
+    ColumnReading, FileReading, Holds, Role,
+    classes::{check_class_limits, sorted},
+    entities::{EntityColumn, EntityOptions, Found, Side, TagContext},
+    tokens,
+    values::strings_in,
+};
+
+const METADATA: (Role, &str) = (Role::Metadata, "it has no other role");
+
+impl RawSplit {
+    /// `None` for a table without rows.
+    pub fn read(mut loaded: LoadedTable, settings: RowSettings, notices: &mut Notices) -> Result<Option<Self>> {
+        let labels_apart = loaded.labels.take();
+        let mut columns = columns_of_data(settings, labels_apart.is_some());
+        unguard_table(&mut loaded.table);
+        let token_file = tokens::rewrite(&mut loaded.table, &columns, settings.task)?;
+        if let Some(rewritten) = &token_file {
+            columns = rewritten.columns.clone();
+        }
+        let export = rewrite_export(&mut loaded.table, &columns, settings.task, notices)?;
+        name_by_position(&mut loaded.table);
+        loaded.table.notes.iter().for_each(|note| notices.warn(note));
+        if loaded.table.rows() == 0 {
+            notices.warn(format!("{} has no rows and was left out", loaded.table.source));
+            return Ok(None);
+        }
+        let mut one_hot = Vec::new();
+        if labels_apart.is_none()
+            && find_roles(&loaded.table, &columns, settings.task)?.gold.is_none()
+            && let Some((labels, names)) = one_hot_labels(&loaded.table)
+        {
+            loaded.table.columns.push(labels);
+            one_hot = names;
+        }
+
+        let table = &loaded.table;
+        let mut roles = find_roles(table, &columns, settings.task)?;
+        if labels_apart.is_some() {
+            roles.gold = None;
+            roles.readings.retain(|reading| reading.role != Role::Label);
+        }
+        let kept = kept_rows(&loaded, &roles, &columns, &export.left_out, notices)?;
+        let texts = read_texts(&roles, &kept);
+        check_lengths(table, &texts, &kept)?;
+        let options = EntityOptions { presumed_offsets: export.offsets, ..settings.entities.options(Side::Data) };
+        let gold = read_gold(table, &roles, (&kept, &texts), options, settings.tag_names, notices)?;
+
+        let has_persistent_ids = columns.persistent_id != Columns::default().persistent_id;
+        let persistent =
+            has_persistent_ids.then(|| table.require(&columns.persistent_id, "columns.persistent_id")).transpose()?;
+        let ids = persistent.map(|column| read_ids(table, column, &kept)).transpose()?;
+        let row_ids = match persistent.zip(ids.as_ref()) {
+            Some((column, ids)) => Some((column, ids.values.clone(), STATED)),
+            None => find_ids(table, &kept, &columns)?,
+        };
+        let failures = table.find(&columns.failed_parsing_reason)?;
+        let used = [roles.text, roles.tokens, roles.gold.map(GoldColumn::column), persistent, failures];
+        let used_columns: Vec<String> =
+            used.into_iter().flatten().map(|column| column.name.clone()).chain(one_hot.clone()).collect();
+        let free: Vec<&Column> = table
+            .columns
+            .iter()
+            .filter(|column| !column.name.is_empty() && !used_columns.contains(&column.name))
+            .collect();
+        let (times, time_roles): (Vec<_>, Vec<_>) =
+            find_times(table, &free, (&columns, settings.date_order), notices)?.into_iter().unzip();
+
+        let role = |column, role, evidence| ColumnReading::new(table, column, role, evidence);
+        let documents = table.columns.iter().find(|column| column.is_named("doc_id") || column.is_named("document_id"));
+        let mut readings = roles.readings.clone();
+        readings.extend(one_hot.into_iter().map(|name| ColumnReading {
+            name,
+            role: Role::Label,
+            evidence: "each row has a 1 in exactly one of these".into(),
+        }));
+        readings.extend(row_ids.as_ref().map(|(column, _, evidence)| role(column, Role::Id, *evidence)));
+        readings.extend(documents.map(|column| role(column, Role::Document, "it has a usual header for that")));
+        readings.extend(failures.map(|column| role(column, Role::Unused, "rows with anything in it are dropped")));
+        readings.extend(time_roles);
+        let mut reading =
+            FileReading { rows: kept.len(), ..FileReading::new(table, Holds::Data, loaded.split, &readings, METADATA) };
+        if let Some(rewritten) = token_file {
+            reading.columns = rewritten.roles;
+        }
+
+        let declares_classes = roles.gold.filter(|gold| matches!(gold, GoldColumn::Labels(_)));
+        let mut split = Self {
+            name: loaded.split,
+            has_texts: roles.text.or(roles.tokens).is_some(),
+            declared_classes: declares_classes.and_then(|gold| gold.column().class_names.clone()),
+            text_column: roles.text.or(roles.tokens).map_or("text".into(), |column| column.name.clone()),
+            label_column: roles.gold.map(|gold| gold.column().name.clone()),
+            id_column: row_ids.as_ref().map(|(column, ..)| column.name.clone()),
+            row_ids: row_ids.map(|(_, values, _)| values),
+            documents: read_documents(table, &kept, notices),
+            prediction_options: settings.entities.options(Side::Predictions),
+            columns: settings.columns.clone(),
+            own_columns: columns,
+            header: settings.header,
+            has_own_predictions: settings.has_own_predictions,
+            labels_reading: None,
+            table: loaded.table,
+            used_columns,
+            ids,
+            times,
+            reading,
+            texts,
+            gold,
+            kept,
+        };
+        if let Some(labels) = labels_apart {
+            split.add_labels(labels, settings, notices)?;
+        }
+        split.announce(settings.columns, notices);
+        Ok(Some(split))
+    }
+
+    /// Takes its labels from a file of their own.
+    fn add_labels(&mut self, mut file: Table, settings: RowSettings, notices: &mut Notices) -> Result<()> {
+        unguard_table(&mut file);
+        let mut columns = Columns { text_is_stated: false, prediction: None, ..settings.columns.clone() };
+        if let Some(rewritten) = tokens::rewrite(&mut file, &columns, settings.task)? {
+            columns = rewritten.columns;
+        }
+        let apart = labels_apart::read(file, self.target(&[]), &columns)?;
+        apart.table.notes.iter().for_each(|note| notices.warn(note));
+        let unused = (Role::Unused, "only labels are taken from this file");
+        self.labels_reading = Some(FileReading {
+            join: Some(apart.join),
+            ..FileReading::new(&apart.table, Holds::Labels, self.name, &apart.roles, unused)
+        });
+
+        let name = apart.column.name.clone();
+        self.table.columns.push(apart.column);
+        let with_labels = Columns { label: name.clone(), label_is_stated: true, ..self.own_columns.clone() };
+        let roles = find_roles(&self.table, &with_labels, settings.task)?;
+        let options = EntityOptions { is_partial: true, ..settings.entities.options(Side::Data) };
+        self.gold = read_gold(&self.table, &roles, (&self.kept, &self.texts), options, settings.tag_names, notices)?;
+        self.declared_classes = roles
+            .gold
+            .filter(|gold| matches!(gold, GoldColumn::Labels(_)))
+            .and_then(|gold| gold.column().class_names.clone());
+        self.used_columns.push(name.clone());
+        self.label_column = Some(name);
+        Ok(())
+    }
+
+    /// Says where the texts and labels come from, unless the user did.
+    fn announce(&self, columns: &Columns, notices: &mut Notices) {
+        let source = &self.table.source;
+        let title = |role: Role, name: &str| {
+            let own =
+                self.reading.columns.iter().find(|column| column.role == role && column.name.starts_with("column "));
+            own.map_or(format!("{name:?}"), |column| column.name.replace("column ", ""))
+        };
+        let text = if self.has_texts {
+            format!("text from column {}", title(Role::Text, &self.text_column))
+        } else {
+            notices.warn(format!(
+                "{source}: no column holds texts, so rows are shown by their numbers; --text-column names one"
+            ));
+            "no text".into()
+        };
+        match (&self.gold, &self.labels_reading, &self.label_column) {
+            (RawGold::None, ..) => notices.note(format!("{source}: {text}; no labels found, so nothing that needs them is shown (--label-column or --labels gives them)")),
+            (_, Some(apart), _) => notices.note(format!("{source}: {text}, labels from {}", apart.file)),
+            (.., Some(label)) if !(columns.text_is_stated && columns.label_is_stated) => notices.note(format!("{source}: {text}, labels from {label:?}")),
+            _ => {}
+        }
+    }
+}
+
+/// The user's choices without those that are meant for another file.
+fn columns_of_data(settings: RowSettings, has_labels_apart: bool) -> Columns {
+    let mut columns = settings.columns.clone();
+    columns.label_is_stated &= !has_labels_apart;
+    if !settings.has_own_predictions {
+        // A name fits whichever file has it, but a position is one in the predictions.
+        let is_name = |name: &String| name.parse::<usize>().is_err();
+        let names: Vec<String> = columns.predictions().iter().filter(|name| is_name(name)).cloned().collect();
+        columns.prediction = (!names.is_empty()).then_some(Names::Several(names));
+        columns.confidence = columns.confidence.filter(is_name);
+    }
+    columns
+}
+
+/// Names the columns of a file without a header, as pages and filters need names.
+fn name_by_position(table: &mut Table) {
+    if table.is_headerless() {
+        (1..).zip(&mut table.columns).for_each(|(position, column)| column.name = format!("column {position}"));
+    }
+}
+
+fn read_texts(roles: &Roles, kept: &[usize]) -> Texts {
+    let text = |&row: &usize| match (roles.text, roles.tokens, roles.gold) {
+        (Some(text), ..) => text.cell(row).text(),
+        (None, Some(tokens), _) => strings_in(tokens.cell(row)).join(" ").into(),
+        (None, None, Some(GoldColumn::Tags(tags))) => {
+            let numbers: Vec<String> =
+                (0..strings_in(tags.cell(row)).len()).map(|token| format!("{row}.{token}")).collect();
+            numbers.join(" ").into()
+        }
+        (None, None, _) => row.to_string().into(),
+    };
+    kept.iter().map(text).collect()
+}
+
+fn read_gold(
+    table: &Table,
+    roles: &Roles,
+    (rows, texts): (&[usize], &Texts),
+    options: EntityOptions,
+    tag_names: Option<&[String]>,
+    notices: &mut Notices,
+) -> Result<RawGold> {
+    let entities = |column| EntityColumn {
+        table,
+        column,
+        rows,
+        texts,
+        tokens: roles.tokens.map(|tokens| (tokens, rows)),
+        options,
+    };
+    let Found { spans, warnings, notes } = match roles.gold {
+        None => return Ok(RawGold::None),
+        Some(GoldColumn::Labels(column)) => return read_labels(table, column, rows),
+        Some(GoldColumn::Entities(column)) => entities(column).spans()?,
+        Some(GoldColumn::Tags(column)) => {
+            entities(column).tags(TagContext { names: tag_names, ..TagContext::default() })?
+        }
+    };
+    warnings.into_iter().for_each(|text| notices.warn(text));
+    notes.into_iter().for_each(|text| notices.note(text));
+    let types = sorted(spans.iter().flatten().flatten().map(|span| span.kind.as_str()));
+    check_class_limits(&types, "entity types", &table.source, "name the right column with --label-column")?;
+    Ok(if spans.iter().any(Option::is_some) { RawGold::Entities(spans) } else { RawGold::None })
+}
