@@ -5,6 +5,7 @@ mod identity;
 mod model;
 pub mod packages;
 pub mod python;
+pub mod read_only;
 mod recipe;
 mod recording_file;
 pub mod registry;

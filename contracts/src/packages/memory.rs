@@ -11,6 +11,7 @@ use azimuth_formats::write_atomically;
 use serde::{Deserialize, Serialize};
 
 use super::{answers::Answer, columns::Coverage};
+use crate::read_only::is_read_only;
 
 const FORMAT: u32 = 1;
 const MOST_WITNESSES: usize = 8;
@@ -57,9 +58,13 @@ impl Memory {
         has_changed
     }
 
+    /// In a read-only folder nothing is kept, and neither are the answers that this vouches for.
     pub fn save(&self) -> Result<()> {
         let bytes = serde_json::to_vec(self).map_err(|error| Error::writing(&self.file, error))?;
-        write_atomically(&self.file, &bytes)
+        match write_atomically(&self.file, &bytes) {
+            Err(_) if self.file.parent().is_some_and(is_read_only) => Ok(()),
+            written => written,
+        }
     }
 
     /// Leaves behind every answer stored so far, from the next start on.

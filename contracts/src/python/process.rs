@@ -14,11 +14,13 @@ use std::{
 use azimuth_domain::{Error, Result};
 use azimuth_formats::write_atomically;
 use serde_json::json;
+use tempfile::TempDir;
 
 use super::{
     Python,
     frames::{Frame, await_greeting},
 };
+use crate::read_only::is_read_only;
 
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/python_files.rs"));
 /// How long a worker gets to end by itself.
@@ -36,6 +38,8 @@ pub struct Connection {
     requests: Box<dyn Write + Send>,
     replies: Receiver<Frame>,
     child: Option<Child>,
+    /// Holds the worker's files while it runs, where the artifact folder cannot.
+    _scratch: Option<TempDir>,
 }
 
 impl Connection {
@@ -48,13 +52,14 @@ impl Connection {
                 while Frame::read(&mut replies).is_ok_and(|frame| sender.send(frame).is_ok()) {}
             }
         });
-        Self { requests: Box::new(requests), replies: receiver, child }
+        Self { requests: Box::new(requests), replies: receiver, child, _scratch: None }
     }
 
     pub fn spawn(python: &Python) -> Result<Self> {
         let interpreter = python.options.interpreter();
         let mut command = Command::new(&interpreter);
-        command.arg(unpack(&python.artifact_path)?.join("azimuth/_bridge/__main__.py"));
+        let (folder, scratch) = unpack_where_possible(&python.artifact_path)?;
+        command.arg(folder.join("azimuth/_bridge/__main__.py"));
         // The worker keeps bytecode out of users' folders itself, and starts faster with its own cached.
         command
             .env_remove("PYTHONDONTWRITEBYTECODE")
@@ -66,7 +71,9 @@ impl Connection {
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         let started = command.spawn().and_then(|mut child| {
             let (requests, replies) = child.stdin.take().zip(child.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
-            Ok(Self::over(requests, replies, Some(child)))
+            let mut connection = Self::over(requests, replies, Some(child));
+            connection._scratch = scratch;
+            Ok(connection)
         });
         let fix = "choose an interpreter with --python PATH, or activate an environment that has one";
         started.map_err(|error| {
@@ -125,6 +132,17 @@ impl Connection {
 impl Drop for Connection {
     fn drop(&mut self) {
         self.stop();
+    }
+}
+
+/// The folder of the worker's files, and the temporary folder that holds it if the artifact folder is read-only.
+fn unpack_where_possible(artifact_path: &Path) -> Result<(PathBuf, Option<TempDir>)> {
+    match unpack(artifact_path) {
+        Err(_) if is_read_only(&artifact_path.join("python")) => {
+            let scratch = tempfile::tempdir().map_err(|error| Error::writing(&std::env::temp_dir(), error))?;
+            Ok((unpack(scratch.path())?, Some(scratch)))
+        }
+        unpacked => Ok((unpacked?, None)),
     }
 }
 

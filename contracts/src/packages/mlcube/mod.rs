@@ -93,6 +93,7 @@ pub fn open(file: &Path, context: &Context) -> Result<Package> {
     });
     let runs =
         std::path::absolute(context.folder().join("runs")).map_err(|error| Error::writing(&context.folder(), error))?;
+    let runs = if crate::read_only::is_read_only(&runs) { std::env::temp_dir() } else { runs };
     let takes_folder = task.parameters.iter().any(|own| own.role == Role::Texts && !own.is_file);
     let loses_order = takes_folder && context.options.data_file.is_none();
     Ok(Package {

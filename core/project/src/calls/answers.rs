@@ -20,7 +20,8 @@ const VARIANTS: &str = "variants";
 
 /// One model's answers so far, of every kind.
 pub struct StoredAnswers {
-    artifact_path: PathBuf,
+    /// Where the answers are stored. Without it, they last only for this run.
+    artifact_path: Option<PathBuf>,
     batch_size: usize,
     dispatch: Dispatch,
     kinds: Mutex<HashMap<String, Arc<Chunks>>>,
@@ -39,14 +40,21 @@ impl StoredAnswers {
         batch_size: usize,
         refresh: bool,
     ) -> Self {
-        let shelf = model.fingerprint().map(|key| Shelf::new(artifact_path, key, "answers"));
-        shelf.iter().filter(|_| refresh).for_each(Shelf::discard_all_of_its_source);
-        Self { artifact_path: artifact_path.into(), batch_size, dispatch, kinds: Mutex::default() }
+        let mut folder = Some(artifact_path.to_owned());
+        if refresh && let Some(key) = model.fingerprint() {
+            let shelf = Shelf::new(artifact_path, key, "answers");
+            shelf.discard_all_of_its_source();
+            // Old answers in a read-only store cannot be removed, and must not be used either.
+            if shelf.has_any_of_its_source() {
+                folder = None;
+            }
+        }
+        Self { artifact_path: folder, batch_size, dispatch, kinds: Mutex::default() }
     }
 
     /// What is stored of one kind. It is read when first needed.
     fn of_kind(&self, model: &dyn Model, kind: &str) -> Arc<Chunks> {
-        let shelf = || model.fingerprint().map(|key| Shelf::new(&self.artifact_path, key, kind));
+        let shelf = || Some(Shelf::new(self.artifact_path.as_deref()?, model.fingerprint()?, kind));
         let mut kinds = self.kinds.lock().unwrap_or_else(PoisonError::into_inner);
         kinds.entry(kind.into()).or_insert_with(|| Chunks::open(shelf()).into()).clone()
     }

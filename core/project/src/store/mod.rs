@@ -14,6 +14,7 @@ use std::{
 pub(crate) use answer_columns::decode;
 use arrow_array::RecordBatch;
 use arrow_ipc::{reader::FileReader, writer::FileWriter};
+use azimuth_contracts::read_only::is_read_only;
 use azimuth_domain::{Error, Result};
 use azimuth_formats::write_atomically;
 pub use chunks::{Chunks, Computed, Entry, Found, Steps};
@@ -39,6 +40,11 @@ impl Shelf {
         self.folder.parent().and_then(|source| fs::remove_dir_all(source).ok());
     }
 
+    /// Whether any result of this shelf's model is stored.
+    pub(crate) fn has_any_of_its_source(&self) -> bool {
+        self.folder.parent().is_some_and(Path::exists)
+    }
+
     /// A chunk is named by its own hash, which is how damage is noticed.
     fn path_of(&self, bytes: &[u8]) -> PathBuf {
         self.folder.join(format!("{}.arrow", &blake3::hash(bytes).to_hex()[..32]))
@@ -62,7 +68,7 @@ impl Shelf {
         paths.into_iter().filter_map(read).collect()
     }
 
-    /// Adds a chunk.
+    /// Adds a chunk, unless the folder is read-only. The user was told of that when the project opened.
     pub fn write(&self, chunk: &RecordBatch) -> Result<()> {
         let encode = || {
             let mut writer = FileWriter::try_new(Vec::new(), &chunk.schema())?;
@@ -70,6 +76,9 @@ impl Shelf {
             writer.into_inner()
         };
         let bytes = encode().map_err(|error| Error::writing(&self.folder, error))?;
-        write_atomically(&self.path_of(&bytes), &bytes)
+        match write_atomically(&self.path_of(&bytes), &bytes) {
+            Err(_) if is_read_only(&self.folder) => Ok(()),
+            written => written,
+        }
     }
 }
