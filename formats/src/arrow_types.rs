@@ -58,9 +58,15 @@ pub fn is_readable_in_parquet(kind: &ArrowDataType) -> bool {
     }
 }
 
-/// An Arrow stream that polars can read, and the names of the columns that it lacks.
+/// An Arrow stream that polars can read.
+pub struct Simplified {
+    pub stream: Vec<u8>,
+    /// The names of the columns that it lacks.
+    pub left_out: Vec<String>,
+}
+
 /// `None` if polars can read the file as it is.
-pub fn simplified(bytes: &[u8], container: Container) -> Result<Option<(Vec<u8>, Vec<String>)>, ArrowError> {
+pub fn simplified(bytes: &[u8], container: Container) -> Result<Option<Simplified>, ArrowError> {
     let open = |columns: Option<Vec<usize>>| -> Result<Box<dyn RecordBatchReader + '_>, ArrowError> {
         Ok(match container {
             Container::ArrowFile => Box::new(FileReader::try_new(Cursor::new(bytes), columns)?),
@@ -87,5 +93,6 @@ pub fn simplified(bytes: &[u8], container: Container) -> Result<Option<(Vec<u8>,
     for batch in open(Some(kept))? {
         writer.write(&RecordBatch::try_new(plain.clone(), batch?.columns().to_vec())?)?;
     }
-    Ok(Some((writer.into_inner()?, left_out.into_iter().map(|index| schema.field(index).name().clone()).collect())))
+    let left_out = left_out.into_iter().map(|index| schema.field(index).name().clone()).collect();
+    Ok(Some(Simplified { stream: writer.into_inner()?, left_out }))
 }

@@ -152,7 +152,7 @@ fn read_frame(bytes: Vec<u8>, container: Container) -> PolarsResult<Described> {
     let simplified = arrow_types::simplified(&bytes, container);
     let (bytes, container, left_out) =
         match simplified.map_err(|error| PolarsError::ComputeError(error.to_string().into()))? {
-            Some((stream, left_out)) => (stream, Container::ArrowStream, left_out),
+            Some(arrow_types::Simplified { stream, left_out }) => (stream, Container::ArrowStream, left_out),
             None => (bytes, container, Vec::new()),
         };
     let (metadata, frame) = if matches!(container, Container::ArrowFile) {

@@ -174,19 +174,20 @@ fn documents(text: &str, source: &str, options: ReadOptions) -> serde_json::Resu
     loop {
         let start = text.len() - text[stream.byte_offset()..].trim_start().len();
         let Some(mut value) = stream.next().transpose()? else { return Ok(Ok(records.finish())) };
-        if records.rows == 0 && text[stream.byte_offset()..].trim_start().is_empty() {
-            if let Some((shape, description)) = shape_of(&mut value, options) {
-                records.table.layout = vec![format!("JSON with {description}.")];
-                return Ok(match shape {
-                    Shape::Columns(columns) => Ok(Table { columns, ..records.table }),
-                    Shape::Records(rows, keys) => rows.into_iter().try_for_each(|row| records.push(row)).map(|()| {
-                        let mut table = records.finish();
-                        spread_lists(&mut table);
-                        table.columns.extend(keys);
-                        table
-                    }),
-                });
-            }
+        if records.rows == 0
+            && text[stream.byte_offset()..].trim_start().is_empty()
+            && let Some((shape, description)) = shape_of(&mut value, options)
+        {
+            records.table.layout = vec![format!("JSON with {description}.")];
+            return Ok(match shape {
+                Shape::Columns(columns) => Ok(Table { columns, ..records.table }),
+                Shape::Records(rows, keys) => rows.into_iter().try_for_each(|row| records.push(row)).map(|()| {
+                    let mut table = records.finish();
+                    spread_lists(&mut table);
+                    table.columns.extend(keys);
+                    table
+                }),
+            });
         }
         line += text[counted..start].matches('\n').count();
         records.table.lines.push(line);

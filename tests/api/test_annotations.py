@@ -115,14 +115,6 @@ def test_with_ids_actions_follow_reordered_corrected_and_returning_rows(azimuth)
         assert proposed(server) == actions
 
 
-def test_in_another_file_an_id_counts_only_with_its_text(azimuth):
-    with serve(azimuth) as server:
-        propose(server, {"t-1": "relabel", "t-2": "remove"})
-
-    with serve(azimuth, [ROWS[0] | {"text": "something else"}, *ROWS[1:]], file="other.jsonl") as server:
-        assert proposed(server) == {"t-2": "remove"}
-
-
 @pytest.mark.parametrize(
     ("texts", "expected"),
     [
@@ -346,7 +338,7 @@ def test_a_database_of_format_1_opens_whole(azimuth):
 @pytest.mark.parametrize(("is_newer", "named"), [(True, "newer version"), (False, "--annotations")])
 def test_a_newer_or_damaged_database_is_refused_and_left_alone(azimuth, is_newer, named):
     with connect(azimuth) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     if not is_newer:
         azimuth.write(DATABASE, "not a database " * 100)
     before = (azimuth.folder / DATABASE).read_bytes()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
 import os
 import re
@@ -32,6 +33,8 @@ HUB_VARIABLES = re.compile(r"HF_.*|SSL_CERT_.*|.*_PROXY|TRANSFORMERS_OFFLINE|XDG
 SKIP_SLOW = "--skip saliency,similarity,syntax,behavioral"
 # For a report on a real model, whose findings would cost many times its predictions.
 METRICS_ONLY = "--skip findings"
+# Linux's numbers for giving up a right, and for the right to ignore permissions.
+PR_CAPBSET_DROP, CAP_DAC_OVERRIDE = 24, 1
 
 
 def lacking(what: str) -> NoReturn:
@@ -112,6 +115,8 @@ class Azimuth:
     uses_real_hub: bool = False
     # Soft limits, by their names in `resource`.
     caps: Mapping[int, int] = field(default_factory=dict)
+    # Root may write to any file, unless it gives that right up.
+    obeys_permissions: bool = False
 
     def with_variables(self, **variables: str) -> Azimuth:
         return replace(self, variables={**self.variables, **variables})
@@ -190,10 +195,12 @@ class Azimuth:
             "env": {"PATH": str(self.folder), **environment, **self.variables},
             "stdin": subprocess.DEVNULL,
             "encoding": "utf-8",
-            "preexec_fn": self._apply_caps if self.caps else None,
+            "preexec_fn": self._restrict if self.caps or self.obeys_permissions else None,
         }
 
-    def _apply_caps(self) -> None:
+    def _restrict(self) -> None:
+        if self.obeys_permissions and os.geteuid() == 0:
+            assert ctypes.CDLL(None).prctl(PR_CAPBSET_DROP, CAP_DAC_OVERRIDE, 0, 0, 0) == 0
         # So that a write past a cap on file size fails, as it does on a full disk, instead of killing.
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         for name, cap in self.caps.items():

@@ -8,6 +8,7 @@ pub mod config;
 pub mod dataset;
 pub mod memo;
 pub mod pipeline;
+mod places;
 pub mod progress;
 mod project;
 pub mod store;

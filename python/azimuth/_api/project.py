@@ -60,7 +60,8 @@ class Project:
     """A private temporary folder and live servers, which last until `close`. `notes` say how rows were matched."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="azimuth-"))
+        # By this prefix the program knows that the paths of these files say nothing about whose marks are whose.
+        self.folder = Path(tempfile.mkdtemp(prefix="azimuth-one-run-"))
         self.config_path = self.folder / "config.json"
         self.token = secrets.token_hex(32)
         self.notes: list[str] = []

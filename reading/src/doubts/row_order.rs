@@ -8,6 +8,9 @@ const SHIFTS: [isize; 4] = [1, -1, 2, -2];
 /// How many of the data's columns are tried as what the predictions were sorted by.
 const MOST_COLUMNS: usize = 10;
 
+/// Gives the data's rows in some order.
+type Sorting<'a> = Box<dyn Fn() -> Vec<usize> + 'a>;
+
 /// Another way to match the rows.
 struct Order {
     /// For each row of the data, the row whose prediction would be its own. One past the end stands for none.
@@ -57,7 +60,7 @@ fn orders<'a>(
         description: "in reverse order; give both files an id, or save them in one order".into(),
     };
 
-    let mut sortings: Vec<(String, Box<dyn Fn() -> Vec<usize>>)> = vec![
+    let mut sortings: Vec<(String, Sorting)> = vec![
         ("its texts".into(), Box::new(move || sorted_by(rows, |row| texts.get(row)))),
         ("length".into(), Box::new(move || sorted_by(rows, |row| texts.get(row).chars().count()))),
         (

@@ -10,6 +10,9 @@ use indexmap::IndexMap;
 use super::{EntityColumn, Found, Side, Spelling, spelling::is_padding, token_offsets::locate_tokens};
 use crate::values::strings_in;
 
+/// A start and an end, in code points.
+type Extent = (usize, usize);
+
 /// What is known about a column of tags from outside it.
 #[derive(Clone, Copy, Default)]
 pub struct TagContext<'a> {
@@ -29,7 +32,7 @@ pub struct TagContext<'a> {
 struct Sentence {
     tags: Vec<String>,
     /// The code points of each tag's token, together with the pieces that follow it.
-    extents: Vec<(usize, usize)>,
+    extents: Vec<Extent>,
     confidences: Vec<Option<f32>>,
 }
 
@@ -165,7 +168,7 @@ impl EntityColumn<'_> {
         tags: usize,
         context: TagContext,
         respelled: &mut Vec<usize>,
-    ) -> Result<(Vec<String>, Vec<(usize, usize)>)> {
+    ) -> Result<(Vec<String>, Vec<Extent>)> {
         let text = self.texts.get(index);
         let mut tokens = self.tokens_of(index);
         // Chinese is tagged by the character.

@@ -97,7 +97,7 @@ pub fn read_file(
         (Role::Unused, "only predictions are taken from this file"),
     );
     if let Some(rewritten) = token_file {
-        reading.columns = rewritten.as_predictions(&found.columns);
+        reading.columns = rewritten.into_prediction_roles(&found.columns);
     }
     found.reading = Some(FileReading { join: Some(joined.join), rows: target.kept.len(), ..reading });
     Ok(found)

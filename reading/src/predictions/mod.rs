@@ -196,7 +196,8 @@ impl<'a> PredictionTable<'a> {
 
     fn read(&self) -> Result<Option<Predictions>> {
         // What does not suit the task is still read, for the error that says so.
-        let readers: [fn(&PredictionTable) -> Result<Option<Predictions>>; 2] = match self.target.task {
+        type Reader = fn(&PredictionTable) -> Result<Option<Predictions>>;
+        let readers: [Reader; 2] = match self.target.task {
             Some(Task::Classification) => [classes::read, spans::read],
             Some(Task::Ner) | None => [spans::read, classes::read],
         };

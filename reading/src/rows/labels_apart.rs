@@ -65,7 +65,8 @@ fn guess_label<'a>(table: &Table, columns: &[&'a Column]) -> Result<(&'a Column,
         let is_index = says_id(&column.name) || (is_any(column, column_names::INDEX) && !table.is_headerless());
         !is_index && !holds_fractions(column) && (words_per_row(column) < 4.0 || holds_tags(column))
     };
-    let tiers: [(&dyn Fn(&Column) -> bool, &str); 3] = [
+    type Test<'a> = &'a dyn Fn(&Column) -> bool;
+    let tiers: [(Test, &str); 3] = [
         (&is_usual, "it has a usual header for that"),
         (&is_marked, "its header says so"),
         (&is_left, "it is the only column of classes"),

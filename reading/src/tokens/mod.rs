@@ -32,7 +32,7 @@ pub struct Rewritten {
 
 impl Rewritten {
     /// The roles in a file of predictions, in which these columns of the rewritten table were used.
-    pub fn as_predictions(mut self, used: &[ColumnReading]) -> Vec<ColumnReading> {
+    pub fn into_prediction_roles(mut self, used: &[ColumnReading]) -> Vec<ColumnReading> {
         let uses_first = used.iter().find(|column| column.name == "ner_tags");
         for column in &mut self.roles {
             (column.role, column.evidence) = match (column.role, uses_first) {

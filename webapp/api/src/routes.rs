@@ -30,7 +30,7 @@ pub fn all() -> Vec<Route> {
         edits_config(Route::json("/config", config::edit, "Replace top-level fields, and compute again what they affect")),
         edits_config(Route::json("/config/validate", config::validate, "The config that an edit would give")),
         Route::json("/config/default", config::default, "The default config").with("language"),
-        Route::json("/config/history", config::history, "Every config that was in use, oldest first"),
+        Route::json("/config/history", config::history, "Every config that this project used, oldest first"),
 
         scored(Route::json("~/metrics", scores::metrics, "The configured metrics of some rows")),
         scored(Route::json("~/metrics/per_filter", counts::metrics, "Those metrics for each label, prediction and tag")),

@@ -1,8 +1,19 @@
 //! What people enter: proposed actions, corrected labels, notes and saved slices. None of it is cache.
 
+mod data_sets;
 mod database;
+mod edits;
+mod hashes;
+mod identity;
 mod import;
+mod keys;
 mod matching;
+mod misfits;
+mod origin;
+mod ownership;
+mod sample;
+mod schema;
+mod slices;
 
 use std::{
     collections::BTreeMap,
@@ -10,11 +21,12 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use azimuth_domain::{Classes, Result, SplitName, Task, described, list_names};
+use azimuth_domain::{Classes, Notices, Result, SplitName, Task, described, list_names};
 use database::Database;
 pub(crate) use database::FILE;
 pub use import::{ACTION_COLUMN, Imported, read_actions};
-use matching::RowKeys;
+use ownership::{Holdings, Owner};
+use rusqlite::Connection;
 
 use crate::{config::Config, dataset::Split};
 
@@ -135,21 +147,77 @@ fn is_mount(_: &Path, _: &Path) -> bool {
 
 struct State {
     database: Database,
+    /// Each split's data set, once it has one.
+    data_sets: [Option<i64>; 2],
     marks: [Arc<Marks>; 2],
+}
+
+impl State {
+    /// Reads what the file holds for a split, and takes its marks from that.
+    fn read(&mut self, owner: &Owner) -> Result<Holdings> {
+        let split = owner.split as usize;
+        let known = self.data_sets[split];
+        let holdings = self.database.read(|connection| owner.holdings(connection, known))?;
+        let mut marks = Marks::default();
+        for own in &holdings.edits {
+            if let Some(row) = own.row {
+                marks.apply(row, own.edit.change.clone());
+            }
+        }
+        self.marks[split] = marks.into();
+        self.data_sets[split] = holdings.data_set;
+        Ok(holdings)
+    }
+
+    /// Writes something that belongs to a split's data set, whose number `work` is given.
+    fn write(&mut self, owner: &Owner, work: impl FnOnce(&Connection, i64) -> rusqlite::Result<()>) -> Result<()> {
+        let split = owner.split as usize;
+        let known = self.data_sets[split];
+        let data_set = self.database.write(|connection| {
+            let data_set = owner.data_set(connection, known)?;
+            work(connection, data_set)?;
+            Ok(data_set)
+        })?;
+        self.data_sets[split] = Some(data_set);
+        Ok(())
+    }
 }
 
 /// A project's annotations. A change is on disk before the call that makes it returns.
 pub struct Annotations {
-    keys: Vec<RowKeys>,
+    owners: Vec<Owner>,
     state: Mutex<State>,
 }
 
 impl Annotations {
-    pub(crate) fn open(folder: PathBuf, config: &Config, splits: &[Split]) -> Result<Self> {
-        let keys = splits.iter().map(|split| RowKeys::new(config, split)).collect();
-        let annotations =
-            Self { keys, state: State { database: Database::new(folder), marks: Default::default() }.into() };
-        drop(annotations.current()?);
+    /// The annotations of a project that has no rows yet.
+    pub(crate) fn blank(folder: PathBuf) -> Result<Self> {
+        let mut database = Database::new(folder);
+        database.seen = database.newer_version()?;
+        let state = State { database, data_sets: [None; 2], marks: Default::default() };
+        Ok(Self { owners: Vec::new(), state: state.into() })
+    }
+
+    /// Finds each split's marks, and says which of them no longer fit.
+    pub(crate) fn open(
+        folder: PathBuf,
+        config: &Config,
+        splits: &[Split],
+        classes: &Classes,
+        notices: &mut Notices,
+    ) -> Result<Self> {
+        let mut annotations = Self::blank(folder.clone())?;
+        let state = annotations.state.get_mut().unwrap_or_else(PoisonError::into_inner);
+        for split in splits {
+            let owner = Owner::new(split, config, classes, &folder);
+            let mut holdings = state.read(&owner)?;
+            // A file that cannot be written is read as it is, and the same is worked out again at the next start.
+            if owner.has_news(&holdings) && state.database.write(|connection| owner.record(connection)).is_ok() {
+                holdings = state.read(&owner)?;
+            }
+            state.database.read(|connection| misfits::report(connection, &holdings, &split.source, notices))?;
+            annotations.owners.push(owner);
+        }
         Ok(annotations)
     }
 
@@ -157,16 +225,16 @@ impl Annotations {
     fn current(&self) -> Result<MutexGuard<'_, State>> {
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(version) = state.database.newer_version()? {
-            for keys in &self.keys {
-                let mut marks = Marks::default();
-                for edit in state.database.edits(keys.split)? {
-                    keys.find(&edit.key).into_iter().for_each(|row| marks.apply(row, edit.change.clone()));
-                }
-                state.marks[keys.split as usize] = marks.into();
+            for owner in &self.owners {
+                state.read(owner)?;
             }
             state.database.seen = Some(version);
         }
         Ok(state)
+    }
+
+    fn owner(&self, split: SplitName) -> Option<&Owner> {
+        self.owners.iter().find(|owner| owner.split == split)
     }
 
     /// The file that they are kept in, once there are any.
@@ -181,11 +249,13 @@ impl Annotations {
 
     /// Makes some changes, all or none. One undo takes them all back.
     pub fn apply(&self, split: SplitName, changes: Vec<(usize, Change)>) -> Result<()> {
-        let Some(keys) = self.keys.iter().find(|keys| keys.split == split && !changes.is_empty()) else {
+        let Some(owner) = self.owner(split) else { return Ok(()) };
+        if changes.is_empty() {
             return Ok(());
-        };
+        }
         let mut state = self.current()?;
-        state.database.append(split, changes.iter().map(|(row, change)| (keys.of_row(*row), change)))?;
+        let keyed = changes.iter().map(|(row, change)| (owner.keys.of_row(*row), change));
+        state.write(owner, |connection, data_set| edits::append(connection, split, data_set, keyed))?;
         let marks = Arc::make_mut(&mut state.marks[split as usize]);
         changes.into_iter().for_each(|(row, change)| marks.apply(row, change));
         Ok(())
@@ -193,25 +263,32 @@ impl Annotations {
 
     /// Takes back the last changes to a split's rows, and gives those rows.
     pub fn undo(&self, split: SplitName) -> Result<Vec<usize>> {
-        let Some(keys) = self.keys.iter().find(|keys| keys.split == split) else { return Ok(Vec::new()) };
+        let Some(owner) = self.owner(split) else { return Ok(Vec::new()) };
         let mut state = self.current()?;
-        let edits = state.database.edits(split)?;
-        let ours = || edits.iter().filter_map(|edit| Some((edit.batch, keys.find(&edit.key)?)));
-        let Some((last, _)) = ours().next_back() else { return Ok(Vec::new()) };
-        state.database.remove_batch(last)?;
-        let mut rows: Vec<usize> = ours().filter(|(batch, _)| *batch == last).map(|(_, row)| row).collect();
+        let holdings = state.read(owner)?;
+        let shown = || holdings.edits.iter().filter_map(|own| Some((own.edit.batch, own.row?)));
+        let Some((last, _)) = shown().next_back() else { return Ok(Vec::new()) };
+        state.database.seen = None;
+        state.database.write(|connection| edits::remove_batch(connection, last))?;
+        let mut rows: Vec<usize> = shown().filter(|(batch, _)| *batch == last).map(|(_, row)| row).collect();
         rows.sort_unstable();
         rows.dedup();
         Ok(rows)
     }
 
-    /// Every saved slice's name and query, by name.
+    /// Every saved slice's name and query, by name. A slice serves both splits, and is kept with the first.
     pub fn slices(&self) -> Result<Vec<(String, String)>> {
-        self.current()?.database.slices()
+        let mut state = self.current()?;
+        let data_set = self.owners.first().and_then(|owner| state.data_sets[owner.split as usize]);
+        state.database.read(|connection| slices::list(connection, data_set))
     }
 
     /// Saves a filter's query under a name; with `None`, removes the name.
     pub fn save_slice(&self, name: &str, query: Option<&str>) -> Result<()> {
-        self.current()?.database.save_slice(name, query)
+        let Some(owner) = self.owners.first() else { return Ok(()) };
+        self.current()?.write(owner, |connection, data_set| match query {
+            Some(query) => slices::save(connection, data_set, name, query),
+            None => slices::remove(connection, data_set, name),
+        })
     }
 }

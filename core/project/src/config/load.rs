@@ -8,14 +8,19 @@ use azimuth_formats::{parse_json, parse_yaml, read_text};
 use azimuth_reading::rows::Columns;
 use serde_json::{Map, Value, json};
 
-use super::{Config, Paths, PipelineConfig, Source, StepKind, history, pipelines::StepDefaults, rime};
+use super::{
+    Config, Paths, PipelineConfig, Source, StepKind,
+    history::{self, History},
+    pipelines::StepDefaults,
+    rime,
+};
 
 /// Where a config comes from.
 #[derive(Clone, Debug, Default)]
 pub struct ConfigRequest {
     /// The config file.
     pub file: Option<PathBuf>,
-    /// Use the last config in the history, if there is one, in place of the file.
+    /// Use the project's last config in the history, if there is one, in place of the file.
     pub from_history: bool,
     /// The environment's variables.
     pub environment: Vec<(String, String)>,
@@ -42,6 +47,8 @@ pub struct Loaded {
     pub(crate) unused: Vec<String>,
     /// The file that it was read from, in messages.
     pub(crate) source: String,
+    /// The configs that this project has had.
+    pub(crate) history: History,
     pub(super) step_defaults: StepDefaults,
     pub(super) flag_steps: StepDefaults,
 }
@@ -59,7 +66,10 @@ impl ConfigRequest {
 
         let artifact_path =
             fields.get("artifact_path").and_then(Value::as_str).map_or(Config::default().artifact_path, PathBuf::from);
-        let last = if self.from_history { history::read(&artifact_path)?.pop() } else { None };
+        let config_folder = self.file.as_deref().and_then(Path::parent).map(Path::to_owned);
+        let paths = Paths { config_folder, ..self.paths.clone() };
+        let mut history = History::of(&artifact_path, self.file.as_deref(), &fields, paths.clone());
+        let last = if self.from_history { history.resume()? } else { None };
         let mut stated: Vec<String> =
             fields.iter().filter(|(_, value)| !value.is_null()).map(|(name, _)| name.clone()).collect();
         let states_column = |name: &str| fields.get("columns").is_some_and(|columns| columns.get(name).is_some());
@@ -78,18 +88,10 @@ impl ConfigRequest {
         config.artifact_path = std::path::absolute(&config.artifact_path)
             .map_err(|error| Error::new(format!("{source}, artifact_path"), error, "name a folder"))?;
         config.fill_language_defaults();
-        let config_folder = self.file.as_deref().and_then(Path::parent).map(Path::to_owned);
         let flag_steps = StepDefaults { temperature: self.temperature, threshold: self.threshold };
         check_steps(flag_steps, ["--temperature", "--threshold"])?;
-        let mut loaded = Loaded {
-            config,
-            step_defaults: self.step_defaults()?,
-            paths: Paths { config_folder, ..self.paths },
-            stated,
-            unused,
-            source,
-            flag_steps,
-        };
+        let mut loaded =
+            Loaded { config, step_defaults: self.step_defaults()?, paths, stated, unused, source, history, flag_steps };
         loaded.check_numbers()?;
         loaded.config.parsed_requirements(&loaded.place("requirements"))?;
         loaded.check_behavioral_suite()?;

@@ -24,7 +24,7 @@ use crate::{
     annotations::Annotations,
     calls::{Dispatch, StoredAnswers},
     cluster::Cluster,
-    config::{Config, Paths},
+    config::{Config, Paths, history::History},
     dataset::Split,
     pipeline::{Pipeline, Predicted, Runner},
     progress::OnForecast,
@@ -95,6 +95,8 @@ pub struct Project {
     pub input_files: Vec<PathBuf>,
     /// What people have entered about the rows.
     pub annotations: Annotations,
+    /// The configs that it has had.
+    pub history: History,
     /// What the inspector can be asked to look into.
     pub inspected: Vec<Inspected>,
     /// The text to look at when there are no rows.

@@ -26,7 +26,7 @@ use super::{
 use crate::{
     annotations::{self, Annotations},
     cluster::Cluster,
-    config::{Config, Loaded, Source, history},
+    config::{Config, Loaded, Source},
     dataset::{Split, load_tables},
     pipeline::Pipeline,
 };
@@ -52,7 +52,8 @@ impl Project {
             inspected: Vec::new(),
             sample_text: String::new(),
             on_resume: None,
-            annotations: Annotations::open(annotations_folder(loaded, options), &loaded.config, &[])?,
+            annotations: Annotations::blank(annotations_folder(loaded, options))?,
+            history: loaded.history.clone(),
             options: options.clone(),
             paths: loaded.paths.clone(),
             objects: PythonObjects::new(python.clone()),
@@ -145,12 +146,12 @@ impl Project {
             .filter(|all: &Vec<_>| !all.is_empty());
         report_idle_settings(loaded, task, &mut notices);
         report_idle_entity_settings(&entities, task, &pipelines, &mut notices);
-        let annotations = Annotations::open(annotations_folder(loaded, options), &config, &splits)?;
-        history::record(&config)?;
+        let annotations =
+            Annotations::open(annotations_folder(loaded, options), &config, &splits, &classes, &mut notices)?;
+        let warnings = notices.0.iter().filter(|notice| notice.kind == NoticeKind::Warning);
+        config.check_strictly(warnings.map(|notice| &notice.text))?;
+        loaded.history.record(&config, &mut notices)?;
         notices.0.sort_by_key(|notice| notice.kind);
-        config.check_strictly(
-            notices.0.iter().filter(|notice| notice.kind == NoticeKind::Warning).map(|notice| &notice.text),
-        )?;
         let named = splits
             .iter()
             .map(|split| split.source.clone())
@@ -175,6 +176,7 @@ impl Project {
             reading,
             input_files,
             annotations,
+            history: loaded.history.clone(),
             options: options.clone(),
             python,
             cluster,

@@ -1,6 +1,6 @@
 //! Reading and editing the config.
 
-use azimuth_project::config::{Config, Language, history};
+use azimuth_project::config::{Config, Language};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use utoipa::{
@@ -63,7 +63,7 @@ pub fn default(ask: &Ask) -> Answer<ConfigFields> {
 }
 
 pub fn history(ask: &Ask) -> Answer<Vec<HistoryEntry>> {
-    let entries = history::read(&ask.project().config.artifact_path)?.into_iter();
+    let entries = ask.project().history.entries()?.into_iter();
     Ok(entries
         .map(|entry| HistoryEntry {
             hash: entry.hash(),

@@ -74,9 +74,11 @@ fn accuracy(Shown { view, filter, selection, location, .. }: &Shown) -> Option<A
         return None;
     }
     let right = selection.share_right();
-    let basis = (labelled < selection.rows.len())
-        .then(|| format!(", on {} with a label", words::count(labelled)))
-        .unwrap_or_default();
+    let basis = if labelled < selection.rows.len() {
+        format!(", on {} with a label", words::count(labelled))
+    } else {
+        String::new()
+    };
     let line = view! {
         <a id="accuracy" href=errors_of(location).to_string() data-tip="Leads to the errors among these rows.">
             {format!("{} ", view.words().right_title)}<b>{words::percent(right.value)}</b><span class="hint">{format!(" {}{basis}", words::interval(right))}</span>

@@ -65,8 +65,7 @@ pub fn receive(workbench: &Workbench, _: &Location, form: &Form) -> Result<Reply
             .and_then(|config| draft.load(workbench, config))
             .map(|()| loaded),
         "load" => {
-            let entry =
-                history::read(&engine.project.config.artifact_path)?.into_iter().find(|entry| entry.hash() == subject);
+            let entry = engine.project.history.entries()?.into_iter().find(|entry| entry.hash() == subject);
             draft
                 .load(workbench, entry.ok_or(Failure::not_found("the history has no such config"))?.config)
                 .map(|()| loaded)
@@ -127,7 +126,7 @@ fn page(engine: &Engine, draft: &Draft, notice: &'static str) -> AnyView {
 
 fn past(engine: &Engine) -> AnyView {
     let card = Card::new("History");
-    let entries = match history::read(&engine.project.config.artifact_path) {
+    let entries = match engine.project.history.entries() {
         Ok(entries) if entries.is_empty() => return card.holding(empty("Each config that is applied is kept here.")),
         Ok(entries) => entries,
         Err(error) => return card.holding(empty(error.to_string())),

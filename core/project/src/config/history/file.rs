@@ -1,15 +1,15 @@
-//! `config_history.jsonl`: every config that the project was started with.
+//! The lines of the history's file.
 
 use std::{
     fs,
-    io::{ErrorKind, Write},
+    io::{self, ErrorKind, Write},
     path::{Path, PathBuf},
 };
 
 use azimuth_domain::{Error, Result};
 use serde_json::{Value, json};
 
-use super::Config;
+use super::start::Start;
 
 /// The version of a line. Azimuth's own lines have none.
 const FORMAT: u64 = 1;
@@ -20,6 +20,8 @@ pub struct Entry {
     pub config: Value,
     /// When, in UTC.
     pub created_on: String,
+    /// Which project it is of. Azimuth's lines, and our older ones, do not say.
+    pub(super) start: Option<Start>,
 }
 
 impl Entry {
@@ -29,7 +31,7 @@ impl Entry {
     }
 }
 
-pub(super) fn file_in(artifact_path: &Path) -> PathBuf {
+pub fn file_in(artifact_path: &Path) -> PathBuf {
     artifact_path.join("config_history.jsonl")
 }
 
@@ -63,24 +65,19 @@ pub fn read(artifact_path: &Path) -> Result<Vec<Entry>> {
                 pipeline.shift_remove("postprocessors");
             }
         }
-        entries.push(Entry { config, created_on: entry["created_on"].as_str().unwrap_or_default().into() });
+        let start = serde_json::from_value(entry["started_from"].take()).ok();
+        entries.push(Entry { config, created_on: entry["created_on"].as_str().unwrap_or_default().into(), start });
     }
     Ok(entries)
 }
 
-/// Appends the config, unless it equals the last one.
-pub fn record(config: &Config) -> Result<()> {
-    let (folder, current) = (&config.artifact_path, json!(config));
-    if read(folder)?.last().is_some_and(|last| last.config == current) {
-        return Ok(());
-    }
-    let path = file_in(folder);
+/// Adds a line for a config that comes into use now.
+pub fn append(artifact_path: &Path, config: &Value, start: &Start) -> io::Result<()> {
+    let path = file_in(artifact_path);
     let created_on = chrono::Utc::now().to_rfc3339_opts(chrono::SecondsFormat::Micros, false).replace('T', " ");
-    let after_torn_line = if read_file(&path)?.chars().last().is_some_and(|last| last != '\n') { "\n" } else { "" };
-    let line = format!("{after_torn_line}{}\n", json!({"config": current, "created_on": created_on, "format": FORMAT}));
-    let append = || {
-        fs::create_dir_all(folder)?;
-        fs::OpenOptions::new().create(true).append(true).open(&path)?.write_all(line.as_bytes())
-    };
-    append().map_err(|error| Error::writing(&path, error))
+    let line = json!({"config": config, "created_on": created_on, "format": FORMAT, "started_from": start});
+    let is_torn = fs::read(&path).unwrap_or_default().last().is_some_and(|&last| last != b'\n');
+    let text = if is_torn { format!("\n{line}\n") } else { format!("{line}\n") };
+    fs::create_dir_all(artifact_path)?;
+    fs::OpenOptions::new().create(true).append(true).open(&path)?.write_all(text.as_bytes())
 }
