@@ -12,6 +12,7 @@ use crate::{
     grid::GridBuilder,
     header::{GridRow, HEADER_SEARCH_ROWS, expected_names, find_header, find_heading},
     lines,
+    write::unguard_table,
 };
 
 const SEPARATORS: [u8; 4] = [b'\t', b';', b',', b'|'];
@@ -44,6 +45,13 @@ pub fn read(text: &str, source: &str, options: ReadOptions, is_plain_text: bool)
     }
     let mut notes = Vec::new();
     let long_cells = scan_quotes(text.as_bytes(), separator);
+    // R puts a backslash before a quote inside a cell, where others write the quote twice.
+    if long_cells.is_err() && text.contains("\\\"") {
+        let doubled = text.replace("\\\"", "\"\"");
+        if scan_quotes(doubled.as_bytes(), separator).is_ok() && !doubled.contains("\\\"") {
+            return read(&doubled, source, options, is_plain_text);
+        }
+    }
     let dialect = Dialect { separator, quoting: uses_quoting(text, separator, &long_cells, source, &mut notes)? };
 
     let top = sample(text, dialect);
@@ -86,6 +94,10 @@ pub fn read(text: &str, source: &str, options: ReadOptions, is_plain_text: bool)
     let mut table = grid.finish();
     table.notes.extend(notes);
     table.layout.insert(0, describe(separator));
+    // Our files quote no more than they must, so a quoted header is another program's.
+    if options.unguards && separator == b',' && !text.starts_with('"') {
+        unguard_table(&mut table);
+    }
     Ok(table)
 }
 

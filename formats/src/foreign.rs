@@ -45,6 +45,11 @@ pub fn refuse_text(text: &str, source: &str, name: &str) -> Result<()> {
             "Rasa's training data",
             "give the results of rasa test nlu, or save the examples as CSV with the columns text and intent",
         )
+    } else if starts_with("- gold:") && starts_with("- pred:") {
+        (
+            "the listing that Flair writes of a classifier's answers",
+            "save the texts, labels and predictions as three columns of a CSV file",
+        )
     } else if first.starts_with("version https://git-lfs") {
         ("a pointer to a file in Git LFS", "fetch the file itself with git lfs pull")
     } else if first.starts_with("<!doctype html") || first.starts_with("<html") {

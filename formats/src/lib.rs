@@ -37,5 +37,5 @@ pub use limits::check_filling;
 pub use partial::PREFIX as PARTIAL_PREFIX;
 pub use read::{Header, ReadOptions, decode_text, parse_table, read_table, read_text};
 pub use table::{Cell, Column, Table, Texts, Values, short_number};
-pub use write::{TableFormat, unguard_formula, unguard_table, write_atomically, write_table};
+pub use write::{TableFormat, unguard_formula, write_atomically, write_table};
 pub use yaml::{parse_yaml, read_yaml};

@@ -73,13 +73,36 @@ pub fn read_tag_lines(text: &str, source: &str) -> Option<Table> {
     // Lines of one length, with blank lines between them, are columns of tags.
     let is_even = lengths.iter().all(|&length| length == lengths[0]);
     let has_sentences = numbered_lines(text.trim()).any(|(_, line)| line.trim().is_empty());
-    let are_tags = words.iter().filter(|word| is_tag(word)).count() * 10 >= words.len() * 9;
+    let is_mark = |word: &str| ["_", "-", "X"].contains(&word) || word.starts_with(['<', '[']);
+    let tags = words.iter().filter(|word| is_tag(word)).count();
+    let are_tags =
+        tags * 20 > words.len() && (tags + words.iter().filter(|word| is_mark(word)).count()) * 10 >= words.len() * 9;
     if words.len() == lengths.len() || !are_tags || (is_even && has_sentences) {
         return None;
     }
     let tags = filled_lines(text).map(|(_, line)| line.split_whitespace().collect());
     let columns = vec![Column::new("ner_tags", Values::Json(tags.collect()))];
     Some(table_of(text, source, "Text with the tags of one sentence on each line.", columns))
+}
+
+/// Reads a file with a sentence on each line, in which each token has its tag after it, as in `Lyon|NNP|B-LOC`.
+pub fn read_tagged_words(text: &str, source: &str) -> Option<Table> {
+    let sample = || filled_lines(text).take(SAMPLE_ROWS).map(|(_, line)| line.split_whitespace());
+    let is_tagged =
+        |mark: char| sample().flatten().all(|word| word.rsplit_once(mark).is_some_and(|(_, tag)| is_tag(tag)));
+    let mark =
+        ['|', '/'].into_iter().find(|&mark| is_tagged(mark)).filter(|_| sample().any(|words| words.count() > 1))?;
+    // A token may hold the mark itself, so the fields are counted from the end.
+    let fields = sample().flatten().map(|word| word.matches(mark).count() + 1).min()?;
+    let column = |name: &str, pick: &dyn Fn(&str) -> Option<&str>| {
+        let list = |(_, line): (usize, &str)| {
+            line.split_whitespace().map(|word| Value::from(pick(word).unwrap_or_default())).collect()
+        };
+        Column::new(name, Values::Json(filled_lines(text).map(list).collect()))
+    };
+    let tokens = column("tokens", &|word| word.rsplitn(fields, mark).last());
+    let tags = column("ner_tags", &|word| word.rsplit_once(mark).map(|(_, tag)| tag));
+    Some(table_of(text, source, "Text with a sentence on each line, and its tag after each token.", vec![tokens, tags]))
 }
 
 /// A line's cells, which blanks separate unless they are in double quotes.
@@ -164,7 +187,9 @@ pub fn read(text: &str, source: &str, options: ReadOptions, is_plain_text: bool)
         Header::Absent => false,
         Header::Guessed => (is_name && others().all(|line| line != first)) || stands_out,
     };
-    let are_numbers = Cell::Text(first).number().is_some();
+    // Among predictions, a first 0 may be the name that pandas gives to a column. Their number of rows tells.
+    let is_whole = first.trim().parse::<i64>().is_ok();
+    let are_numbers = Cell::Text(first).number().is_some() && !(is_whole && options.class_names.is_empty());
     if has_header || is_quoted || are_numbers {
         return Ok(None);
     }

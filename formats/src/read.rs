@@ -39,6 +39,8 @@ pub struct ReadOptions<'a> {
     pub class_names: &'a [String],
     /// Whether the file has a header.
     pub header: Header,
+    /// Takes off the apostrophes that keep a spreadsheet from running the cells of our own CSV files.
+    pub unguards: bool,
 }
 
 /// Reads a table in any supported format, packed or not, from a file, a pipe or a folder of parts.
@@ -146,9 +148,10 @@ fn read_text_table(bytes: Vec<u8>, source: &str, name: &str, options: ReadOption
     }
     foreign::refuse_text(&text, source, name)?;
     let has_extension = |extensions: &[&str]| extensions.iter().any(|extension| name.ends_with(extension));
+    let line_readers = [lines::read_fasttext, lines::read_tag_lines, lines::read_tagged_words];
     let mut table = if has_extension(&[".json", ".jsonl", ".ndjson"]) || json::recognises(&text) {
         json::read(&text, source, options)?
-    } else if let Some(table) = lines::read_fasttext(&text, source).or_else(|| lines::read_tag_lines(&text, source)) {
+    } else if let Some(table) = line_readers.iter().find_map(|read| read(&text, source)) {
         table
     } else if has_extension(&[".conll", ".conllu", ".iob", ".bio", ".iob2"]) || conll::recognises(&text) {
         conll::read(&text, source, options)?

@@ -88,9 +88,9 @@ pub fn unguard_formula(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| would_run_as_formula(rest)).unwrap_or(text)
 }
 
-/// Undoes those apostrophes in a whole table, if it shows that it has them: some cells are guarded, and no text
-/// that starts like a formula is bare.
-pub fn unguard_table(table: &mut Table) {
+/// Undoes those apostrophes in a whole table of comma-separated text, if it shows that it has them: some cells are
+/// guarded, and no text that starts like a formula is bare.
+pub(crate) fn unguard_table(table: &mut Table) {
     let (mut guarded, mut quoted) = (0, 0);
     for column in &table.columns {
         let Values::Text(texts) = &column.values else { continue };

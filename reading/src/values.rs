@@ -3,6 +3,8 @@
 use azimuth_formats::{Cell, Column, is_tag};
 use foldhash::HashSet;
 
+use crate::entities::Spelling;
+
 /// How many cells show what a column holds. A bad cell among them, or after them, is then an error.
 const SAMPLE_CELLS: usize = 50;
 /// How many cells show how varied a column is.
@@ -24,7 +26,15 @@ pub fn is_numeric(column: &Column) -> bool {
 
 pub fn holds_fractions(column: &Column) -> bool {
     let is_fraction = |cell: Cell| cell.number().is_some_and(|number| number.fract() != 0.0 && number.is_finite());
-    is_numeric(column) && column.cells().any(is_fraction)
+    // Among labels such as 3 and 27, "3,4" is two of them.
+    let lists_classes = || {
+        let is_whole = |cell: Cell| cell.text().trim().bytes().all(|byte| byte.is_ascii_digit());
+        let is_joined = |cell: Cell| cell.text().trim().bytes().all(|byte| byte.is_ascii_digit() || byte == b',');
+        mostly(column, is_whole)
+            && sample(column).all(is_joined)
+            && sample(column).any(|cell| cell.number() > Some(1.0))
+    };
+    is_numeric(column) && column.cells().any(is_fraction) && !lists_classes()
 }
 
 pub fn holds_lists(column: &Column) -> bool {
@@ -35,7 +45,9 @@ pub fn holds_lists(column: &Column) -> bool {
 pub fn holds_tags(column: &Column) -> bool {
     let sentences: Vec<Vec<String>> = sample(column).map(strings_in).collect();
     let all = || sentences.iter().flatten();
-    let tags = all().filter(|tag| is_tag(tag)).count();
+    let spelling = Spelling::of(all().map(String::as_str));
+    let is_marked = spelling.has_marks() && all().any(|tag| is_tag(tag) && tag.len() > 1);
+    let tags = all().filter(|tag| is_tag(tag) || (is_marked && spelling.fits(tag))).count();
     // Tags without a prefix show themselves by the many O among them.
     let outside = all().filter(|tag| *tag == "O").count();
     sentences.iter().any(|tags| tags.len() > 1) && (tags * 10 >= all().count() * 8 || outside * 3 > all().count())

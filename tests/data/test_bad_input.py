@@ -75,14 +75,13 @@ CASES = {
     ),
     "label index out of range": (
         "--data data.csv --classes classes.txt",
-        {"data.csv": "text,label\na,0\nb,-1\nc,1\n", "classes.txt": "cat\ndog\n"},
-        ["data.csv, line 3", "-1"],
+        {"data.csv": "text,label\na,0\nb,7\nc,1\n", "classes.txt": "cat\ndog\n"},
+        ["data.csv, line 3", "7"],
     ),
-    "empty label": ("--data data.csv", {"data.csv": DATA.replace("dog", "")}, ["data.csv, line 3", "empty"]),
-    "unknown predicted class": (
+    "mostly unknown predicted classes": (
         f"{FILES} --classes classes.txt",
-        {"predictions.csv": "prediction\ncat\neel\ndog\n", "classes.txt": "cat\ndog\n"},
-        ["predictions.csv", "row 1", '"eel"'],
+        {"predictions.csv": "prediction\ncat\neel\neel\n", "classes.txt": "cat\ndog\n"},
+        ["predictions.csv", "row 1", '"eel"', "--class-map"],
     ),
     "unknown rejection class": (f"{FILES} --rejection-class eel", {}, ["rejection", '"eel"']),
     "NaN score": (FILES, second_score("NaN,0.8"), ["predictions.csv, line 3", '"cat"', "NaN"]),
@@ -98,10 +97,10 @@ CASES = {
         {"predictions.csv": "Pred1,Pred1Score,Pred2,Pred2Score\ncat,0.9,dog,0.1\ndog,0.8,cat,0.7\ncat,1,,\n"},
         ["predictions.csv, line 3", "1.5"],
     ),
-    "texts in another order": (
+    "texts that the data lacks": (
         FILES,
-        {"predictions.csv": "text,prediction\nfirst text,cat\nthird text,cat\nsecond text,dog\n"},
-        ["predictions.csv, line 3", "third text", "second text"],
+        {"predictions.csv": "text,prediction\nfirst text,cat\nother text,dog\nthird text,cat\n"},
+        ["predictions.csv, line 3", "other text", "second text"],
     ),
     "unknown id": (FILES, {"predictions.csv": "id,pred\nA,cat\nZ,cat\nC,dog\n"}, ["predictions.csv, line 3", '"Z"']),
     "repeated id": (FILES, {"predictions.csv": "id,pred\nA,cat\nA,cat\nC,dog\n"}, ["predictions.csv, line 3", '"A"']),

@@ -27,6 +27,7 @@ THREE_OF_FOUR = {
         "",
     ),
     "row numbers only in the predictions": (NAMES, "row_idx,prediction\n1,pos\n0,neg\n3,neg\n2,neg\n", ""),
+    "row numbers under an id's name": (NAMES, "idx,prediction\n1,pos\n0,neg\n3,neg\n2,neg\n", ""),
     "stated predictions under a threshold": (
         NAMES,
         "prediction,neg,pos\nneg,0.9,0.1\npos,0.6,0.4\nneg,0.8,0.2\nneg,0.9,0.1\n",
@@ -61,8 +62,7 @@ def test_a_p_value_in_the_data_is_not_a_prediction(azimuth):
     ("data", "predictions", "words"),
     [
         ("id,text,label\n1,a,neg\n1,b,pos\n2,c,neg\n", "id,prediction\n2,neg\n1,neg\n1,pos\n", "another order"),
-        (NAMES, "idx,prediction\n1,pos\n0,neg\n3,pos\n2,neg\n", "another order"),
-        (NAMES, "label,first,second\n" + "neg,pos,neg\npos,neg,neg\n" * 2, "equals the labels"),
+        (NAMES, "label,prediction\npos,neg\nneg,neg\npos,pos\nneg,pos\n", "another order"),
         (NAMES, "probabilities\n" + "{}\n" * 4, "no scores"),
     ],
 )
@@ -70,7 +70,7 @@ def test_what_cannot_be_matched_safely_is_refused(azimuth, data, predictions, wo
     azimuth.write("data.csv", data)
     azimuth.write("predictions.csv", predictions)
 
-    assert words in azimuth.refusal(FILES)
+    assert words in azimuth.refusal("report", FILES)
 
 
 @pytest.mark.parametrize(

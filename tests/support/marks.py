@@ -18,7 +18,7 @@ DATABASE = "cache-annotations/annotations.sqlite"
 MARK, UNDO = "/dataset_splits/eval/utterances", "/dataset_splits/eval/undo"
 # The rows that the database of format 1 among the fixtures is about, and what it leaves on the evaluation split.
 FORMAT_1_ROWS = [
-    {"id": "t-1", "text": "where is my card", "label": "card"},
+    {"id": "t-1", "text": "where is my card", "label": "card", "channel": "chat"},
     {"id": "t-2", "text": "refund me", "label": "refund"},
     {"id": "t-3", "text": "thanks", "label": "other"},
     {"id": "t-4", "text": "my café order is late", "label": "refund"},

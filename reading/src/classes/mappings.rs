@@ -4,7 +4,7 @@ use azimuth_domain::{Classes, Error, Notices, Result, VIRTUAL_REJECTION_CLASS, l
 use indexmap::IndexMap;
 
 use super::{Alignment, alignment::width, name_key, unseen::misspelt};
-use crate::{Mapping, Output};
+use crate::{Mapping, Output, entities::EntitySettings};
 
 /// How often each answer is given, the most frequent first.
 fn counted_answers(output: &Output) -> IndexMap<&str, usize, foldhash::fast::RandomState> {
@@ -30,7 +30,12 @@ impl Alignment {
 
     /// Whether the user has said what the model's names mean.
     pub fn is_stated(&self) -> bool {
-        !self.renamings[0].is_empty() || self.entities.types.is_some()
+        !self.renamings[0].is_empty()
+    }
+
+    /// What the user has said about entities.
+    pub fn entity_settings(&self) -> &EntitySettings {
+        &self.entities
     }
 
     /// Whether nothing but their places matched the model's classes to the data's.

@@ -9,6 +9,7 @@ use super::{
     Agreement, LEAST_IDENTICAL_ROWS, Suspicion,
     class_order::{best_order, cells, shell_word},
 };
+use crate::entities::{EntitySettings, Offsets};
 
 /// What may have to be added to the start and the end of each predicted span, with what that would mean.
 const SHIFTS: [((isize, isize), &str); 8] = [
@@ -33,13 +34,13 @@ const SHIFTS: [((isize, isize), &str); 8] = [
 /// A shift must put at least this many spans in their places.
 const LEAST_REPAIRED: usize = 4;
 
-/// The doubt about predicted entities, if there is one. `is_stated` says that the user has renamed their types.
+/// The doubt about predicted entities, if there is one. What the user has stated in `settings` is not doubted.
 pub fn about_entities(
     gold: &[Option<Vec<Span>>],
     predicted: &[Vec<Span>],
     classes: &Classes,
     is_saved: bool,
-    is_stated: bool,
+    settings: &EntitySettings,
 ) -> Option<Suspicion> {
     let rows = || gold.iter().zip(predicted).filter_map(|(gold, own)| Some((gold.as_ref()?, own)));
     let by_extent: Vec<HashMap<(usize, usize), &Span>> =
@@ -58,8 +59,11 @@ pub fn about_entities(
     let (in_place, all) = (placed((0, 0)), rows().map(|(_, own)| own.len()).sum::<usize>());
     let confirmed = |text| Some(Suspicion { text, is_confirmed: true });
 
-    let shifted =
-        SHIFTS.iter().filter(|_| in_place.len() * 3 < all).map(|(shift, meaning)| (placed(*shift).len(), meaning));
+    let are_stated = [settings.data_offsets, settings.prediction_offsets].contains(&Some(Offsets::CodePoints));
+    let shifted = SHIFTS
+        .iter()
+        .filter(|_| !are_stated && in_place.len() * 3 < all)
+        .map(|(shift, meaning)| (placed(*shift).len(), meaning));
     if let Some((count, meaning)) = shifted.max_by_key(|(count, _)| *count)
         && count >= LEAST_REPAIRED + 3 * in_place.len()
         && count * 3 >= all
@@ -78,7 +82,7 @@ pub fn about_entities(
     let repaired = Agreement::of(pairs.iter().map(|&(gold, own)| (gold, order[own as usize])), types);
     // Types that are only named otherwise have a warning of their own.
     let shares_types = now.chance > 0.0;
-    if !is_stated && shares_types && now.is_repaired_by(repaired, ln_factorial(types as u64)) {
+    if settings.types.is_none() && shares_types && now.is_repaired_by(repaired, ln_factorial(types as u64)) {
         let moved = (0..)
             .zip(&order)
             .filter(|(from, to)| from != *to)

@@ -6,7 +6,7 @@ mod keys;
 mod texts;
 
 use azimuth_domain::{Error, Result, list_names};
-use azimuth_formats::{Column, Table};
+use azimuth_formats::{Cell, Column, Table};
 pub use keys::is_counter;
 use keys::{Key, KeyColumn, key};
 
@@ -191,8 +191,12 @@ impl<'a> Joiner<'a> {
                 continue;
             }
             // Under any other name, a column is an id if it holds the same values in both files.
+            let could_be_key = !says_predicted(name)
+                && !column_names::is_label(ours)
+                && !is_any(ours, column_names::INDEX)
+                && !holds_fractions(ours);
             let has_same_values = || self.by_key(Key::Column(ours), theirs, Strength::Decisive).is_ok();
-            if self.is_unique(ours) && (is_named_as_id || (!is_any(ours, column_names::INDEX) && has_same_values())) {
+            if self.is_unique(ours) && (is_named_as_id || (could_be_key && has_same_values())) {
                 return Ok(Some((ours, theirs)));
             }
         }
@@ -204,10 +208,8 @@ impl<'a> Joiner<'a> {
         let Self { table, target, .. } = self;
         let could_be_key = |column: &&Column| {
             let (cells, distinct) = variety(column);
-            cells > 0
-                && sample(column).all(|cell| cell.nested().is_none())
-                && !holds_fractions(column)
-                && cells == distinct
+            let is_plain = |cell: Cell| !matches!(cell, Cell::Float(_)) && cell.nested().is_none();
+            cells > 0 && sample(column).all(is_plain) && !holds_fractions(column) && cells == distinct
         };
         // In a very small file, every row can have another class.
         let could_be_answer = |column: &Column| {
@@ -264,7 +266,7 @@ impl<'a> Joiner<'a> {
                 let strength =
                     if is_own || (is_named && found.len() == before) { Strength::Likely } else { Strength::Possible };
                 found.extend(self.by_key(numbers, column, strength));
-            } else if is_named && found.len() == before {
+            } else if is_named && found.len() == before && !table.is_headerless() {
                 found.extend(self.by_rank(column));
             }
         }

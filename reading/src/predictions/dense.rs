@@ -14,7 +14,7 @@ use crate::{
     column_names::{self, is_any},
     join::is_counter,
     scores::{BadRow, activation_of, is_probability, rows_with},
-    values::{holds_fractions, is_numeric},
+    values::{holds_fractions, is_numeric, sample},
 };
 
 /// How many cells show what a column holds. A bad cell among them, or after them, is then an error.
@@ -48,8 +48,14 @@ pub fn is_bookkeeping(source: &PredictionTable, column: &Column) -> bool {
         column.cells().all(|cell| cell.number().is_some_and(|number| number.fract() == 0.0))
             && source.table.columns.iter().any(|other| !other.name.is_empty())
     };
+    let counts_rows = source.table.columns.len() > 1
+        && source.table.rows() > source.target.classes.len().max(3)
+        && is_counter(column);
+    if counts_rows || (column_names::says_id(&column.name) && !holds_scores(column)) {
+        return true;
+    }
     match column.name.is_empty() {
-        true => is_index() || (source.table.columns.len() > 1 && is_counter(column) && source.table.rows() > 3),
+        true => is_index(),
         false => {
             // A competition's submission has its scores under the header of the labels.
             let is_like_label = source.target.label_column.is_some_and(|name| column.is_named(name));
@@ -157,7 +163,11 @@ fn class_columns<'a>(source: &PredictionTable, candidates: Vec<&'a Column>, has_
             / source.rows.len().min(SAMPLE_CELLS) as f64
     };
     // Other numeric columns may be classes that no row is labelled with, or something else such as a latency.
-    let columns = if named.len() > 1 && sum_error(&named) < sum_error(&all).min(0.05) { named } else { all };
+    let is_share =
+        |column: &&Column| sample(column).all(|cell| cell.number().is_some_and(|number| is_probability(number as f32)));
+    let shares: Vec<&Column> = all.iter().copied().filter(is_share).collect();
+    let is_distribution = |columns: &Vec<&Column>| columns.len() > 1 && sum_error(columns) < sum_error(&all).min(0.05);
+    let columns = [named, shares].into_iter().find(is_distribution).unwrap_or_else(|| all.clone());
     // One-hot labels in the data are not predictions, nor are whole numbers in a single column.
     let is_scored = columns.iter().any(|column| holds_scores(column)) || (!source.inline && columns.len() > 1);
     // Beside the data or a stated prediction, any number could be anything, so the columns must show what they are.

@@ -17,7 +17,7 @@ use crate::{
     join::{Candidate, Joiner, is_counter},
     rows::{Columns, RawGold},
     tokens,
-    values::{is_numeric, variety},
+    values::{holds_fractions, is_numeric, variety},
 };
 
 /// Reads a file of predictions with `read_table`, and matches its rows to the split's.
@@ -28,11 +28,7 @@ pub fn read_file(
     encoding: Option<&str>,
     read_table: impl Fn(&Path, ReadOptions) -> Result<Table>,
 ) -> Result<Predictions> {
-    let none_among = |table: &Table| {
-        let names = list_names(table.columns.iter().map(|column| table.title(column)));
-        let fix = "name their column with --prediction-column, or give a probability column per class";
-        Error::new(&table.source, format!("no predictions among the columns {names}"), fix)
-    };
+    let none_among = |table: &Table| no_predictions(table, target);
     let data = Path::new(&target.table.source);
     if path == data || path.canonicalize().is_ok_and(|path| data.canonicalize().is_ok_and(|data| data == path)) {
         return read_inline(Target { has_own_predictions: true, ..target }, model)?
@@ -43,8 +39,10 @@ pub fn read_file(
     expected.push(target.text_column);
     // With --no-header, a file of predictions may still have one, as its number of rows then shows.
     let header = if target.header == Header::Present { Header::Present } else { Header::Guessed };
-    let mut table =
-        read_table(path, ReadOptions { encoding, expected_columns: &expected, class_names: target.classes, header })?;
+    let mut table = read_table(
+        path,
+        ReadOptions { encoding, expected_columns: &expected, class_names: target.classes, header, unguards: false },
+    )?;
     let of_file = Columns { text_is_stated: false, label_is_stated: false, ..target.columns.clone() };
     let token_file = tokens::rewrite(&mut table, &of_file, target.task)?;
     let columns = token_file.as_ref().map_or(&of_file, |rewritten| &rewritten.columns);
@@ -101,6 +99,28 @@ pub fn read_file(
     }
     found.reading = Some(FileReading { join: Some(joined.join), rows: target.kept.len(), ..reading });
     Ok(found)
+}
+
+/// The error for a table in which no predictions were found.
+fn no_predictions(table: &Table, target: Target) -> Error {
+    let is_in_data = |column: &&Column| holds_fractions(column) && target.table.names().any(|name| name == column.name);
+    let shared: Vec<&String> = table.columns.iter().filter(is_in_data).map(|column| &column.name).collect();
+    if matches!(target.gold, RawGold::None) && shared.len() > 1 && !std::ptr::eq(table, target.table) {
+        let cause = format!(
+            "it scores {}, which are columns of the data, and multi_label data is not supported",
+            list_names(shared)
+        );
+        return Error::new(
+            &table.source,
+            cause,
+            "take one of them at a time, with --label-column and --prediction-column",
+        );
+    }
+    let names = list_names(table.columns.iter().map(|column| table.title(column)));
+    // An export says there why its predictions were left out.
+    let reason = table.notes.last().map(|note| format!("; {note}")).unwrap_or_default();
+    let fix = "name their column with --prediction-column, or give a probability column per class";
+    Error::new(&table.source, format!("no predictions among the columns {names}{reason}"), fix)
 }
 
 /// A table whose first line or blank lines are rows after all, where only that gives it as many as the data has.

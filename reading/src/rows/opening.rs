@@ -1,7 +1,7 @@
 //! The steps that turn a loaded table into a split.
 
 use azimuth_domain::{Notices, Result};
-use azimuth_formats::{Column, Table, Texts, unguard_table};
+use azimuth_formats::{Column, Table, Texts};
 
 use super::{
     Columns, LoadedTable, Names, RawGold, RawSplit, RowSettings,
@@ -27,7 +27,7 @@ impl RawSplit {
     pub fn read(mut loaded: LoadedTable, settings: RowSettings, notices: &mut Notices) -> Result<Option<Self>> {
         let labels_apart = loaded.labels.take();
         let mut columns = columns_of_data(settings, labels_apart.is_some());
-        unguard_table(&mut loaded.table);
+
         let token_file = tokens::rewrite(&mut loaded.table, &columns, settings.task)?;
         if let Some(rewritten) = &token_file {
             columns = rewritten.columns.clone();
@@ -132,7 +132,6 @@ impl RawSplit {
 
     /// Takes its labels from a file of their own.
     fn add_labels(&mut self, mut file: Table, settings: RowSettings, notices: &mut Notices) -> Result<()> {
-        unguard_table(&mut file);
         let mut columns = Columns { text_is_stated: false, prediction: None, ..settings.columns.clone() };
         if let Some(rewritten) = tokens::rewrite(&mut file, &columns, settings.task)? {
             columns = rewritten.columns;

@@ -20,6 +20,9 @@ const USUAL: &str = "it has a usual header for that";
 /// The headers that settle which column is the text, whatever else the file has.
 const SURE_TEXT: [&str; 3] = ["utterance", "text", "sentence"];
 
+/// Words that call a column the text, whatever else its header says.
+const TEXT_WORDS: &[&str] = &["text", "body", "comment", "message", "review", "tweet", "utterance"];
+
 /// A column, and what shows its role.
 type Chosen<'a> = (&'a Column, &'static str);
 
@@ -146,7 +149,15 @@ fn guess_text(table: &Table, has_tokens: bool) -> Result<Option<Chosen<'_>>> {
     let all = || table.columns.iter();
     let named: Vec<&Column> =
         all().filter(|column| is_any(column, column_names::TEXT) && words_per_row(column) > 0.0).collect();
-    let wordy: Vec<&Column> = all().filter(|column| words_per_row(column) >= 3.0 && !holds_tags(column)).collect();
+    let mut wordy: Vec<&Column> = all().filter(|column| words_per_row(column) >= 3.0 && !holds_tags(column)).collect();
+    if wordy.len() > 1 {
+        // A time, a duration or a long category has several words too.
+        let has_many_digits =
+            |cell: Cell| cell.text().chars().filter(char::is_ascii_digit).count() * 3 > cell.text().chars().count();
+        wordy.retain(|column| !mostly(column, has_many_digits) && !holds_categories(column));
+    }
+    let titled: Vec<&Column> =
+        wordy.iter().copied().filter(|column| column_names::has_word(&column.name, TEXT_WORDS)).collect();
     // Short texts, such as search queries, differ from classes by hardly ever coming twice.
     let is_varied = |column: &&Column| {
         words_per_row(column) > 0.0 && !holds_categories(column) && !says_id(&column.name) && !holds_tags(column)
@@ -159,6 +170,9 @@ fn guess_text(table: &Table, has_tokens: bool) -> Result<Option<Chosen<'_>>> {
         // A header of several words is more likely the first text of a file that has no header.
         (_, [only], _) if only.name.split_whitespace().count() < 3 => {
             (only, "it is the only column that reads like prose")
+        }
+        ([], [_, _, ..], _) if titled.len() == 1 && pair_of_texts(table).is_none() => {
+            (titled[0], "it reads like prose, and its header says that it is the text")
         }
         (_, [], [only]) if has_spaces(only) || table.columns.len() == 1 => {
             (only, "it is the only column of varied words")

@@ -12,8 +12,9 @@ use serde_json::Value;
 use crate::{
     ColumnReading, Role,
     column_names::{has_word, says_id},
+    entities::Spelling,
     rows::Columns,
-    values::{sample, variety},
+    values::{sample, variety, words_per_row},
 };
 
 /// The header of the tokens' confidences in a rewritten table.
@@ -117,8 +118,11 @@ fn holds_tagged_tokens(table: &Table) -> bool {
         }
         let cells = first(column);
         let outside = cells.iter().filter(|cell| cell.eq_ignore_ascii_case("O")).count();
-        let tags = cells.iter().filter(|cell| is_tag(cell)).count();
-        let is_marked = tags > outside && outside > 0 && tags * 4 >= cells.len() * 3;
+        let spelling = Spelling::of(cells.iter().map(String::as_str));
+        let has_outside = cells.iter().any(|cell| spelling.read(cell).is_some_and(|tag| tag == "O"));
+        let fitting = cells.iter().filter(|cell| spelling.fits(cell)).count();
+        let has_types = cells.iter().any(|cell| is_tag(cell) && cell.len() > 1);
+        let is_marked = spelling.has_marks() && has_types && has_outside && fitting * 4 >= cells.len() * 3;
         is_marked || (outside * 3 > cells.len() && table.columns.iter().any(names_sentences))
     };
     let holds_words = |column: &Column| {
@@ -129,7 +133,7 @@ fn holds_tagged_tokens(table: &Table) -> bool {
     };
     let holds_texts = |column: &Column| {
         let (cells, distinct) = variety(column);
-        distinct * 2 > cells && crate::values::words_per_row(column) >= 3.0
+        distinct * 2 > cells && words_per_row(column) >= 3.0
     };
     table.columns.len() <= 100
         && table.columns.iter().any(holds_tags)

@@ -72,6 +72,7 @@ fn read_file(loaded: &Loaded, path: &Path, header: Header) -> Result<Table> {
         expected_columns: &config.columns.expected(),
         class_names: &[],
         header,
+        unguards: true,
     };
     crate::store::read_table(&config.artifact_path, path, options)
 }

@@ -82,8 +82,8 @@ impl Pipeline {
     ) -> Option<Suspicion> {
         match predicted {
             Predicted::Entities(spans) => {
-                let is_stated = self.alignments[split.name as usize].as_ref()?.is_stated();
-                about_entities(split.entities()?, spans, classes, orders.is_some(), is_stated)
+                let settings = self.alignments[split.name as usize].as_ref()?.entity_settings();
+                about_entities(split.entities()?, spans, classes, orders.is_some(), settings)
             }
             Predicted::Scores(_) | Predicted::Labels(_) => {
                 self.answers(split, classes, predicted, labels)?.suspicion(orders)

@@ -70,7 +70,12 @@ pub fn complete(
         }
     }
     // A doubt matters more than any other warning, so it comes first.
-    let others = std::mem::take(&mut notices.0);
+    let mut others = std::mem::take(&mut notices.0);
+    // Where the spans' own edges gave the same advice, the doubt says it with the better evidence.
+    let is_in_doubt = |flag: &&str| doubts.iter().any(|doubt| doubt.text.contains(flag));
+    for flag in ["--data-offsets inclusive", "--prediction-offsets inclusive"].into_iter().filter(is_in_doubt) {
+        others.retain(|notice| !notice.text.contains(flag));
+    }
     doubts.iter().for_each(|doubt| notices.warn(&doubt.text));
     notices.0.extend(others);
     Ok(Reading { files, classes: class_reading, doubts })

@@ -164,7 +164,7 @@ pub fn settle_task(loaded: &Loaded, splits: &[RawSplit], tried: &[Tried]) -> Res
         Some((place, other)) => Err(Error::new(
             place,
             format!("this gives {}, but {first_place} has {}", words(other).answers, words(task).answers),
-            "use data and a model made for the same task",
+            "use data and a model made for the same task; if the data has labels for both, choose with --task",
         )),
         None => Ok(task),
     }
