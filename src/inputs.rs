@@ -60,6 +60,7 @@ pub fn load_config(inputs: &Inputs, order: &PipelineOrder, outputs: &[PathBuf]) 
         skipped: inputs.skip.clone(),
         annotations_folder: inputs.annotations.clone(),
         most_rows: None,
+        is_preview: false,
         on_download: terminal::download_bar(),
         on_rows: terminal::rows_bar(),
         on_forecast: Arc::new(terminal::say_forecast),

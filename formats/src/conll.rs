@@ -123,6 +123,16 @@ fn is_header(first: &[&str], below: &[Vec<&str>], options: ReadOptions) -> bool 
     }
 }
 
+/// The columns' names in a comment on the first line, as in `# token gold pred` and CoNLL-U Plus.
+fn commented_header<'a>(text: &'a str, width: usize, options: ReadOptions) -> Option<Vec<&'a str>> {
+    let comment = text.lines().next()?.strip_prefix('#')?.trim();
+    let declared = comment.strip_prefix("global.columns").map(|rest| rest.trim_start_matches([' ', '=']));
+    let names: Vec<&str> = declared.unwrap_or(comment).split_whitespace().collect();
+    let owned: Vec<String> = names.iter().map(|&name| name.into()).collect();
+    let are_names = !comment.contains('=') && expected_names(&owned, options.expected_columns) > 0;
+    (names.len() == width && (declared.is_some() || are_names) && options.header != Header::Absent).then_some(names)
+}
+
 /// Reads a row for each token, and marks where sentences and documents start.
 pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
     let gap = Gap::of(text);
@@ -131,7 +141,8 @@ pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
     let between = if gap == Gap::Tab { "tabs" } else { "blanks" };
     table.layout.push(format!("Text with a token on each line, and {between} between its fields."));
     let mut names = top.split_first().filter(|(first, below)| is_header(first, below, options)).map(|(first, _)| first);
-    let header: Vec<&str> = names.cloned().unwrap_or_default();
+    let header: Vec<&str> =
+        names.cloned().or_else(|| commented_header(text, top.first()?.len(), options)).unwrap_or_default();
 
     let mut columns: Vec<Texts> = Vec::new();
     let (mut in_sentence, mut document) = (false, 0);
@@ -171,8 +182,8 @@ pub fn read(text: &str, source: &str, options: ReadOptions) -> Result<Table> {
         table.documents.push(document);
     }
     check_filling(source, table.lines.len(), columns.len(), table.lines.len() * columns.len())?;
-    let named = |(index, texts)| Column::new(header.get(index).copied().unwrap_or_default(), Values::Text(texts));
-    table.columns = columns.into_iter().map(tags_of_pairs).enumerate().map(named).collect();
+    let named = |(index, fields)| unpack(header.get(index).copied().unwrap_or_default(), fields);
+    table.columns = columns.into_iter().enumerate().flat_map(named).collect();
     Ok(table)
 }
 
@@ -183,13 +194,31 @@ fn is_multiword_token(fields: &[&str]) -> bool {
     fields.len() >= CONLLU_FIELDS && is_range
 }
 
-/// A column of `key=value` pairs as the tags among them, if it has any. Any other column stays as it is.
-fn tags_of_pairs(fields: Texts) -> Texts {
-    let pair_tag = |field| tag_in(field).filter(|_| str::contains(field, '='));
-    let are_pairs = fields.iter().all(|field| field == "_" || field.contains('='));
-    if are_pairs && fields.iter().any(|field| pair_tag(field).is_some_and(|tag| tag.len() > 2)) {
-        fields.iter().map(|field| pair_tag(field).unwrap_or("O")).collect()
-    } else {
-        fields
+/// The columns that one holds: the tags among `key=value` pairs, or tags and their probabilities, as in `B-LOC/0.9`.
+fn unpack(name: &str, fields: Texts) -> Vec<Column> {
+    let column = |name: &str, fields: Texts| Column::new(name, Values::Text(fields));
+    let scored =
+        |field| str::rsplit_once(field, '/').filter(|(tag, score)| is_tag(tag) && score.parse::<f32>().is_ok());
+    if let Some(pairs) = fields.iter().map(scored).collect::<Option<Vec<_>>>() {
+        let (tags, scores) = (pairs.iter().map(|pair| pair.0), pairs.iter().map(|pair| pair.1));
+        return vec![column(name, tags.collect()), column("", scores.collect())];
+    }
+    let pairs =
+        |field| str::split(field, '|').filter_map(|pair| pair.split_once('=')).filter(|(_, value)| is_tag(value));
+    let mut keys: Vec<&str> = Vec::new();
+    if fields.iter().all(|field| field == "_" || field.contains('=')) {
+        for (key, value) in fields.iter().flat_map(pairs) {
+            if value.len() > 2 && !keys.contains(&key) && keys.len() < MOST_FIELDS {
+                keys.push(key);
+            }
+        }
+    }
+    let tags = |key: &str| {
+        fields.iter().map(|field| pairs(field).find(|pair| pair.0 == key).map_or("O", |pair| pair.1)).collect()
+    };
+    match keys[..] {
+        [] => vec![column(name, fields)],
+        [key] => vec![column(name, tags(key))],
+        _ => keys.iter().map(|key| column(key, tags(key))).collect(),
     }
 }

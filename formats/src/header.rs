@@ -128,8 +128,10 @@ fn why_data(rows: &[GridRow], options: ReadOptions) -> Option<String> {
         return None;
     }
 
-    let is_class = |cell: &str| options.class_names.iter().any(|class| same_name(class, cell));
-    let is_fraction = |cell: &str| is_number(cell) && cell.contains(['.', ',']) && !is_class(cell);
+    let is_class = |cell: &str| !is_number(cell) && options.class_names.iter().any(|class| same_name(class, cell));
+    let is_fraction = |cell: &str| {
+        is_number(cell) && cell.contains(['.', ',']) && !options.class_names.iter().any(|class| class == cell)
+    };
     if cells().all(|(_, cell)| is_number(cell)) {
         return cells()
             .any(|(_, cell)| is_fraction(cell))
@@ -138,7 +140,9 @@ fn why_data(rows: &[GridRow], options: ReadOptions) -> Option<String> {
     if let Some((_, cell)) = cells().find(|&one| recurs(one)) {
         return Some(format!("the first row's {cell:?} comes again in its column"));
     }
-    if let Some((_, cell)) = cells().find(|&(column, cell)| is_class(cell) && !holds_numbers(&below, column)) {
+    if let Some((_, cell)) =
+        cells().find(|&(column, cell)| is_class(cell) && column_cells(&below, column).any(is_class))
+    {
         return Some(format!("the first row's {cell:?} is one of the classes"));
     }
     let is_list = |cell: &str| Cell::Text(cell).nested().is_some();

@@ -34,6 +34,10 @@ pub fn shape_of(document: &mut Value, options: ReadOptions) -> Option<(Shape, &'
     let is_name = |key: &String| {
         options.expected_columns.iter().any(|name| same_name(key, name)) || options.class_names.contains(key)
     };
+    let lists_entities = |(key, value): (&String, &Value)| is_name(key) && value[0]["start"].is_number();
+    if fields.iter().any(lists_entities) {
+        return None;
+    }
     let has_names = fields.keys().any(is_name);
     if !has_names && let Some(rows) = wrapped_records(fields, 2) {
         return Some((Shape::Records(rows, None), "a list of rows inside an object"));
@@ -126,7 +130,9 @@ pub fn spread_lists(table: &mut Table) {
     let Some(first) = rows.first().and_then(Value::as_array).filter(|_| name.is_empty()) else { return };
     let is_row = |row: &Value| row.as_array().is_some_and(|cells| cells.len() == first.len());
     let has_word = first.iter().filter_map(Value::as_str).any(|cell| !is_tag(cell) && cell != "NaN");
-    if first.len() > 1 && has_word && !first.iter().any(Value::is_object) && rows.iter().all(is_row) {
+    // Tags may be padded with a word of their own.
+    let are_tags = first.iter().filter_map(Value::as_str).filter(|cell| is_tag(cell)).count() > 2;
+    if first.len() > 1 && has_word && !are_tags && !first.iter().any(Value::is_object) && rows.iter().all(is_row) {
         let column = |place: usize| Column::new("", Values::Json(rows.iter().map(|row| row[place].clone()).collect()));
         table.columns = (0..first.len()).map(column).collect();
     }

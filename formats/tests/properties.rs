@@ -181,3 +181,43 @@ fn fuzzed_npy() {
     // Most edits of a whole file only break the header's stated length.
     mutator::fuzz("npy headers", &headers, &words, |header| is_read("a.npy", &npy(header, &data)));
 }
+
+#[test]
+fn fuzzed_lines() {
+    let seeds = [
+        "__label__a one text\n__label__b , another\n",
+        "__label__a 0.7 __label__b 0.3\n__label__b 1.00001\n",
+        "# a b\n1.0e-01 9.0e-01\n5.0e-01 5.0e-01\n",
+        "\"text\" \"label\"\n\"1\" \"a \\\"b\\\"\" \"x\"\n\"2\" \"c\" \"y\"\n",
+        "B-PER I-PER O\nO O B-LOC O\n",
+        "To|IN|O Lyon|NNP|B-LOC\nAna|NNP|B-PER ran|VB|O\n",
+        "One text, and then some\nAnother, a longer one\n\nA third\n",
+        "Input,,Scores,\ntext,label,a,b\nx,a,0.5,0.5\n",
+        "# sent_id = 1\n1-2\tab\t_\t_\t_\t_\t_\t_\t_\t_\n1\ta\t_\t_\t_\t_\t_\t_\t_\tNE=B-X\n\n1\tb\t_\t_\t_\t_\t_\t_\t_\tNE=O\n",
+    ];
+    let words = ["__label__", " ", "\t", "#", "\"", "\\\"", "|", "/", ",", "O", "B-", "\n\n", "0.5", "=", "text"];
+    mutator::fuzz("lines", &seeds.map(str::as_bytes), &words, |bytes| is_read("a.txt", bytes));
+}
+
+#[test]
+fn fuzzed_json_shapes() {
+    let seeds = [
+        r#"{"columns": ["text", "label"], "index": [3, 1], "data": [["a", 0], ["b", 1]]}"#,
+        r#"{"3": {"text": "a \ud83d", "label": 0}, "1": {"text": "\ud83d\ude00", "label": 1}}"#,
+        r#"{"x": "a", "y": "b", "z": "a"}"#,
+        r#"{"about": 1, "results": [{"text": "a"}, {"text": "b"}]}"#,
+        r#"[["a text", "x"], ["another", "y"]]"#,
+        "[{'label': 'a', 'score': np.float32(0.5)}]\n[('a', 0.5)]\n['a' 'b']\n",
+    ];
+    let words = ["{", "}", "[", "]", "(", ")", "np.", ",", ":", "\"", "'", "\\ud83d", "\\", "\"index\":", "\"data\":"];
+    mutator::fuzz("JSON shapes", &seeds.map(str::as_bytes), &words, |bytes| is_read("a.json", bytes));
+}
+
+#[test]
+fn fuzzed_zip() {
+    let mut writer = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    writer.start_file("a.csv", zip::write::SimpleFileOptions::default()).unwrap();
+    std::io::Write::write_all(&mut writer, b"text,label\none,a\ntwo,b\n").unwrap();
+    let seed = writer.finish().unwrap().into_inner();
+    mutator::fuzz("zip files", &[&seed], &["PK", "xl/", "__MACOSX/", "\x08\0"], |bytes| is_read("a.zip", bytes));
+}

@@ -62,6 +62,8 @@ pub enum Dates {
     Read(DateForm, String),
     /// Dates in which the day cannot be told from the month, such as this one.
     Ambiguous(String),
+    /// Some dates with the day first, and some with the month first, such as these.
+    Mixed([String; 2]),
     /// Something else.
     None,
 }
@@ -103,13 +105,16 @@ pub fn recognise<S: AsRef<str>>(
         (Some(DateOrder::MonthFirst), ..) => read(by_month, "as was stated".into()),
         (None, Some(cell), None) => read(by_day, format!("as {:?} shows", cell.as_ref())),
         (None, None, Some(cell)) => read(by_month, format!("as {:?} shows", cell.as_ref())),
-        (None, ..) => Dates::Ambiguous(example),
+        (None, Some(day_first), Some(month_first)) => {
+            Dates::Mixed([day_first, month_first].map(|cell| cell.as_ref().into()))
+        }
+        (None, None, None) => Dates::Ambiguous(example),
     }
 }
 
 fn starts_with_day_or_month(cell: &str) -> bool {
     Parts::of(cell)
-        .is_some_and(|parts| parts.month.is_none() && parts.numbers.len() == 3 && parts.numbers[0].len() <= 2)
+        .is_some_and(|parts| parts.month.is_none() && parts.numbers.len() == 3 && parts.numbers[0].len() != 4)
 }
 
 impl DateForm {

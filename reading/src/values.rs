@@ -90,3 +90,20 @@ pub fn words_per_row(column: &Column) -> f64 {
     let prose = sample.clone().filter(|cell| cell.nested().is_none() && cell.text().chars().any(char::is_alphabetic));
     prose.map(words).sum::<usize>() as f64 / sample.len().max(1) as f64
 }
+
+/// The tag of a token that is written with it, as `["Paris", "B-LOC"]` or `{"Paris": "B-LOC"}`.
+pub fn tag_of_pair(item: &serde_json::Value) -> Option<&str> {
+    let tag = match item {
+        serde_json::Value::Array(pair) if pair.len() == 2 && pair[0].is_string() => pair.last(),
+        serde_json::Value::Object(pair) if pair.len() == 1 => pair.values().next(),
+        _ => None,
+    };
+    tag?.as_str().filter(|tag| azimuth_formats::is_tag(tag))
+}
+
+/// A cell's tags, without any tokens that are written with them.
+pub fn tags_in(cell: Cell) -> Vec<String> {
+    let of_pairs =
+        || cell.nested()?.as_array()?.iter().map(|item| tag_of_pair(item).map(str::to_owned)).collect::<Option<_>>();
+    of_pairs().unwrap_or_else(|| strings_in(cell))
+}

@@ -16,13 +16,16 @@ use crate::{
 
 /// A model that names its classes only by giving them is asked about this many rows.
 const TRIAL_ROWS: usize = 20;
-const MOST_MAPPINGS: usize = 30;
+const MOST_MAPPINGS: usize = 12;
 const WIDEST_CELL: usize = 48;
 
 pub fn preview(inputs: &Inputs, order: &PipelineOrder, json: bool) -> Result<()> {
     let (loaded, options) = load_config(inputs, order, &[])?;
     let has_model = loaded.config.pipelines.iter().flatten().any(|pipeline| pipeline.model.is_some());
-    let project = Project::open(&loaded, &OpenOptions { most_rows: has_model.then_some(TRIAL_ROWS), ..options })?;
+    let project = Project::open(
+        &loaded,
+        &OpenOptions { most_rows: has_model.then_some(TRIAL_ROWS), is_preview: true, ..options },
+    )?;
     let reading = &project.reading;
     let text = if json {
         format!("{:#}\n", serde_json::json!(reading))

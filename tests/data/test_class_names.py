@@ -38,6 +38,9 @@ SPELLINGS = {
     "fastText's prefix": "__label__{}".format,
     "bold with a full stop": lambda name: f"**{name.title()}.**",
     "quotes": '"{}"'.format,
+    "tags around it": "<answer>{}</answer>".format,
+    "reasoning before it": "<think>It may be about billing or a refund.</think>\n{}".format,
+    "a sentence that ends in it": "The intent is {}.".format,
     "backticks": "`{}`".format,
     "white space": " {}\n".format,
     "a zero-width space": "{}\u200b".format,
@@ -60,6 +63,7 @@ NAMINGS = {
     "floats in the labels": (["0.0", "1.0", "2.0"], ["0", "1", "2"]),
     "placeholders": (["0", "1", "2"], ["LABEL_0", "LABEL_1", "LABEL_2"]),
     "names that only signs tell apart": (["C", "C++", "C#"], ["c", "c++", "c#"]),
+    "grades with a minus": (["A", "A-", "B"], ["a", "a-", "b"]),
     "decomposed accents": (["caf\u00e9", "th\u00e9", "eau"], ["cafe\u0301", "the\u0301", "eau"]),
 }
 

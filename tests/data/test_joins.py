@@ -63,6 +63,9 @@ JOINS = {
     "JSON keys that are ids": ({"id": IDS}, {IDS[row]: PREDICTED[row] for row in SHUFFLED}),
     "JSON keys that are texts": ({}, {TEXTS[row]: PREDICTED[row] for row in SHUFFLED}),
     "JSON keys over records": ({"id": IDS}, {IDS[row]: {"label": PREDICTED[row], "score": 0.8} for row in SHUFFLED}),
+    "ids after a prefix": ({"id": LARGE}, shuffled(custom_id=[f"request-{number}" for number in LARGE])),
+    "ids inside an object": ({"ref": IDS}, shuffled(meta=[{"source": id} for id in IDS]).to_json(orient="records")),
+    "texts inside a prompt": ({}, shuffled(prompt=[f"Classify this: {text}" for text in TEXTS])),
     "two columns together": (PARTS, shuffled(**PARTS)),
     "ids beside a fresh index": ({"id": IDS}, csv(shuffled(key=IDS).reset_index(drop=True), index=True)),
 }
@@ -93,7 +96,7 @@ UNSHUFFLED = np.argsort(SHUFFLED)
 AMBIGUOUS = {
     "a column that may be row numbers or a rank": (
         {},
-        predictions(rank=SHUFFLED),
+        predictions(place=SHUFFLED),
         [ERROR_ROWS, errors_when(UNSHUFFLED)],
     ),
     "two columns of the data with the same ids": (
@@ -117,6 +120,19 @@ def test_two_joins_that_fit_are_refused_and_each_offered_flag_works(azimuth, col
 
     found = {tuple(eval_scores(azimuth.report(FILES, flag, QUICK))["error_rows"]) for flag in offered}
     assert found == set(map(tuple, readings)), offered
+
+
+def test_texts_that_are_nearly_those_of_other_rows_stop_a_join_by_position(azimuth):
+    write_files(azimuth, {"predictions.csv": shuffled(cleaned=[" ".join(text.split()[::-1]) for text in TEXTS])})
+
+    assert "another order" in azimuth.refusal("report", FILES, QUICK)
+
+
+def test_copies_of_a_text_that_cannot_be_told_apart_stop_a_join_by_text(azimuth):
+    texts = [TEXTS[2], *TEXTS[1:]]
+    write_files(azimuth, {"data.csv": data(text=texts), "predictions.csv": shuffled(text=texts)})
+
+    assert "comes 2 times" in azimuth.refusal("report", FILES, QUICK)
 
 
 def test_a_join_that_only_the_labels_could_choose_is_warned_of(azimuth):

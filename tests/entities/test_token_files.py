@@ -51,6 +51,21 @@ ONE_FILE = {
     "comments": token_lines("{token}\t{gold}\t{pred}", "# sent_id = {row}\n# text = {text}\n"),
     "a header": "token\tgold\tpred\n" + token_lines("{token}\t{gold}\t{pred}"),
     "a header with the predictions first": "token\tpred\tgold\n" + token_lines("{token}\t{pred}\t{gold}"),
+    "a header in a comment": "# token pred gold\n" + token_lines("{token} {pred} {gold}"),
+    "the columns of CoNLL-U Plus": "# global.columns = ID FORM PRED GOLD\n"
+    + token_lines("{n}\t{token}\t{pred}\t{gold}"),
+    "both tags among CoNLL-U's pairs": token_lines("{n}\t{token}" + "\t_" * 7 + "\tNER={gold}|PredNER={pred}"),
+    "a score after a slash": token_lines("{token} {gold} {pred}/0.9{n}"),
+    "a feature before the tags": re.sub(r"(?m)^([A-Z]\w*) O", r"\1 CAP", token_lines("{token} O {gold} {pred}")),
+    "a list of names before the tags": token_lines("{token} O {gold} {pred}").replace("Lyon O", "Lyon B-LOC"),
+    "numbered tokens in any order": token_table(token_id=lambda table: table.groupby("sentence_id").cumcount()).sample(
+        frac=1, random_state=0
+    ),
+    "the truth called correct": token_table().rename(columns={"tag": "correct", "pred_tag": "ner"}),
+    "plain tags beside gold ones": json_lines(
+        {"tokens": tokens, "tags": guess, "gold_tags": own}
+        for tokens, own, guess in zip(TOKENS, GOLD, PREDICTED, strict=True)
+    ),
     "a part of speech": token_lines("{token} NN {gold} {pred}"),
     "a confidence after the tags": token_lines("{token} {gold} {pred} 0.9{n}"),
     "a token with a space": token_lines("{token}\t{gold}\t{pred}").replace("rained", "came down"),

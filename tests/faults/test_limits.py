@@ -123,6 +123,7 @@ FILES = {
     "deep.arrow": (AS_DATA, lambda: arrow(nested(62)), "nested too deeply"),
     "huge.csv.gz": (AS_DATA, lambda: gzip.compress(b"a" * 16 * MIB) * 513, "more than 8 GiB"),
     "over_the_memory.csv.gz": (AS_DATA, lambda: gzip.compress(b"a" * 16 * MIB) * 40, "more than fits in memory"),
+    "huge.csv.zip": (AS_DATA, lambda: zipped({"huge.csv": [b"a" * MIB] * 257}), "more than 256 MiB"),
     "huge.xlsx": (AS_DATA, lambda: zipped({"xl/sharedStrings.xml": [bytes(MIB)] * 257}), "more than 256 MiB"),
     "huge.zip": (AS_MODEL, lambda: zipped({"weights": [bytes(MIB)] * 65}), "over 64 MiB"),
     "far_cells.xlsx": (AS_DATA, lambda: workbook(f"XFD{n}" if n > 1 else "A1" for n in range(1, 5000)), "99%"),

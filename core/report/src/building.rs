@@ -10,7 +10,7 @@ use azimuth_analysis::{
     query::CutOffs,
     view::View,
 };
-use azimuth_domain::{Result, Task};
+use azimuth_domain::{Notices, Result, Task};
 use azimuth_engine::Engine;
 use azimuth_findings::{FindingDetail, Weighed, own_training_data};
 use azimuth_postprocessing::Outcome;
@@ -43,6 +43,8 @@ pub fn report(engine: &Engine) -> Result<Report> {
         labelled_rows: Some(split.labelled_rows.len() as u64),
         digest: digest(&project.classes, split),
     };
+    let (doubts, mut notices) = (doubts(engine), Notices(project.notices.clone()));
+    doubts.iter().for_each(|doubt| notices.warn(&doubt.text));
     Ok(Report {
         format: FORMAT,
         name: project.config.name.clone(),
@@ -53,8 +55,8 @@ pub fn report(engine: &Engine) -> Result<Report> {
         comparisons: Scope::predicted(project).into_iter().filter_map(|scope| comparison(engine, scope)).collect(),
         findings: all_findings(engine).into_iter().map(|weighed| finding(project, weighed)).collect(),
         not_analysed: not_analysed(engine).into_iter().map(|(name, _)| name.into()).collect(),
-        notices: project.notices.clone(),
-        reading: Reading { doubts: doubts(engine), ..project.reading.clone() },
+        notices: notices.0,
+        reading: Reading { doubts, ..project.reading.clone() },
     })
 }
 

@@ -135,7 +135,7 @@ pub fn markdown(engine: &Engine) -> Result<String> {
     Ok(blocks.join("\n\n") + "\n")
 }
 
-/// Which columns were used and how the rows were matched, folded away.
+/// Which columns were used and how the rows were matched.
 fn reading(reading: &Reading) -> String {
     let of_file = |file: &FileReading| {
         let used = file.column_groups().filter(|group| ![Role::Metadata, Role::Unused].contains(&group[0].role));
@@ -149,7 +149,7 @@ fn reading(reading: &Reading) -> String {
         )
     };
     let lines: Vec<String> = reading.files.iter().take(MOST_FILES).map(of_file).collect();
-    format!("<details><summary>How the files were read</summary>\n\n{}\n\n</details>", lines.join("\n"))
+    format!("The files were read as follows.\n\n{}", lines.join("\n"))
 }
 
 fn finding(engine: &Engine, weighed: &Weighed) -> String {

@@ -1,6 +1,6 @@
 //! What each of a model's names was read as, and what the user must hear about those that are no class.
 
-use azimuth_domain::{Classes, Error, Notices, Result, VIRTUAL_REJECTION_CLASS, list_names};
+use azimuth_domain::{Classes, Error, Notices, Result, VIRTUAL_REJECTION_CLASS, list_names, writing::shortened};
 use indexmap::IndexMap;
 
 use super::{Alignment, alignment::width, name_key, unseen::misspelt};
@@ -119,11 +119,16 @@ impl Alignment {
                 classes.real().len(),
                 list_names(classes.real())
             );
-            let example = format!(
-                "{}={}",
-                azimuth_domain::writing::shortened(&most_frequent.written, 30),
-                classes.real().first().map_or("", String::as_str)
-            );
+            let example = format!("'{}=CLASS'", shortened(&most_frequent.written, 30));
+            if most_frequent.written.is_empty() {
+                let cause =
+                    format!("the prediction is empty, as in {} of {rows} rows", most_frequent.rows.unwrap_or(0));
+                return Err(Error::new(
+                    place,
+                    cause,
+                    "leave out the rows that have none, or name another column with --prediction-column",
+                ));
+            }
             return Err(Error::new(
                 place,
                 cause,

@@ -1,7 +1,7 @@
 //! Labels that only say that a row has none, such as `-1` and `#N/A`.
 
 use azimuth_domain::{
-    Notices,
+    Error, Notices, Result,
     classes::{as_index, as_integer},
     list_names,
 };
@@ -12,7 +12,7 @@ use super::{
     sorted,
 };
 use crate::{
-    Mapping, Output,
+    Mapping, Output, Scores,
     rows::{RawGold, RawSplit},
 };
 
@@ -36,8 +36,18 @@ const SURE_MARKS: [&str; 15] = [
 ];
 /// These are marks unless something shows that they are classes.
 const LIKELY_MARKS: [&str; 5] = ["NA", "N/A", "n/a", "?", "-"];
-/// These are classes unless something shows that they are not.
-const POSSIBLE_MARKS: [&str; 3] = ["None", "null", "none"];
+/// These are classes unless something shows that they are not. Their case does not count.
+const POSSIBLE_MARKS: [&str; 9] = ["none", "null", "unknown", "unk", "todo", "tbd", "skip", "missing", "unsure"];
+/// A label that could be a mark or a class is taken for a mark only up to this share of the rows.
+const MOST_MARKED: f64 = 0.25;
+
+fn is_possible_mark(label: &str) -> bool {
+    POSSIBLE_MARKS.iter().any(|mark| label.eq_ignore_ascii_case(mark))
+}
+
+fn looks_like_mark(label: &str) -> bool {
+    SURE_MARKS.contains(&label) || LIKELY_MARKS.contains(&label) || is_possible_mark(label)
+}
 
 /// Whether a label can be told to be no class from the other labels alone.
 pub fn is_surely_missing(label: &str, labels: &[String]) -> bool {
@@ -50,48 +60,117 @@ pub fn is_surely_missing(label: &str, labels: &[String]) -> bool {
     SURE_MARKS.contains(&label) || (as_integer(label) == Some(-1) && has_own_numbers() && !is_on_scale())
 }
 
-/// Why a label is a mark and not a class, if it is one. `listed` are the classes if they are declared.
-fn why_missing(
-    label: &str,
-    labels: &[String],
-    listed: Option<&[String]>,
-    evidence: &[Evidence],
-) -> Option<&'static str> {
-    let is_minus_one = as_integer(label) == Some(-1);
-    if !is_minus_one && ![&SURE_MARKS[..], &LIKELY_MARKS, &POSSIBLE_MARKS].concat().contains(&label) {
-        return None;
-    }
-    if let Some(listed) = listed {
-        return Matcher::new(listed).find(label).is_none().then_some("it is not among the declared classes");
-    }
-    let matrices =
-        || evidence.iter().filter_map(|one| if let Output::Scores(scores) = one.output { Some(scores) } else { None });
-    let predicted: Vec<String> = evidence
-        .iter()
-        .flat_map(|one| predicted_names(one.output))
-        .chain(matrices().filter_map(column_names).flatten())
-        .collect();
-    let is_predicted = predicted.iter().any(|name| name == label || (is_minus_one && as_integer(name) == Some(-1)));
-    let has_column = matrices().any(|scores| column_names(scores).is_none() && width(scores) == labels.len());
-    let others = || labels.iter().filter(|other| *other != label);
-    if SURE_MARKS.contains(&label) && !is_predicted {
-        return Some("it is a usual mark for a missing value");
-    }
-    if is_predicted || has_column || others().count() < 2 {
-        return None;
-    }
-    if is_minus_one && !is_surely_missing(label, labels) {
-        // A model that counts its three classes from 0 gives a 2.
-        let has_two = predicted.iter().all(|name| as_index(name).is_none_or(|index| index < 2));
+/// What a label that could say "no label" turns out to be.
+enum Verdict {
+    Class,
+    /// A mark, for this reason.
+    Mark(&'static str),
+    /// A class as far as can be told, but one that the user should check.
+    Suspect,
+    /// Either, with so many rows that the numbers depend on it.
+    Unclear,
+}
+
+/// What is known of a project's labels and predictions.
+struct Judge<'a> {
+    labels: &'a [String],
+    /// The classes, if they are declared.
+    listed: Option<&'a [String]>,
+    splits: &'a [RawSplit],
+    evidence: &'a [Evidence<'a>],
+}
+
+impl Judge<'_> {
+    fn verdict(&self, label: &str) -> Verdict {
+        let others = || self.labels.iter().filter(|other| *other != label);
+        let number = as_integer(label);
+        let is_lone_negative = number.is_some_and(|number| number < 0)
+            && others().all(|other| as_integer(other).is_none_or(|number| number >= 0));
+        if !is_lone_negative && !looks_like_mark(label) {
+            return Verdict::Class;
+        }
+        if let Some(listed) = self.listed {
+            let is_listed = Matcher::new(listed).find(label).is_some();
+            return if is_listed { Verdict::Class } else { Verdict::Mark("it is not among the declared classes") };
+        }
+
+        let matrices = || {
+            self.evidence
+                .iter()
+                .filter_map(|one| if let Output::Scores(scores) = one.output { Some(scores) } else { None })
+        };
+        let is_label = |name: &str| name == label || (number.is_some() && as_integer(name) == number);
+        let has_column = |scores: &Scores| {
+            column_names(scores)
+                .map_or(width(scores) == self.labels.len(), |names| names.iter().any(|name| is_label(name)))
+        };
+        let Counts { rows, labelled, predicted, both } = self.counts(&is_label);
+        // No file marks its gaps in so many ways, and has them predicted too.
+        let is_one_of_many = predicted > 0 && others().filter(|other| looks_like_mark(other)).count() >= 3;
+        if is_one_of_many || matrices().any(has_column) {
+            return Verdict::Class;
+        }
+        if SURE_MARKS.contains(&label) {
+            return Verdict::Mark("it is a usual mark for a missing value");
+        }
+        if others().count() < 2 {
+            return Verdict::Class;
+        }
+
+        let are_numbers = others().all(|other| as_integer(other).is_some());
         let is_binary = others().all(|other| as_index(other).is_some_and(|index| index < 2));
-        return (is_binary && has_two && !evidence.is_empty())
-            .then_some("the predictions have only the other two classes");
+        // With 0 and 1 alone, -1 may be the third step of a scale. A model that counts its classes from 0 then gives a 2.
+        let may_be_scale = number == Some(-1) && is_binary;
+        let counts_to_two =
+            self.evidence.iter().any(|one| predicted_names(one.output).iter().any(|name| as_index(name) == Some(2)));
+        let is_no_number = are_numbers && number.is_none();
+        match predicted {
+            // A script that had no label for a row often has no prediction for it either.
+            1.. if is_no_number && both == predicted => Verdict::Mark("the other labels are numbers"),
+            1.. if LIKELY_MARKS.contains(&label) || predicted * 10 < labelled => Verdict::Suspect,
+            1.. => Verdict::Class,
+            0 if matrices().next().is_some() => Verdict::Mark("the scores have no column for it"),
+            0 if may_be_scale && (counts_to_two || self.evidence.is_empty()) => Verdict::Class,
+            0 if is_no_number || (is_lone_negative && !may_be_scale) => {
+                Verdict::Mark("the other labels are of another kind, and no prediction has it")
+            }
+            0 if self.evidence.is_empty() => Verdict::Class,
+            0 if is_possible_mark(label) => Verdict::Suspect,
+            0 if labelled as f64 <= MOST_MARKED * rows as f64 => {
+                Verdict::Mark("it is a usual mark for a missing value, and no prediction has it")
+            }
+            0 => Verdict::Unclear,
+        }
     }
-    let are_numbers = others().all(|other| as_integer(other).is_some());
-    let is_likely = LIKELY_MARKS.contains(&label) && !evidence.is_empty();
-    let lacks_column = matrices().any(|scores| width(scores) < labels.len());
-    (is_minus_one || are_numbers || is_likely || lacks_column)
-        .then_some("it is a usual mark for a missing value, and no prediction has it")
+
+    /// How often a name is the label and the prediction, over the rows that the evidence is for.
+    fn counts(&self, is_name: &dyn Fn(&str) -> bool) -> Counts {
+        let mut counts = Counts::default();
+        for Evidence { split, output, .. } in self.evidence {
+            let answer = |row: usize| match output {
+                Output::Labels(names) => names.get(row),
+                Output::Ranked(rows) => rows.get(row).map(|entries| &entries[0].0),
+                Output::Scores(scores) => scores.decisions.as_ref()?.get(row),
+                Output::Entities(_) => None,
+            };
+            for (row, label) in self.splits[*split].labelled() {
+                let (is_labelled, is_predicted) = (is_name(label), answer(row).is_some_and(|name| is_name(name)));
+                counts.rows += 1;
+                counts.labelled += usize::from(is_labelled);
+                counts.predicted += usize::from(is_predicted);
+                counts.both += usize::from(is_labelled && is_predicted);
+            }
+        }
+        counts
+    }
+}
+
+#[derive(Default)]
+struct Counts {
+    rows: usize,
+    labelled: usize,
+    predicted: usize,
+    both: usize,
 }
 
 /// Makes the rows with such a label unlabelled, and says how many rows have none. Gives what was read so.
@@ -100,13 +179,29 @@ pub fn settle_missing_labels(
     (declared, rejection): (Option<&[String]>, Option<&str>),
     evidence: &[Evidence],
     notices: &mut Notices,
-) -> Vec<Mapping> {
+) -> Result<Vec<Mapping>> {
     let labels = sorted(splits.iter().flat_map(RawSplit::labels));
     let listed =
         declared.map(<[String]>::to_vec).or_else(|| splits.iter().find_map(|split| split.declared_classes.clone()));
-    let of_label = |label: &'_ String| Some((label.clone(), why_missing(label, &labels, listed.as_deref(), evidence)?));
-    let marks: Vec<(String, &str)> =
-        labels.iter().filter(|label| Some(label.as_str()) != rejection).filter_map(of_label).collect();
+    let judge = Judge { labels: &labels, listed: listed.as_deref(), splits, evidence };
+    let mut marks: Vec<(&String, &str)> = Vec::new();
+    for label in labels.iter().filter(|label| Some(label.as_str()) != rejection) {
+        let fix = "list the classes with --classes, with it or without it";
+        let source = &splits[0].table.source;
+        match judge.verdict(label) {
+            Verdict::Class => {}
+            Verdict::Mark(reason) => marks.push((label, reason)),
+            Verdict::Suspect => notices.warn(format!(
+                "{source}: the label {label:?} counts as a class, but may mean that a row has no label; {fix}"
+            )),
+            Verdict::Unclear => {
+                let cause = format!(
+                    "the label {label:?} is never predicted, and could be a class or a mark for rows without one"
+                );
+                return Err(Error::new(source, cause, fix));
+            }
+        }
+    }
     let is_mark = |label: &str, mark: &str| {
         label == mark || (mark.starts_with('-') && as_integer(label).is_some() && as_integer(label) == as_integer(mark))
     };
@@ -126,7 +221,7 @@ pub fn settle_missing_labels(
             let source = split.table.source.clone();
             mappings.push(Mapping {
                 source,
-                written: mark.clone(),
+                written: (*mark).clone(),
                 class: None,
                 rows: Some(rows.len()),
                 evidence: (*evidence).into(),
@@ -139,5 +234,5 @@ pub fn settle_missing_labels(
                 .collect();
         }
     }
-    mappings
+    Ok(mappings)
 }

@@ -37,7 +37,13 @@ pub fn is_no_answer(name: &str, most_words: usize) -> bool {
     let words = name.split_whitespace().count();
     let is_sentence =
         words > most_words.max(1) + 2 || (words > most_words.max(1) && name.contains(['.', ',', '!', '?', ':']));
-    name.is_empty() || is_sentence || FAILURES.iter().any(|failure| name.eq_ignore_ascii_case(failure))
+    let hedges = words > most_words
+        && name.split_whitespace().any(|word| ["not", "or", "and", "but", "maybe"].contains(&&*word.to_lowercase()));
+    name.is_empty()
+        || name.contains('\n')
+        || is_sentence
+        || hedges
+        || FAILURES.iter().any(|failure| name.eq_ignore_ascii_case(failure))
 }
 
 /// The number of words in the longest of some classes.
@@ -73,7 +79,9 @@ pub fn further_classes(
             all.extend(unseen);
             continue;
         }
-        if is_closed || unseen.len() == predicted.len() || stands_for_index(&predicted, of_labels) {
+        // Where there are only a few rows, every one may be wrong.
+        let shares_none = unseen.len() == predicted.len() && of_labels.real().len() > 1;
+        if is_closed || shares_none || stands_for_index(&predicted, of_labels) {
             continue;
         }
         // Of "Mixed." and "mixed", the plainer one is the class.

@@ -1,8 +1,9 @@
 //! Whether shifted offsets or swapped types would repair a result on entities.
 
 use azimuth_domain::Classes;
+use azimuth_formats::Texts;
 use azimuth_postprocessing::Span;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use statrs::function::factorial::ln_factorial;
 
 use super::{
@@ -31,11 +32,19 @@ const SHIFTS: [((isize, isize), &str); 8] = [
     ((-2, -2), "the predictions are for texts with two more characters at the start; subtract 2 from both offsets"),
     ((2, 2), "the labels are for texts with two more characters at the start; subtract 2 from both of their offsets"),
 ];
+/// By how many rows and words the predicted spans may have to be moved, with what that would mean.
+const MOVES: [((isize, isize), &str); 4] = [
+    ((0, -1), "each tag belonged to the token before; remove the tag of a first token such as [CLS]"),
+    ((0, 1), "each tag belonged to the token after; give the first token a tag too"),
+    ((-1, 0), "each row's belonged to the row before; give both files an id, or remove a row that was counted twice"),
+    ((1, 0), "each row's belonged to the row after; give both files an id, or look for a row that was left out"),
+];
 /// A shift must put at least this many spans in their places.
 const LEAST_REPAIRED: usize = 4;
 
 /// The doubt about predicted entities, if there is one. What the user has stated in `settings` is not doubted.
 pub fn about_entities(
+    texts: &Texts,
     gold: &[Option<Vec<Span>>],
     predicted: &[Vec<Span>],
     classes: &Classes,
@@ -60,11 +69,15 @@ pub fn about_entities(
     let confirmed = |text| Some(Suspicion { text, is_confirmed: true });
 
     let are_stated = [settings.data_offsets, settings.prediction_offsets].contains(&Some(Offsets::CodePoints));
+    let moved = MOVES
+        .iter()
+        .filter(|_| in_place.len() * 3 < all && is_saved)
+        .map(|(by, meaning)| (placed_when_moved(texts, gold, predicted, *by), meaning));
     let shifted = SHIFTS
         .iter()
         .filter(|_| !are_stated && in_place.len() * 3 < all)
         .map(|(shift, meaning)| (placed(*shift).len(), meaning));
-    if let Some((count, meaning)) = shifted.max_by_key(|(count, _)| *count)
+    if let Some((count, meaning)) = shifted.chain(moved).rev().max_by_key(|(count, _)| *count)
         && count >= LEAST_REPAIRED + 3 * in_place.len()
         && count * 3 >= all
     {
@@ -101,4 +114,26 @@ pub fn about_entities(
         text: "every predicted entity equals a labelled one, so one column may be a copy of the other; check them with azimuth preview, and name them with --label-column and --prediction-column".into(),
         is_confirmed: false,
     })
+}
+
+/// How many predicted spans have a labelled one's place when moved by so many rows and words.
+fn placed_when_moved(
+    texts: &Texts,
+    gold: &[Option<Vec<Span>>],
+    predicted: &[Vec<Span>],
+    (rows, words): (isize, isize),
+) -> usize {
+    let of_row = |(row, own): (usize, &Vec<Span>)| {
+        let gold = gold.get(row.checked_add_signed(rows)?)?.as_ref()?;
+        let blanks: Vec<bool> = texts.get(row).chars().map(char::is_whitespace).collect();
+        let starts: Vec<usize> = (1..blanks.len()).filter(|&at| blanks[at - 1] && !blanks[at]).collect();
+        let word_at = |at: usize| starts.partition_point(|&start| start <= at) as isize;
+        let place = |span: &Span, by: isize| match words {
+            0 => (span.start as isize, span.end as isize),
+            _ => (word_at(span.start) + by, word_at(span.end - 1) + by),
+        };
+        let places: HashSet<_> = gold.iter().map(|span| place(span, 0)).collect();
+        Some(own.iter().filter(|span| places.contains(&place(span, words))).count())
+    };
+    predicted.iter().enumerate().filter_map(of_row).sum()
 }

@@ -55,6 +55,8 @@ pub struct RowOrders<'a> {
     pub metadata: &'a [Metadata],
     /// The file's row for each row of the data.
     pub file_rows: &'a [usize],
+    /// The file has ids that the data lacks.
+    pub has_unmatched_id: bool,
 }
 
 /// How many predictions are right, beside what guessing with the same frequencies would give.
@@ -127,8 +129,22 @@ impl Answers<'_> {
     /// The doubt about them, if there is one. `orders` is for predictions that come from a file.
     pub fn suspicion(&self, orders: Option<RowOrders>) -> Option<Suspicion> {
         let of_rows = || row_order::repair(self, orders.filter(|_| self.are_near_chance())?);
-        let confirmed = class_order::repair(self).or_else(of_rows).map(|text| Suspicion { text, is_confirmed: true });
-        confirmed.or_else(|| self.identical().filter(|_| orders.is_some()))
+        // In data that is sorted by class, rows in another order look like classes in another order.
+        let repair = match (class_order::repair(self), of_rows()) {
+            (Some(classes), Some(rows)) if self.is_by_position => {
+                Some(format!("{}. Or else: {rows}", classes.trim_end_matches('.')))
+            }
+            (classes, rows) => rows.or(classes),
+        };
+        let confirmed = repair.map(|text| Suspicion { text, is_confirmed: true });
+        let of_ids = || {
+            let text = "its predictions are no better than chance, and were matched by position as the data lacks their ids; give the data those ids, or pass --id-column position if the order is right";
+            let is_at_chance = orders?.has_unmatched_id
+                && !self.agreement().beats_chance(0.0)
+                && self.agreement().rows >= 3 * LEAST_IDENTICAL_ROWS;
+            is_at_chance.then(|| Suspicion { text: text.into(), is_confirmed: false })
+        };
+        confirmed.or_else(of_ids).or_else(|| self.identical().filter(|_| orders.is_some()))
     }
 
     fn identical(&self) -> Option<Suspicion> {

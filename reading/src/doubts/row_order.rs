@@ -39,7 +39,7 @@ fn sorted_by<Key: Ord>(rows: usize, key: impl Fn(usize) -> Key) -> Vec<usize> {
 
 fn orders<'a>(
     answers: &'a Answers,
-    RowOrders { texts, metadata, file_rows }: RowOrders<'a>,
+    RowOrders { texts, metadata, file_rows, .. }: RowOrders<'a>,
 ) -> impl Iterator<Item = Order> + 'a {
     let rows = answers.predicted.len();
     let by_file_row = sorted_by(rows, |row| file_rows.get(row).copied().unwrap_or(row));

@@ -3,6 +3,7 @@
 mod offsets;
 mod pieces;
 mod settings;
+mod span_column;
 mod spans;
 mod spelling;
 mod tags;

@@ -173,3 +173,17 @@ pub(super) fn likelier(rows: &[(&str, Vec<Mention>)], assumed: Offsets) -> Optio
     let best = Offsets::ALL.into_iter().filter_map(weigh).min_by_key(|&(.., gain)| std::cmp::Reverse(gain));
     best.map(|(offsets, first, _)| (offsets, first))
 }
+
+/// Whether offsets seem to count tokens that are not known: as code points most would cut a word, and all are small.
+pub(super) fn count_words(rows: &[(&str, Vec<Mention>)]) -> bool {
+    let is_small = |(text, mentions): &(&str, Vec<Mention>)| {
+        // A tokenizer may cut at each punctuation mark too.
+        let tokens = || text.split_whitespace().count() + 2 * text.chars().filter(char::is_ascii_punctuation).count();
+        mentions.iter().all(|mention| mention.end <= tokens() as i64)
+    };
+    if !rows.iter().all(is_small) {
+        return false;
+    }
+    let all = fits(rows, Offsets::CodePoints);
+    all.len() >= 4 && all.iter().filter(|fit| fit.looks_right).count() * 2 < all.len()
+}

@@ -1,15 +1,16 @@
 //! Entities as lists of spans.
 
-use azimuth_domain::{Error, Result, list_names};
+use std::borrow::Cow;
+
+use azimuth_domain::{Result, list_names};
 use azimuth_formats::Cell;
-use azimuth_postprocessing::Span;
+use azimuth_postprocessing::{Span, Tag};
 use serde_json::{Value, json};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{
-    EntityColumn, EntityOptions, Found, Offsets, Side,
-    offsets::{Mention, Ruler, likelier},
-    pieces,
+    Offsets,
+    offsets::{Mention, Ruler},
 };
 use crate::scores::is_probability;
 
@@ -28,18 +29,54 @@ fn first_of<'a>(value: &'a Value, names: &[&str], position: usize) -> Option<&'a
 
 /// An entity's type. Label Studio gives a list, which can hold several.
 fn types_of(entity: &Value) -> Result<Vec<String>, String> {
-    let written =
-        match first_of(entity, &["type", "label", "entity_group", "entity", "entity_type", "tag", "category"], 2) {
-            Some(kind) => std::slice::from_ref(kind),
-            None => entity["labels"].as_array().map(Vec::as_slice).unwrap_or_default(),
-        };
+    let keys = ["type", "label", "entity_group", "entity", "entity_type", "tag", "category"];
+    // In {"type": "span", "label": "LOC"}, the type is that of the record.
+    let is_of_record =
+        entity["type"].as_str().is_some_and(|kind| ["span", "entity", "ner"].contains(&kind.to_lowercase().as_str()));
+    let other = first_of(entity, &keys[1..], 2).filter(|_| is_of_record);
+    let written = match other.or(first_of(entity, &keys, 2)) {
+        Some(kind) => std::slice::from_ref(kind),
+        None => entity["labels"].as_array().map(Vec::as_slice).unwrap_or_default(),
+    };
     let kinds: Vec<String> = written.iter().map(|kind| Cell::from(kind).text().trim().nfc().collect()).collect();
     if kinds.is_empty() || kinds.iter().any(String::is_empty) { Err("an entity has no type".into()) } else { Ok(kinds) }
 }
 
-fn parse_mentions(entities: &Value) -> Result<Vec<Mention>, String> {
+/// Rewrites the forms whose fields mean something else than their names or places suggest.
+fn in_usual_form<'a>(entity: &'a Value, text: &str) -> Cow<'a, Value> {
+    let covered = |start: u64, end: u64| String::from_iter(text.chars().take(end as usize).skip(start as usize));
+    let changed = |changes: &[(&str, Value)]| {
+        let mut copy = entity.clone();
+        changes.iter().for_each(|(key, value)| copy[key] = value.clone());
+        Cow::Owned(copy)
+    };
+    if let (Some(start), Some(end), true) = (entity[1].as_u64(), entity[2].as_u64(), entity[3].is_string())
+        && entity[0] == covered(start, end)
+    {
+        // spaCy's examples list an entity's words first and its type last.
+        Cow::Owned(json!([start, end, entity[3]]))
+    } else if let (Some(start), Some(length)) = (entity["offset"].as_u64(), entity["length"].as_u64()) {
+        changed(&[("start", start.into()), ("end", start.saturating_add(length).into())])
+    } else if let Some(kind) =
+        entity["entity"].as_str().filter(|kind| Tag::parse(kind).kind == Some(kind) && !kind.starts_with("LABEL_"))
+        && entity["index"].is_number()
+        && entity["word"].is_string()
+    {
+        // This is one token from a model whose tags are bare types.
+        changed(&[("entity", format!("I-{kind}").into())])
+    } else {
+        Cow::Borrowed(entity)
+    }
+}
+
+pub(super) fn parse_mentions(entities: &Value, text: &str) -> Result<Vec<Mention>, String> {
     let mut all = Vec::new();
     for entity in entities.as_array().ok_or("this is not a list of entities")? {
+        // A transformers pipeline lists the outside too if it is told to ignore no labels.
+        if entity["entity_group"] == "O" || entity["entity"] == "O" {
+            continue;
+        }
+        let entity = &*in_usual_form(entity, text);
         let kinds = types_of(entity)?;
         // A list's fourth item may be the entity's words, and not its score.
         let score = first_of(entity, &["score"], 3).filter(|score| entity.is_object() || !score.is_string());
@@ -61,8 +98,8 @@ fn parse_mentions(entities: &Value) -> Result<Vec<Mention>, String> {
                 whole.ok_or_else(|| format!("a {} entity has no whole number as its {}", kinds[0], names[0]))
             };
             let (start, end) = (
-                offset(&["start_offset", "start", "start_char", "begin", "begin_offset", "start_pos", "start_idx"], 0)?,
-                offset(&["end_offset", "end", "end_char", "end_pos", "end_idx"], 1)?,
+                offset(&["start_offset", "start_char", "start", "begin", "begin_offset", "start_pos", "start_idx"], 0)?,
+                offset(&["end_offset", "end_char", "end", "end_pos", "end_idx"], 1)?,
             );
             for kind in kinds.iter().cloned() {
                 all.push(Mention { start, end, kind, score, surface: mention["text"].as_str().map(str::to_owned) });
@@ -72,7 +109,7 @@ fn parse_mentions(entities: &Value) -> Result<Vec<Mention>, String> {
     Ok(all)
 }
 
-fn to_spans(mentions: &[Mention], ruler: &Ruler) -> Result<Vec<Span>, String> {
+pub(super) fn to_spans(mentions: &[Mention], ruler: &Ruler) -> Result<Vec<Span>, String> {
     let mut spans = Vec::new();
     for mention in mentions {
         let (start, end) = ruler.locate(mention)?;
@@ -84,12 +121,15 @@ fn to_spans(mentions: &[Mention], ruler: &Ruler) -> Result<Vec<Span>, String> {
 
 /// Reads one row's entities and checks them against its text. Each mention becomes a span.
 pub fn parse_spans(entities: &Value, text: &str) -> Result<Vec<Span>, String> {
-    to_spans(&parse_mentions(entities)?, &Ruler::new(text, Offsets::CodePoints))
+    to_spans(&parse_mentions(entities, text)?, &Ruler::new(text, Offsets::CodePoints))
 }
 
 /// The same for offsets of any kind. An entity that quotes its words must cover them.
 pub fn parse_spans_in(entities: &Value, text: &str, offsets: Offsets) -> Result<Vec<Span>, String> {
-    let (mentions, ruler) = (parse_mentions(entities)?, Ruler::new(text, offsets));
+    if matches!(offsets, Offsets::Tokens | Offsets::TokensInclusive) {
+        return Err("offsets can count tokens only in a file, where the tokens are known".into());
+    }
+    let (mentions, ruler) = (parse_mentions(entities, text)?, Ruler::new(text, offsets));
     for mention in &mentions {
         let covered = ruler.slice(ruler.locate(mention)?);
         if let Some(surface) = mention.surface.as_ref().filter(|surface| surface.trim() != covered.trim()) {
@@ -111,102 +151,6 @@ pub fn to_json(spans: &[Span]) -> Value {
         entity
     };
     spans.iter().map(entity).collect()
-}
-
-impl EntityColumn<'_> {
-    /// Reads the column as lists of spans.
-    pub fn spans(&self) -> Result<Found> {
-        let mut found = Found::default();
-        let is_missing = |index: usize| self.column.cell(self.rows[index]).is_blank();
-        // Where some rows say [] for "no entities", a row that says nothing has not been labelled.
-        let is_empty_list = |cell: Cell| cell.nested().is_some_and(|list| list.as_array().is_some_and(Vec::is_empty));
-        let allows_missing =
-            self.options.side == Side::Data && (self.options.is_partial || self.column.cells().any(is_empty_list));
-        let mut rows = Vec::new();
-        for (index, text) in self.texts.iter().enumerate() {
-            rows.push((text, if allows_missing && is_missing(index) { Vec::new() } else { self.mentions(index)? }));
-        }
-        let side = self.options.side;
-        let offsets = self.settle_offsets(&mut rows, &mut found)?;
-        let better = likelier(&rows, offsets);
-        // To state the default is to say that it is right.
-        let doubt = better.filter(|_| self.options.offsets != Some(Offsets::CodePoints));
-
-        let (mut misquoted, mut position, mut trimmed) = (Vec::new(), 0, 0);
-        for (index, (text, mentions)) in rows.iter().enumerate() {
-            let ruler = Ruler::new(text, offsets);
-            let mut spans = to_spans(mentions, &ruler).map_err(|cause| {
-                Error::new(self.place(index), cause, better.map_or(SHAPE.into(), |(other, _)| other.advice(side)))
-            })?;
-            for span in &mut spans {
-                let range = ruler.trimmed((span.start, span.end));
-                trimmed += usize::from(range != (span.start, span.end));
-                (span.start, span.end) = range;
-            }
-            found.spans.push(Some(spans).filter(|_| !is_missing(index)));
-            for mention in mentions {
-                let covered = ruler.locate(mention).map(|range| ruler.slice(range)).unwrap_or_default();
-                let describe = || {
-                    let Mention { start, end, kind, .. } = mention;
-                    format!("{}: the {kind} span {start}..{end} covers {}", self.place(index), list_names([&covered]))
-                };
-                if let Some((other, _)) = doubt.filter(|&(_, first)| first == position) {
-                    found.warnings.push(format!("{}, and {}", describe(), other.advice(side)));
-                }
-                if let Some(surface) = mention.surface.as_ref().filter(|surface| surface.trim() != covered.trim()) {
-                    misquoted.push(format!("{}, but the file says {}", describe(), list_names([surface])));
-                }
-                position += 1;
-            }
-        }
-        if let Some(first) = misquoted.first().filter(|_| doubt.is_none()) {
-            found.warnings.push(format!(
-                "{first}; {} span(s) differ so, and their offsets were used; check that the text is unchanged since it was labelled",
-                misquoted.len()
-            ));
-        }
-        let source = &self.table.source;
-        if trimmed > 0 {
-            found.notes.push(format!("{source}: white space was trimmed from the edge of {trimmed} span(s)"));
-        }
-        if pieces::are_tagged(found.spans.iter().flatten().flatten()) {
-            for (spans, text) in found.spans.iter_mut().zip(self.texts.iter()) {
-                *spans = spans.as_ref().map(|tokens| pieces::group(tokens, text));
-            }
-            found.notes.push(format!("{source}: the spans are tokens with tags, and were grouped into entities"));
-        }
-        Ok(found)
-    }
-
-    /// What the offsets count. Those that count tokens are turned into code points.
-    fn settle_offsets(&self, rows: &mut [(&str, Vec<Mention>)], found: &mut Found) -> Result<Offsets> {
-        let EntityOptions { offsets: stated, presumed_offsets, .. } = self.options;
-        let has_wide_characters = || rows.iter().any(|(text, _)| text.chars().any(|c| c.len_utf16() > 1));
-        let presumed = presumed_offsets.filter(|&presumed| has_wide_characters() && likelier(rows, presumed).is_none());
-        let offsets = stated.or_else(|| self.counts_tokens(rows)).or(presumed).unwrap_or_default();
-        if stated.is_none() && offsets != Offsets::CodePoints {
-            let flag = if self.options.side == Side::Data { "--data-offsets" } else { "--prediction-offsets" };
-            found.notes.push(format!(
-                "{}: the offsets count {}; {flag} says otherwise",
-                self.table.source,
-                offsets.describe()
-            ));
-        }
-        if !matches!(offsets, Offsets::Tokens | Offsets::TokensInclusive) {
-            return Ok(offsets);
-        }
-        self.count_code_points(rows, offsets).map(|()| Offsets::CodePoints)
-    }
-
-    fn mentions(&self, index: usize) -> Result<Vec<Mention>> {
-        let fail = |cause: String, fix: &str| Error::new(self.place(index), cause, fix);
-        let cell = self.column.cell(self.rows[index]);
-        if cell.is_blank() {
-            return Err(fail("the entities are missing".into(), "write [] for a text that has none"));
-        }
-        let entities = cell.nested().ok_or_else(|| fail("this is not a list of entities".into(), SHAPE))?;
-        parse_mentions(&entities).map_err(|cause| fail(cause, SHAPE))
-    }
 }
 
 #[cfg(test)]

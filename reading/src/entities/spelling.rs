@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use foldhash::{HashMap, HashMapExt};
 
-const SEPARATORS: [char; 4] = ['-', '_', ':', '.'];
+const SEPARATORS: [char; 7] = ['-', '_', ':', '.', '‐', '–', '—'];
 /// What stands for "outside any entity" in files that have no `O`.
 const OUTSIDE: [&str; 9] = ["o", "_", "-", "0", "out", "outside", "other", "none", "o-o"];
 /// The type of entities whose tags have none.
@@ -15,6 +15,8 @@ const UNTYPED: &str = "entity";
 enum Marks {
     Before,
     After,
+    /// The type follows the letter at once, as in `BPER`.
+    Glued,
     /// The letter is the whole tag.
     Alone,
     /// Tags are bare types.
@@ -42,6 +44,7 @@ impl Marks {
         let (written, kind) = match self {
             Self::Before => tag.split_once(SEPARATORS)?,
             Self::After => tag.rsplit_once(SEPARATORS).map(|(kind, written)| (written, kind))?,
+            Self::Glued => tag.split_at_checked(1)?,
             Self::Alone => (tag, UNTYPED),
             Self::Absent => return None,
         };
@@ -81,7 +84,13 @@ impl Spelling {
         let has_any_prefix = |marks: Marks| {
             marks == Marks::Before && counts.keys().any(|tag| tag.starts_with("B-") || tag.starts_with("I-"))
         };
-        let marks = best.filter(|&marks| fitting(marks) * 2 > inside || has_any_prefix(marks)).unwrap_or(Marks::Absent);
+        // Types such as "e-mail" have what looks like a mark, but then others beside them have none.
+        let marks = best.filter(|&marks| fitting(marks) * 10 >= inside * 9 || has_any_prefix(marks));
+        let goes_on = |tag: &&str| {
+            tag.strip_prefix('B').is_some_and(|kind| kind.len() > 1 && counts.contains_key(format!("I{kind}").as_str()))
+        };
+        let is_glued = fitting(Marks::Glued) >= inside && counts.keys().any(goes_on);
+        let marks = marks.unwrap_or(if is_glued { Marks::Glued } else { Marks::Absent });
 
         let has_letter = counts.contains_key("O");
         let signs = counts.iter().filter(|(tag, _)| !has_letter && is_outside(tag));
@@ -114,7 +123,7 @@ impl Spelling {
         }
         Some(match self.marks.split(tag) {
             _ if self.is_outside(tag) => "O".into(),
-            Some((_, "O")) => "O".into(),
+            Some((_, "O")) if !self.has_outside => "O".into(),
             Some((mark, kind)) => format!("{mark}-{kind}").into(),
             None => tag.into(),
         })

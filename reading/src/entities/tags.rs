@@ -8,7 +8,7 @@ use azimuth_postprocessing::{Scheme, Span, decode_tags};
 use indexmap::IndexMap;
 
 use super::{EntityColumn, Found, Side, Spelling, spelling::is_padding, token_offsets::locate_tokens};
-use crate::values::strings_in;
+use crate::values::{strings_in, tags_in};
 
 /// A start and an end, in code points.
 type Extent = (usize, usize);
@@ -40,12 +40,20 @@ impl EntityColumn<'_> {
     /// Reads the column as tags.
     pub(crate) fn tags(&self, context: TagContext) -> Result<Found> {
         let names = self.column.class_names.as_deref().or(context.names).unwrap_or_default();
-        let written: Vec<Vec<String>> = self.rows.iter().map(|&row| strings_in(self.column.cell(row))).collect();
+        let mut written: Vec<Vec<String>> = self.rows.iter().map(|&row| tags_in(self.column.cell(row))).collect();
+        // Where other sentences have O for the outside, one with nothing but these marks has not been labelled.
+        if self.options.side == Side::Data && written.iter().flatten().any(|tag| tag == "O") {
+            let is_unmarked = |tags: &&mut Vec<String>| tags.iter().all(|tag| ["", "_", "-"].contains(&tag.trim()));
+            written.iter_mut().filter(is_unmarked).for_each(Vec::clear);
+        }
         // Among named tags, a zero is a mistyped O.
         let are_numbered =
             written.iter().flatten().all(|tag| tag_number(tag).is_some() || is_padding(tag) || tag == "O");
         let named = |(index, tags): (usize, Vec<String>)| self.named_tags(index, tags, are_numbered.then_some(names));
         let written: Vec<Vec<String>> = written.into_iter().enumerate().map(named).collect::<Result<_>>()?;
+        if are_numbered && self.column.class_names.is_none() {
+            self.check_tag_order(&written, names)?;
+        }
         let spelling = Spelling::of(written.iter().flatten().map(String::as_str));
 
         let mut found = Found::default();
@@ -99,6 +107,24 @@ impl EntityColumn<'_> {
         Ok(found)
     }
 
+    /// Most tokens lie outside any entity, which shows when the names of numbered tags are in another order.
+    fn check_tag_order(&self, written: &[Vec<String>], names: &[String]) -> Result<()> {
+        let all = || written.iter().flatten().filter(|tag| !is_padding(tag));
+        let count = |name: &str| all().filter(|tag| *tag == name).count();
+        let (tags, outside) = (all().count(), count("O"));
+        let is_everywhere = |name: &&String| *name != "O" && count(name) * 3 > tags * 2 && outside * 5 < tags;
+        let suspect =
+            names.iter().take(200).filter(|_| tags >= 50 && names.iter().any(|name| name == "O")).find(is_everywhere);
+        suspect.map_or(Ok(()), |name| {
+            let cause = format!("{} of the {tags} numbered tags would be {name}, and only {outside} O", count(name));
+            Err(Error::new(
+                &self.table.source,
+                cause,
+                "list the tags in the order of their numbers with --classes, or write them as names",
+            ))
+        })
+    }
+
     /// With `names`, the tags are numbers.
     fn named_tags(&self, index: usize, tags: Vec<String>, names: Option<&[String]>) -> Result<Vec<String>> {
         let fail = |cause: String, fix: &str| Error::new(self.place(index), cause, fix);
@@ -149,7 +175,16 @@ impl EntityColumn<'_> {
         for (token, place) in places.into_iter().enumerate() {
             if is_scored[token] {
                 let own = if tags.len() == scored { sentence.tags.len() } else { token };
-                sentence.tags.push(spelling.read(&tags[own]).unwrap_or(Cow::from("O")).into_owned());
+                let mut tag = spelling.read(&tags[own]).unwrap_or(Cow::from("O")).into_owned();
+                // Some scripts copy a word's tag to each of its pieces, and those start no entity.
+                let is_piece = tokens[token].len() > 2 && tokens[token].starts_with("##");
+                if is_piece
+                    && tag.starts_with("B-")
+                    && sentence.tags.last().is_some_and(|last| last.get(1..) == tag.get(1..))
+                {
+                    tag.replace_range(..1, "I");
+                }
+                sentence.tags.push(tag);
                 sentence
                     .confidences
                     .push(confidences.get(own).and_then(|text| Cell::Text(text).number()).map(|number| number as f32));

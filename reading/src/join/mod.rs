@@ -2,19 +2,21 @@
 //!
 //! The values decide: a column that holds the data's ids, texts or row numbers gives the order, whatever its header.
 
+mod hidden;
 mod keys;
+mod likeness;
+mod search;
 mod texts;
 
 use azimuth_domain::{Error, Result, list_names};
-use azimuth_formats::{Cell, Column, Table};
+use azimuth_formats::{Column, Table};
 pub use keys::is_counter;
-use keys::{Key, KeyColumn, key};
+use keys::{Key, KeyColumn};
 
 use crate::{
     Join,
-    column_names::{self, is_any, says_id, says_predicted},
     predictions::Target,
-    values::{holds_fractions, is_numeric, sample, variety},
+    values::{holds_categories, holds_fractions, is_numeric},
 };
 
 /// In a file that covers only some of the data's rows, this stands for the row of any other.
@@ -63,6 +65,54 @@ pub struct Joiner<'a> {
 impl<'a> Joiner<'a> {
     /// Every join that fits, the strongest first. No two give the same rows.
     pub fn candidates(self) -> Result<Vec<Candidate>> {
+        let by_columns = self.by_whole_columns();
+        let is_position = |found: &[Candidate]| found[0].join.by == BY_POSITION && self.target.columns.id.is_none();
+        if by_columns.as_deref().is_ok_and(|found| !is_position(found)) {
+            return by_columns;
+        }
+        if let Some(found) = self
+            .by_hidden_keys()
+            .filter(|found| found.as_deref().is_ok_and(|found| !is_position(found)) || by_columns.is_ok())
+        {
+            // A rival that position outranks is still worth trying against the labels.
+            if found.as_deref().map_or(true, |found| !is_position(found) || found.len() > 1) {
+                return found;
+            }
+        }
+        let found = by_columns?;
+        self.check_likeness(&found[0].rows)?;
+        Ok(found)
+    }
+
+    /// The joins when values inside other values count too. `None` if neither table has any.
+    fn by_hidden_keys(self) -> Option<Result<Vec<Candidate>>> {
+        let Self { table, target, .. } = self;
+        // A file of scores alone has nothing to look inside, and the data may be large.
+        let could_have_keys = table.columns.len() > 1
+            && table.columns.iter().take(200).any(|column| !holds_fractions(column) && !holds_categories(column));
+        if !could_have_keys {
+            return None;
+        }
+        let (theirs, ours) = (
+            hidden::widened(table, &[]),
+            hidden::widened(target.table, &[Some(target.text_column), target.label_column]),
+        );
+        theirs.as_ref().or(ours.as_ref())?;
+        let target = Target { table: ours.as_ref().unwrap_or(target.table), ..target };
+        let mut found = Joiner { table: theirs.as_ref().unwrap_or(table), target, ..self }.by_whole_columns();
+        for joined in found.iter_mut().flatten() {
+            // A column whose cells were cut is the key as much as its cut copy is.
+            let origin = |&index: &usize| {
+                let name = theirs.as_ref().and_then(|wide| wide.columns[index].name.strip_suffix('*'));
+                name.and_then(|name| table.names().position(|own| own == name))
+                    .or((index < table.columns.len()).then_some(index))
+            };
+            joined.keys = joined.keys.iter().filter_map(origin).collect();
+        }
+        Some(found)
+    }
+
+    fn by_whole_columns(self) -> Result<Vec<Candidate>> {
         let shared = match self.stated()? {
             Some(stated) => return self.check_texts(&stated.rows).map(|_| vec![stated]),
             None => self.shared_id()?,
@@ -76,6 +126,18 @@ impl<'a> Joiner<'a> {
                 // A column that only counts the file's own rows is overruled by the texts.
                 Err(error) if is_counter(theirs) => {
                     return self.by_text().ok().flatten().map(|joined| vec![joined]).ok_or(error);
+                }
+                // Two ids that share only their header, such as a request's and a row's, may stand beside a real key.
+                Err(error) if !KeyColumn::new(ours).shares_most_of(theirs) => {
+                    let by_id = self
+                        .by_any_key()
+                        .unwrap_or_default()
+                        .into_iter()
+                        .find(|joined| joined.strength == Strength::Decisive);
+                    let other = by_id
+                        .filter(|joined| self.check_texts(&joined.rows).is_ok())
+                        .or_else(|| self.by_text().ok()?);
+                    return other.map(|joined| vec![joined]).ok_or(error);
                 }
                 Err(error) => return Err(error),
             }
@@ -146,6 +208,12 @@ impl<'a> Joiner<'a> {
             (0..table.rows()).collect()
         } else if table.rows() == target.table.rows() {
             target.kept.to_vec()
+        } else if target.table.columns.len() == 1
+            && target.table.header_line.is_none()
+            && target.table.lines.last() == Some(&table.rows())
+        {
+            // The data has a text on each line, and the file has a row for its blank lines too.
+            target.kept.iter().map(|&row| target.table.lines[row] - 1).collect()
         } else {
             let cause = format!(
                 "{} {} for the {} rows of {}",
@@ -154,8 +222,11 @@ impl<'a> Joiner<'a> {
                 target.kept.len(),
                 target.table.source
             );
-            let fix =
-                "give one for each row, in the same order; or give both files an id, and name it with --id-column";
+            let fix = if table.rows() + 1 == target.kept.len() && table.header_line.is_some() {
+                "give one for each row; if the first line is one of them and not a header, pass --no-header"
+            } else {
+                "give one for each row, in the same order; or give both files an id, and name it with --id-column"
+            };
             return Err(Error::new(&table.source, cause, fix));
         };
         let evidence =
@@ -177,154 +248,5 @@ impl<'a> Joiner<'a> {
     /// Whether a column of the file holds the scores of a class, which is never a key.
     fn is_class(self, column: &Column) -> bool {
         self.target.classes.iter().any(|class| column.is_named(class)) && is_numeric(column)
-    }
-
-    /// A column that both files have under one header, and whose values tell the data's rows apart.
-    fn shared_id(self) -> Result<Option<(&'a Column, &'a Column)>> {
-        let Self { table, target, .. } = self;
-        let usual = target.id_column.into_iter().chain(column_names::ID.iter().copied()).map(|name| (name, true));
-        let others = target.table.names().filter(|name| !name.is_empty() && *name != target.text_column);
-        let others = others.take(1000).map(|name| (name, name.to_lowercase().ends_with("_id")));
-        for (name, is_named_as_id) in usual.chain(others) {
-            let Some((ours, theirs)) = target.table.find(name)?.zip(table.find(name)?) else { continue };
-            if self.is_class(theirs) || Some(name) == target.label_column {
-                continue;
-            }
-            // Under any other name, a column is an id if it holds the same values in both files.
-            let could_be_key = !says_predicted(name)
-                && !column_names::is_label(ours)
-                && !is_any(ours, column_names::INDEX)
-                && !holds_fractions(ours);
-            let has_same_values = || self.by_key(Key::Column(ours), theirs, Strength::Decisive).is_ok();
-            if self.is_unique(ours) && (is_named_as_id || (could_be_key && has_same_values())) {
-                return Ok(Some((ours, theirs)));
-            }
-        }
-        Ok(None)
-    }
-
-    /// The joins by any column whose values are those of a column of the data, or its row numbers.
-    fn by_any_key(self) -> Result<Vec<Candidate>> {
-        let Self { table, target, .. } = self;
-        let could_be_key = |column: &&Column| {
-            let (cells, distinct) = variety(column);
-            let is_plain = |cell: Cell| !matches!(cell, Cell::Float(_)) && cell.nested().is_none();
-            cells > 0 && sample(column).all(is_plain) && !holds_fractions(column) && cells == distinct
-        };
-        // In a very small file, every row can have another class.
-        let could_be_answer = |column: &Column| {
-            let is_named_so = says_predicted(&column.name) || column_names::is_label(column);
-            let is_few = table.rows() <= target.classes.len()
-                && !says_id(&column.name)
-                && !is_any(column, &column_names::INDEX[1..]);
-            is_named_so
-                || self.is_class(column)
-                || table.columns.len() == 1
-                || (is_few && table.index_of(column) != Some(0))
-        };
-        let is_free = |column: &&Column| ![Some(target.text_column), target.label_column].contains(&Some(&column.name));
-        let theirs: Vec<&Column> = table
-            .columns
-            .iter()
-            .filter(|column| !could_be_answer(column))
-            .filter(could_be_key)
-            .take(MOST_KEYS)
-            .collect();
-        let ours = target
-            .table
-            .columns
-            .iter()
-            .filter(|_| !theirs.is_empty())
-            .filter(is_free)
-            .filter(could_be_key)
-            .take(MOST_KEYS);
-        let ours: Vec<KeyColumn> = ours.filter(|column| self.is_unique(column)).map(KeyColumn::new).collect();
-
-        let mut found = Vec::new();
-        for column in theirs {
-            let before = found.len();
-            for own in ours.iter().filter(|own| own.shares_most_of(column)) {
-                let are_ids = says_id(&column.name) && says_id(&own.column.name);
-                let are_indices = is_any(column, column_names::INDEX) && is_any(own.column, column_names::INDEX);
-                let strength = match (self.are_row_numbers(column), is_counter(column), are_ids || are_indices) {
-                    (false, ..) => Strength::Decisive,
-                    (true, false, true) => Strength::Likely,
-                    (true, false, false) | (true, true, true) => Strength::Possible,
-                    (true, true, false) => Strength::Remote,
-                };
-                match self.by_key(Key::Column(own.column), column, strength) {
-                    Ok(joined) => found.push(joined),
-                    Err(error) if strength == Strength::Decisive && (are_ids || are_indices || !is_numeric(column)) => {
-                        return Err(error);
-                    }
-                    Err(_) => {}
-                }
-            }
-            let is_named = says_id(&column.name) || is_any(column, column_names::INDEX);
-            if let Some(numbers) = self.row_numbers(column).filter(|_| !is_counter(column) || self.is_partial) {
-                let is_own = is_any(column, &["row", "row_idx"]) && target.table.find(&column.name)?.is_none();
-                let strength =
-                    if is_own || (is_named && found.len() == before) { Strength::Likely } else { Strength::Possible };
-                found.extend(self.by_key(numbers, column, strength));
-            } else if is_named && found.len() == before && !table.is_headerless() {
-                found.extend(self.by_rank(column));
-            }
-        }
-        Ok(found)
-    }
-
-    /// An index that matches nothing in the data may still give the order, if the data is sorted by it.
-    fn by_rank(self, column: &Column) -> Option<Candidate> {
-        let numbers: Vec<f64> = column.cells().map(|cell| cell.number()).collect::<Option<_>>()?;
-        if numbers.is_sorted() || numbers.len() != self.target.kept.len() {
-            return None;
-        }
-        let mut rows: Vec<usize> = (0..numbers.len()).collect();
-        rows.sort_by(|&a, &b| numbers[a].total_cmp(&numbers[b]));
-        let join = Join {
-            by: "id",
-            evidence: format!("the rows are in the data's order when sorted by {:?}", self.table.title(column)),
-        };
-        Some(Candidate {
-            rows,
-            join,
-            keys: Vec::from_iter(self.table.index_of(column)),
-            flag: BY_POSITION.into(),
-            strength: Strength::Remote,
-        })
-    }
-
-    /// Columns that both files have must agree row by row. If they do not, they may give the order together.
-    fn by_shared_columns(self, position: Candidate) -> Result<Candidate> {
-        let Self { table, target, .. } = self;
-        let is_free = |ours: &&Column| {
-            let is_answer = says_predicted(&ours.name) || column_names::is_label(ours) || holds_fractions(ours);
-            !ours.name.is_empty()
-                && ![Some(target.text_column), target.label_column].contains(&Some(&ours.name))
-                && !is_answer
-        };
-        let pair =
-            |ours: &'a Column| Some((ours, table.find(&ours.name).ok()??)).filter(|(_, theirs)| !self.is_class(theirs));
-        let shared: Vec<(&Column, &Column)> =
-            target.table.columns.iter().take(1000).filter(is_free).filter_map(pair).take(MOST_KEYS).collect();
-        let differs = |&(ours, theirs): &(&'a Column, &'a Column)| {
-            let pairs = || position.rows.iter().zip(target.kept).map(|(&row, &own)| (key(theirs, row), key(ours, own)));
-            let index = pairs().position(|(a, b)| a != b)?;
-            let (mut their_values, mut our_values): (Vec<_>, Vec<_>) = pairs().unzip();
-            their_values.sort_unstable();
-            our_values.sort_unstable();
-            (their_values == our_values || is_any(ours, column_names::ID)).then_some((ours, theirs, index))
-        };
-        let Some((ours, theirs, index)) = shared.iter().find_map(differs) else { return Ok(position) };
-        self.by_columns(&shared).ok_or_else(|| {
-            let cause = format!(
-                "this is {:?} where {:?} was expected, so the rows seem to be in another order than the data's",
-                key(theirs, position.rows[index]),
-                key(ours, target.kept[index])
-            );
-            let fix =
-                "give both files an id column with no repeats, or pass --id-column position if the order is right";
-            Error::new(table.cell_place(position.rows[index], theirs), cause, fix)
-        })
     }
 }

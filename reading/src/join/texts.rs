@@ -97,16 +97,34 @@ impl<'a> Joiner<'a> {
         let position = self.by_position(Strength::Decisive);
 
         let mut rows = vec![UNMATCHED; target.kept.len()];
+        let mut is_by_labels_too = false;
         let is_in_place = |(&row, ours): (&usize, &str)| theirs(row) == ours || exact(&theirs(row)) == exact(ours);
         match &position {
             Ok(position) if position.rows.iter().zip(target.texts.iter()).all(is_in_place) => {
                 rows.clone_from(&position.rows)
             }
-            _ => [exact, loose].into_iter().for_each(|key| {
-                match_free_rows(&mut rows, table.rows(), &|row| key(&theirs(row)), &|index| {
-                    key(target.texts.get(index))
-                })
-            }),
+            _ => {
+                // A copy of the labels tells apart rows that have one text.
+                let copy = target
+                    .label_column
+                    .filter(|_| !self.is_partial)
+                    .and_then(|name| table.find(name).ok()?.zip(target.table.find(name).ok()?));
+                if let Some((their_labels, our_labels)) =
+                    copy.filter(|_| table.columns.iter().any(|column| says_predicted(&column.name)))
+                {
+                    let their_key = |row: usize| format!("{} {}", exact(&theirs(row)), their_labels.cell(row).text());
+                    let our_key = |index: usize| {
+                        format!("{} {}", exact(target.texts.get(index)), our_labels.cell(target.kept[index]).text())
+                    };
+                    match_free_rows(&mut rows, table.rows(), &their_key, &our_key);
+                    is_by_labels_too = rows.iter().all(|&row| row != UNMATCHED);
+                }
+                for key in [exact, loose] {
+                    match_free_rows(&mut rows, table.rows(), &|row| key(&theirs(row)), &|index| {
+                        key(target.texts.get(index))
+                    });
+                }
+            }
         }
 
         let matched = rows.iter().filter(|&&row| row != UNMATCHED).count();
@@ -123,7 +141,28 @@ impl<'a> Joiner<'a> {
         }
         let join = Join { by: "text", evidence: format!("its {:?} has the data's texts", table.title(column)) };
         let keys = Vec::from_iter(table.index_of(column).filter(|_| !are_tokens));
-        Ok(Some(Candidate { rows, join, keys, flag: String::new(), strength: Strength::Decisive }))
+        // With the labels in the key, or with every row in its place, repeated texts are no trouble.
+        let strength = if is_by_labels_too || (rows.is_sorted() && matched == rows.len()) {
+            Strength::Decisive
+        } else {
+            Strength::Likely
+        };
+        Ok(Some(Candidate { rows, join, keys, flag: String::new(), strength }))
+    }
+
+    /// The rows of the split whose text comes again, in groups, if a join by text may have taken one for another.
+    pub fn repeated_texts(self, joined: &Candidate) -> Vec<Vec<usize>> {
+        let mut groups: HashMap<String, Vec<usize>> = HashMap::new();
+        if joined.join.by == "text" && joined.strength != Strength::Decisive {
+            self.target
+                .texts
+                .iter()
+                .enumerate()
+                .for_each(|(index, text)| groups.entry(exact(text)).or_default().push(index));
+        }
+        let mut groups: Vec<Vec<usize>> = groups.into_values().filter(|rows| rows.len() > 1).collect();
+        groups.sort_unstable();
+        groups
     }
 
     fn unmatched(self, column: &Column, rows: &[usize]) -> Error {

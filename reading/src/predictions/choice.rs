@@ -28,10 +28,21 @@ pub struct Choice<'a> {
 }
 
 impl<'a> PredictionTable<'a> {
+    /// Whether a column holds scores. Fractions can be classes too, as half stars are.
+    pub(super) fn holds_scores(&self, column: &Column) -> bool {
+        let has_fractional_class =
+            || self.target.classes.iter().any(|class| class.parse::<f64>().is_ok_and(|number| number.fract() != 0.0));
+        let exceeds_one = || sample(column).any(|cell| cell.number() > Some(1.0));
+        let are_classes = || {
+            mostly(column, |cell| self.known.find(&cell.text()).is_some()) && (has_fractional_class() || exceeds_one())
+        };
+        dense::holds_scores(column) && !are_classes()
+    }
+
     /// Whether most of a column's cells are known classes.
     pub(super) fn holds_classes(&self, column: &Column) -> bool {
         let is_class = |cell: Cell| self.known.find(&listed::name_in(cell).unwrap_or_default()).is_some();
-        !dense::holds_scores(column)
+        !self.holds_scores(column)
             && column.cells().take(1000).filter(|&cell| is_class(cell)).count() * 2 > self.table.rows().min(1000)
     }
 
@@ -46,7 +57,7 @@ impl<'a> PredictionTable<'a> {
         let usual = self
             .table
             .find_any(column_names::PREDICTION)?
-            .filter(|column| !self.is_data_column(column) && (is_listed(column) || !dense::holds_scores(column)));
+            .filter(|column| !self.is_data_column(column) && (is_listed(column) || !self.holds_scores(column)));
         let marked =
             || free().filter(|column| says_predicted(&column.name) && !has_word(&column.name, CONFIDENCE_WORDS));
         let is_index = |cell: Cell| {
@@ -54,7 +65,7 @@ impl<'a> PredictionTable<'a> {
         };
         let could_be = |column: &&Column| {
             mostly(column, is_index)
-                || (self.target.classes.is_empty() && holds_categories(column) && !dense::holds_scores(column))
+                || (self.target.classes.is_empty() && holds_categories(column) && !self.holds_scores(column))
         };
         let is_sought = !self.inline || self.target.has_own_predictions;
 
@@ -81,7 +92,7 @@ impl<'a> PredictionTable<'a> {
     /// Where no header says "predicted" and there are no scores, the columns that must be the predictions.
     pub(super) fn remaining_choice(&self) -> Option<Choice<'a>> {
         let free =
-            || self.table.columns.iter().filter(|column| !self.is_data_column(column) && !dense::holds_scores(column));
+            || self.table.columns.iter().filter(|column| !self.is_data_column(column) && !self.holds_scores(column));
         let choice = |columns: Vec<&'a Column>, evidence| {
             (!columns.is_empty()).then_some(Choice { columns, evidence, is_guess: true })
         };

@@ -24,7 +24,7 @@ pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
     let is_settled = choice.as_ref().is_some_and(|choice| choice.columns.len() > 1);
     let first = choice.as_ref().map(|choice| choice.columns[0]);
     let is_scored =
-        first.is_some_and(|column| listed::holds_scored_classes(source.table, column) || dense::holds_scores(column));
+        first.is_some_and(|column| listed::holds_scored_classes(source.table, column) || source.holds_scores(column));
     let mut scores = None;
     if !is_settled && !is_scored {
         // Without a header, only their values tell a class and its confidence from the scores of two classes.
@@ -45,7 +45,7 @@ pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
     let (Some(column), models) = source.pick(&choice.columns) else { return Ok(None) };
     let mut found = if listed::holds_scored_classes(source.table, column) {
         listed::read(source, column, listed::scores_beside(source.table, column))?
-    } else if dense::holds_scores(column) {
+    } else if source.holds_scores(column) {
         dense::from_column(source, column)?
     } else {
         let mut found = with_scores(source, column, scores, !models.is_empty())?;

@@ -6,6 +6,7 @@ mod dense;
 mod file;
 mod headers;
 mod listed;
+mod matching;
 mod ranked;
 mod spans;
 
@@ -13,7 +14,7 @@ use azimuth_domain::{Error, Result, SplitName, Task};
 use azimuth_formats::{Column, Header, Table, Texts};
 pub(crate) use file::fit_rows;
 pub use file::read_file;
-pub(crate) use listed::holds_scored_classes;
+pub(crate) use listed::{holds_scored_classes, name_in};
 
 use crate::{
     ColumnReading, FileReading, Output, Role,
@@ -73,6 +74,8 @@ pub struct Predictions {
     pub remarks: Vec<String>,
     /// How their file was read, unless it is the data.
     pub reading: Option<FileReading>,
+    /// Its rows were matched by position, although it has ids.
+    pub has_unmatched_id: bool,
     /// The file without its cells, and its row for each row of the split, to name places in errors.
     origin: Option<(Table, Vec<usize>)>,
 }
@@ -86,6 +89,7 @@ impl Predictions {
             notes: Vec::new(),
             remarks: Vec::new(),
             reading: None,
+            has_unmatched_id: false,
             origin: None,
         }
     }

@@ -6,6 +6,7 @@ use azimuth_formats::{Column, unguard_formula};
 use super::{PredictionTable, Predictions, dense::score_in_cell};
 use crate::{
     Output, Role,
+    column_names::PREDICTION,
     scores::{is_probability, sum_tolerance},
 };
 
@@ -20,6 +21,11 @@ pub fn read_numbered(source: &PredictionTable) -> Result<Option<Predictions>> {
     }
     // Without any score column, pred_0 and pred_1 holding numbers are one probability per class.
     if pairs.iter().all(|(names, scores)| scores.is_none() && super::dense::holds_scores(names)) {
+        return Ok(None);
+    }
+    let is_best_elsewhere = table.find("Pred0")?.or(table.find("Pred1")?).is_none()
+        || (pairs[0].1.is_none() && table.find_any(PREDICTION)?.is_some());
+    if is_best_elsewhere {
         return Ok(None);
     }
     // No class has two ranks in one row, so these are the answers of two models.

@@ -1,6 +1,6 @@
 //! Predicted entities: as spans, or as a tag for each token.
 
-use azimuth_domain::Result;
+use azimuth_domain::{Error, Result};
 use azimuth_formats::Column;
 use azimuth_postprocessing::Span;
 use serde_json::Value;
@@ -27,10 +27,17 @@ pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
     };
     let free = || table.columns.iter().filter(could_be);
     let usual = table.find_any(column_names::PREDICTED_ENTITIES)?.or(table.find_any(column_names::PREDICTED_TAGS)?);
+    let is_beside_truth =
+        source.target.has_own_predictions && source.target.label_column.is_some_and(column_names::says_gold);
     // In a file of its own, a column named like the gold one is the prediction, unless it only repeats the gold.
     let like_gold = table.find_any(column_names::ENTITIES)?.or(table.find_any(column_names::TAGS)?.filter(could_be));
-    let like_gold =
-        like_gold.filter(|column| !source.inline && (source.is_export || could_be(column) || holds_lists(column)));
+    let like_gold = like_gold.filter(|column| {
+        if source.inline {
+            is_beside_truth && could_be(column)
+        } else {
+            source.is_export || could_be(column) || holds_lists(column)
+        }
+    });
     let mut choices = [
         (source.stated_columns()?.into_iter().filter(could_be).collect(), "it was named"),
         (Vec::from_iter(usual), "it has a usual header for that"),
@@ -46,6 +53,9 @@ pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
     let (Some(mut column), models) = source.pick(&columns) else { return Ok(None) };
 
     let mut notes = source.check_not_gold(column, |other| could_be(&other))?;
+    if like_gold.is_some_and(|own| std::ptr::eq(own, column)) && source.stated.is_empty() {
+        check_not_older_gold(source, column, free().filter(|other| values::holds_tags(other)))?;
+    }
     let mut found = entities_in(source, column)?;
     if let Some(first) = table.find("ner_tags")?.filter(|_| source.is_by_order && models.is_empty()) {
         let of_first = entities_in(source, first)?;
@@ -64,6 +74,25 @@ pub fn read(source: &PredictionTable) -> Result<Option<Predictions>> {
         .chain(table.find(tokens::CONFIDENCES)?);
     let roles = used.map(|column| source.role(column, Role::Prediction, evidence)).collect();
     Ok(Some(Predictions { notes, remarks: found.notes, models, ..Predictions::new(output, roles) }))
+}
+
+/// A copy of the gold tags may be a little out of date, and would then pass for a model that is nearly always right.
+fn check_not_older_gold<'a>(
+    source: &PredictionTable,
+    column: &Column,
+    mut others: impl Iterator<Item = &'a Column>,
+) -> Result<()> {
+    let same = source.agrees_with_gold(column).map_or(0, |rows| rows.filter(|&agrees| agrees).count());
+    let is_rival =
+        |other: &&Column| !std::ptr::eq(*other, column) && !column_names::has_word(&other.name, &["pos", "chunk"]);
+    let Some(rival) = others.find(is_rival).filter(|_| same * 5 >= source.rows.len() * 4) else { return Ok(()) };
+    let cause = format!(
+        "column {:?} equals the labels in {same} of {} rows, and {:?} holds tags too",
+        column.name,
+        source.rows.len(),
+        rival.name
+    );
+    Err(Error::new(&source.table.source, cause, "name the predicted ones with --prediction-column"))
 }
 
 /// A file with two columns of tags usually has the gold ones first. The data shows when it has not, and this says how.
@@ -91,7 +120,7 @@ fn prefers_first(
     };
     match differing(first) {
         0 => None,
-        _ if differing(second) == 0 => Some("the file's other tags equal the data's"),
+        count if differing(second) * 5 < count => Some("the file's other tags are the data's"),
         _ if right(second) * 10 < right(first) => {
             Some("its tags are not the data's, and the file's other tags are few or nested")
         }
@@ -122,7 +151,7 @@ fn holds_entities(column: &Column) -> bool {
 }
 
 fn lists_tags(column: &Column) -> bool {
-    holds_lists_of(column, |item| item.is_string() || item.is_i64())
+    holds_lists_of(column, |item| item.is_string() || item.is_i64() || values::tag_of_pair(item).is_some())
 }
 
 fn entities_in(source: &PredictionTable, column: &Column) -> Result<Found> {
@@ -141,7 +170,8 @@ fn entities_in(source: &PredictionTable, column: &Column) -> Result<Found> {
         || is_any(column, column_names::ENTITIES)
         || holds_entities(column)
     {
-        return entities.spans();
+        // Without an O among them, the known names are types and not tags.
+        return entities.spans(if target.classes.iter().any(|name| name == "O") { target.classes } else { &[] });
     }
     let gold = target.label_column.and_then(|name| target.table.find(name).ok()?).filter(|gold| !holds_entities(gold));
     entities.tags(TagContext {

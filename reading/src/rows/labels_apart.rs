@@ -24,7 +24,7 @@ pub struct LabelsApart {
 }
 
 pub fn read(table: Table, target: Target, columns: &Columns) -> Result<LabelsApart> {
-    let table = fit_rows(table, target);
+    let mut table = fit_rows(table, target);
     let joiner = Joiner { table: &table, target, is_partial: true };
     let mut candidates = joiner.candidates()?;
     if candidates.get(1).is_some_and(|second| second.strength == candidates[0].strength) {
@@ -46,6 +46,13 @@ pub fn read(table: Table, target: Target, columns: &Columns) -> Result<LabelsApa
             cell => cell.text().into(),
         };
     }
+    let is_unclear =
+        |rows: &&Vec<usize>| rows.iter().any(|&row| cells[target.kept[row]] != cells[target.kept[rows[0]]]);
+    let groups = joiner.repeated_texts(&joined);
+    let warning = groups.iter().find(is_unclear).map(|rows| {
+        let text = list_names([target.texts.get(rows[0])]);
+        format!("{}: texts such as {text} come several times in the data, and their labels went to the first of those rows; give both files an id", table.source)
+    });
     let keys = joined
         .keys
         .iter()
@@ -53,6 +60,7 @@ pub fn read(table: Table, target: Target, columns: &Columns) -> Result<LabelsApa
     let roles = keys.chain([ColumnReading::new(&table, label, Role::Label, evidence)]).collect();
     let column =
         Column { name: "labels apart".into(), values: Values::Json(cells), class_names: label.class_names.clone() };
+    table.notes.extend(warning);
     Ok(LabelsApart { table, column, roles, join: joined.join })
 }
 

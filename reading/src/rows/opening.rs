@@ -28,7 +28,7 @@ impl RawSplit {
         let labels_apart = loaded.labels.take();
         let mut columns = columns_of_data(settings, labels_apart.is_some());
 
-        let token_file = tokens::rewrite(&mut loaded.table, &columns, settings.task)?;
+        let token_file = tokens::rewrite(&mut loaded.table, &columns, settings.task, settings.has_own_predictions)?;
         if let Some(rewritten) = &token_file {
             columns = rewritten.columns.clone();
         }
@@ -133,7 +133,7 @@ impl RawSplit {
     /// Takes its labels from a file of their own.
     fn add_labels(&mut self, mut file: Table, settings: RowSettings, notices: &mut Notices) -> Result<()> {
         let mut columns = Columns { text_is_stated: false, prediction: None, ..settings.columns.clone() };
-        if let Some(rewritten) = tokens::rewrite(&mut file, &columns, settings.task)? {
+        if let Some(rewritten) = tokens::rewrite(&mut file, &columns, settings.task, false)? {
             columns = rewritten.columns;
         }
         let apart = labels_apart::read(file, self.target(&[]), &columns)?;
@@ -238,7 +238,7 @@ fn read_gold(
     let Found { spans, warnings, notes } = match roles.gold {
         None => return Ok(RawGold::None),
         Some(GoldColumn::Labels(column)) => return read_labels(table, column, rows),
-        Some(GoldColumn::Entities(column)) => entities(column).spans()?,
+        Some(GoldColumn::Entities(column)) => entities(column).spans(&[])?,
         Some(GoldColumn::Tags(column)) => {
             entities(column).tags(TagContext { names: tag_names, ..TagContext::default() })?
         }

@@ -77,6 +77,10 @@ pub fn find_times(
                 "{}: the day cannot be told from the month in dates such as {date:?}, so change over time was not looked for; {fix}",
                 place()
             )),
+            Dates::Mixed([day_first, month_first]) => notices.warn(format!(
+                "{}: {day_first:?} has the day first and {month_first:?} the month, so change over time was not looked for; write every date as 2024-03-25",
+                place()
+            )),
             Dates::None if stated.is_some() => {
                 let first = list_names(sample(column).take(3).map(Cell::text));
                 return Err(Error::new(place(), format!("{first} are not times"), "write them as 2024-03-25, with or without a time of day"));
@@ -129,7 +133,8 @@ impl RawSplit {
         let (table, source) = (&self.table, &self.table.source);
         let label = self.label_column.as_deref().and_then(|name| table.find(name).ok()?);
         let has_role = |column: &Column| {
-            self.reading.columns.iter().any(|own| own.name == column.name && own.role != Role::Metadata)
+            self.used_columns.contains(&column.name)
+                || self.reading.columns.iter().any(|own| own.name == column.name && own.role != Role::Metadata)
         };
         let others: Vec<&Column> =
             table.columns.iter().take(200).filter(|column| !column.name.is_empty() && !has_role(column)).collect();
@@ -152,6 +157,7 @@ impl RawSplit {
         let is_score = |column: &Column| {
             holds_fractions(column)
                 && (says_predicted(&column.name)
+                    || column.is_named("score")
                     || column_names::has_word(&column.name, &["confidence", "conf", "prob", "probability", "proba"]))
         };
         let is_label = |column: &Column| {
@@ -161,7 +167,7 @@ impl RawSplit {
         };
         let pair = pair_of_texts(table).filter(|pair| pair.iter().any(|column| column.name == self.text_column));
         mention(&is_prediction, "predictions", "--prediction-column");
-        mention(&is_score, "a confidence", "--confidence-column");
+        mention(&is_score, "a model's score", "--confidence-column or --prediction-column");
         mention(
             &|column| is_label(column) && (label.is_none() || (says_gold(&column.name) && is_like_label(column))),
             "the label",
@@ -180,6 +186,20 @@ impl RawSplit {
             ));
         }
         self.warn_of_several_classes(notices);
+
+        let has_predictions =
+            self.reading.columns.iter().any(|column| matches!(column.role, Role::Prediction | Role::Scores));
+        let names_models =
+            |column: &&&Column| is_any(column, &["model", "model_name", "model_id", "system", "run", "prompt_name"]);
+        if let Some(models) = others.iter().find(names_models).filter(|_| has_predictions) {
+            let names: HashSet<_> = models.cells().map(Cell::text).collect();
+            if names.len() > 1 && self.texts.iter().collect::<HashSet<_>>().len() * names.len() <= self.texts.len() {
+                notices.warn(format!(
+                    "{source}: each text comes once for each {:?}, and the metrics are over all of them together; to compare them, give each a column or a file of its own",
+                    models.name
+                ));
+            }
+        }
     }
 
     fn warn_of_several_classes(&self, notices: &mut Notices) {

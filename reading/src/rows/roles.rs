@@ -198,7 +198,10 @@ fn guess_gold<'a>(
         let others: Vec<&Column> = table.columns.iter().filter(is_free).filter(could_be).collect();
         let marked =
             others.iter().find(|column| says_gold(&column.name)).or(others.first().filter(|_| others.len() == 1));
+        // Beside "gold_tags", plain "tags" are a model's.
+        let truth = marked.copied().filter(|column| says_gold(&column.name));
         spans
+            .or(truth)
             .or(tags)
             .map(|column| (column, USUAL))
             .or(marked.map(|&column| (column, "it holds tags, and is not called a prediction")))

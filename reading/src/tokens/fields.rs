@@ -3,89 +3,19 @@
 use std::ops::Range;
 
 use azimuth_domain::{Error, Result, list_names};
-use azimuth_formats::{Column, Table, is_tag};
-use azimuth_postprocessing::decode_tags;
-use foldhash::HashSet;
+use azimuth_formats::{Column, Table};
 
-use super::CONFIDENCES;
+use super::{CONFIDENCES, layers::Tagged};
 use crate::{
     ColumnReading, Role,
     column_names::{has_word, says_gold, says_predicted},
-    entities::Spelling,
     rows::{Columns, Names},
     values::{holds_fractions, is_numeric, variety},
 };
 
-/// The types of syntactic chunks, whose tags look like those of entities.
-const CHUNK_TYPES: [&str; 3] = ["NP", "NC", "VP"];
 const TOKEN_WORDS: &[&str] = &["token", "tokens", "word", "words", "form", "text", "char"];
 const TAG_WORDS: &[&str] = &["tag", "tags", "label", "labels", "ner", "ne", "entity", "bio", "iob"];
 const STATED: &str = "it was named";
-/// How many sentences show what a column holds.
-const SAMPLE_SENTENCES: usize = 5000;
-
-/// A column of tags, with its entities.
-struct Tagged<'a> {
-    column: &'a Column,
-    /// Each entity's rows and type.
-    entities: Vec<(Range<usize>, String)>,
-}
-
-impl<'a> Tagged<'a> {
-    fn of(column: &'a Column, sentences: &[Range<usize>]) -> Option<Self> {
-        let sentences = &sentences[..sentences.len().min(SAMPLE_SENTENCES)];
-        let tags: Vec<_> = (0..sentences.last()?.end).map(|row| column.cell(row).text()).collect();
-        let spelling = Spelling::of(tags.iter().map(|tag| tag.as_ref()));
-        let plain = tags.iter().filter(|tag| is_tag(tag.trim())).count();
-        let outside = tags.iter().filter(|tag| tag.trim().eq_ignore_ascii_case("O")).count();
-        let distinct = tags.iter().collect::<HashSet<_>>().len();
-        let fitting = tags.iter().filter(|tag| spelling.fits(tag)).count();
-        let is_marked = spelling.has_marks() && plain > 0 && fitting * 10 >= tags.len() * 8;
-        // Without prefixes, tags differ from tokens by how often one of a few values is O.
-        let is_bare = outside * 5 >= tags.len() && (distinct <= 10 || distinct * 5 <= tags.len());
-        if !is_marked && !is_bare {
-            return None;
-        }
-        let mut entities = Vec::new();
-        for rows in sentences {
-            let read: Vec<_> = tags[rows.clone()].iter().map(|tag| spelling.read(tag).unwrap_or("O".into())).collect();
-            let runs = decode_tags(read.iter().map(|tag| tag.as_ref()));
-            entities.extend(
-                runs.iter()
-                    .map(|run| (rows.start + run.tokens.start..rows.start + run.tokens.end, run.kind.to_uppercase())),
-            );
-        }
-        Some(Self { column, entities })
-    }
-
-    fn types(&self) -> HashSet<&str> {
-        self.entities.iter().map(|(_, kind)| kind.as_str()).collect()
-    }
-
-    fn holds_chunks(&self) -> bool {
-        CHUNK_TYPES.iter().any(|kind| self.types().contains(kind))
-    }
-
-    fn shares_types(&self, other: &Self) -> bool {
-        self.entities.is_empty() || other.entities.is_empty() || !self.types().is_disjoint(&other.types())
-    }
-
-    /// Whether its entities are few, lie inside those of `outer`, and hardly ever repeat one. A model's would.
-    fn is_nested_in(&self, outer: &Self) -> bool {
-        let around = |rows: &Range<usize>| {
-            let after = outer.entities.partition_point(|(theirs, _)| theirs.start <= rows.start);
-            outer.entities[..after].last().filter(|(theirs, _)| rows.end <= theirs.end)
-        };
-        let own = self.entities.len();
-        let inside = self.entities.iter().filter(|(rows, _)| around(rows).is_some()).count();
-        let same = self.entities.iter().filter(|&entity| around(&entity.0) == Some(entity)).count();
-        own > 0
-            && outer.entities.len() >= 5
-            && own * 2 <= outer.entities.len()
-            && inside * 10 >= own * 9
-            && same * 20 <= own
-    }
-}
 
 /// The columns that have a meaning.
 #[derive(Default)]
@@ -110,6 +40,7 @@ impl<'a> Fields<'a> {
         sentences: &[Range<usize>],
         marker: Option<&Column>,
         columns: &Columns,
+        may_have_predictions: bool,
     ) -> Result<Self> {
         // A name that the file lacks may be one that the rewritten table has.
         let stated = |name: &str, is_stated: bool| Ok::<_, Error>(table.locate(name)?.filter(|_| is_stated));
@@ -137,6 +68,7 @@ impl<'a> Fields<'a> {
             fields.find_tokens(table, &others);
         }
         let gold = fields.gold.and_then(|column| Tagged::of(column, sentences));
+        let tagged = fields.without_features(table, tagged, may_have_predictions);
         fields.find_tags(table, tagged, gold)?;
         if fields.gold.is_none() && fields.predicted.is_empty() {
             fields.take_any_tags(table, &others);
@@ -177,7 +109,9 @@ impl<'a> Fields<'a> {
     fn find_tokens(&mut self, table: &Table, candidates: &[&'a Column]) {
         let mut words: Vec<&Column> = candidates.iter().copied().filter(|column| !is_numeric(column)).collect();
         if words.is_empty() {
-            words.extend(candidates.last());
+            words.extend(
+                candidates.last().filter(|column| !has_word(&column.name, &["id", "idx", "index", "num", "position"])),
+            );
         }
         let most = words.iter().map(|column| variety(column).1).max().unwrap_or(0);
         let is_named = |column: &&&Column| {
@@ -195,6 +129,30 @@ impl<'a> Fields<'a> {
         } else if let Some(column) = words.iter().find(is_varied) {
             self.assign(table, column, Role::Tokens, "it is the first column of varied words");
         }
+    }
+
+    /// Leaves out the first columns of tags while they can only be features. A header would say what they are.
+    fn without_features(
+        &mut self,
+        table: &Table,
+        mut tagged: Vec<Tagged<'a>>,
+        may_have_predictions: bool,
+    ) -> Vec<Tagged<'a>> {
+        while let [first, second, rest @ ..] = &tagged[..]
+            && first.column.name.is_empty()
+            && self.gold.is_none()
+        {
+            // Two columns may be the gold tags and those of a model that finds far too much.
+            let is_spare = !rest.is_empty() || !may_have_predictions;
+            let is_list_of_names = is_spare && first.is_sparse_beside(second) && !second.holds_chunks();
+            if !first.is_feature_of(second) && !is_list_of_names {
+                break;
+            }
+            let evidence =
+                "it marks few tokens, or has one type that the later tags lack; --label-column reads it as gold";
+            self.assign(table, tagged.remove(0).column, Role::Unused, evidence);
+        }
+        tagged
     }
 
     fn find_tags(&mut self, table: &Table, mut tagged: Vec<Tagged<'a>>, stated_gold: Option<Tagged<'a>>) -> Result<()> {
@@ -249,9 +207,12 @@ impl<'a> Fields<'a> {
             }
         };
         if self.predicted.is_empty() {
-            let is_later = |tags: &&Tagged| has_header || table.index_of(tags.column) > table.index_of(gold.column);
+            let is_after = |tags: &Tagged| table.index_of(tags.column) > table.index_of(gold.column);
+            // Where the last column was named as the gold one, the predictions stand before it.
+            let looks_back = has_header || (self.were_stated[1] && !layers.iter().any(is_after));
+            let is_later = |tags: &&Tagged| looks_back || is_after(tags);
             let is_layer = |tags: &Tagged| {
-                has_word(&tags.column.name, TAG_WORDS) && !says_gold(&gold.column.name) || says_gold(&tags.column.name)
+                has_word(&tags.column.name, TAG_WORDS) && !names_truth(gold.column) || names_truth(tags.column)
             };
             for tags in layers.iter().filter(is_later).filter(|tags| tags.shares_types(&gold) && !is_layer(tags)) {
                 self.assign(
@@ -260,7 +221,7 @@ impl<'a> Fields<'a> {
                     Role::Prediction,
                     "it has tags of the same types as the gold ones; --prediction-column names another",
                 );
-                self.is_by_order = !has_header;
+                self.is_by_order = !looks_back;
             }
         }
         if self.predicted.len() > 1 && self.is_by_order {
@@ -285,8 +246,8 @@ impl<'a> Fields<'a> {
             return Ok((0, "it holds entity tags"));
         }
         if has_header {
-            let named = only(&|tags| says_gold(&tags.column.name))
-                .or_else(|| only(&|tags| has_word(&tags.column.name, TAG_WORDS)));
+            let named =
+                only(&|tags| names_truth(tags.column)).or_else(|| only(&|tags| has_word(&tags.column.name, TAG_WORDS)));
             let fix = "name the gold tags with --label-column, and any predicted ones with --prediction-column";
             let index = named.ok_or_else(|| {
                 Error::new(&table.source, format!("any of {} could hold the gold tags", titles()), fix)
@@ -307,9 +268,15 @@ impl<'a> Fields<'a> {
 
     /// Tags that are numbers, or that follow no scheme, can be known only by their header or by standing last.
     fn take_any_tags(&mut self, table: &Table, others: &[&'a Column]) {
+        let tokens = self.tokens;
         let is_after_tokens =
-            |column: &&&Column| self.tokens.is_none_or(|tokens| table.index_of(column) > table.index_of(tokens));
+            |column: &&&Column| tokens.is_none_or(|tokens| table.index_of(column) > table.index_of(tokens));
         let varies = |column: &&&Column| variety(column).1 > 1 && !holds_fractions(column);
+        let (predicted, others): (Vec<&Column>, Vec<&Column>) =
+            others.iter().partition(|column| says_predicted(&column.name));
+        for &column in predicted.iter().filter(varies) {
+            self.assign(table, column, Role::Prediction, "its header says so");
+        }
         let last = others.iter().filter(is_after_tokens).rfind(varies);
         if let Some(column) = last.filter(|_| table.columns.len() < 10) {
             self.assign(table, column, Role::Label, "it is the last column, and no other holds tags");
@@ -353,4 +320,9 @@ impl<'a> Fields<'a> {
         }
         renamed
     }
+}
+
+/// Among columns of tags, "correct" means the right ones.
+fn names_truth(column: &Column) -> bool {
+    says_gold(&column.name) || has_word(&column.name, &["correct"])
 }

@@ -67,7 +67,7 @@ fn classes_card(classes: &ClassReading) -> Option<AnyView> {
     let line = |mapping: &Mapping| {
         let written = if mapping.written.is_empty() { "(empty)" } else { &mapping.written };
         vec![
-            cell("wraps", view! { <UserText text=&mapping.source most=60 /> }),
+            cell("", view! { <UserText text=&mapping.source most=30 /> }),
             cell("wraps", view! { <UserText text=written most=80 /> }),
             cell("wraps", view! { <UserText text=mapping.class.as_deref().unwrap_or("(none)") most=60 /> }),
             cell("number", mapping.rows.map_or("–".into(), words::count)),

@@ -218,20 +218,21 @@ fn fit_sets(
     let rows = || labelled.par_iter().copied().with_min_len(CHUNK_ROWS);
     let of_labels: Vec<f32> =
         rows().map(|row| labels[row].map_or(0.0, |label| scores.probs[[row, label as usize]])).collect();
+    // Folds go by the place among the labelled rows, so that rows without labels change nothing.
     let without = |fold: usize| {
-        let others = labelled.iter().zip(&of_labels).filter(|(row, _)| fold_of(**row) != fold);
+        let others = of_labels.iter().enumerate().filter(|(place, _)| fold_of(*place) != fold);
         least_probability(others.map(|(_, &share)| share).collect(), level)
     };
     let (by_fold, probs): (Vec<f32>, _) =
         ((0..=FOLDS).into_par_iter().map(without).collect(), scores.probs.slice(ndarray::s![.., ..real]));
-    let size = |row: usize| {
-        let least = by_fold[fold_of(row)];
+    let size = |(place, row): (usize, usize)| {
+        let least = by_fold[fold_of(place)];
         probs.row(row).fold(0_u32, |size, &share| size + u32::from(share >= least))
     };
-    let sizes: Vec<u32> = rows().map(size).collect();
+    let sizes: Vec<u32> = rows().enumerate().map(size).collect();
     Conformal {
         least_probability: by_fold[FOLDS],
-        coverage: Rate::of(labelled.iter().zip(&of_labels).map(|(&row, &share)| share >= by_fold[fold_of(row)]))
+        coverage: Rate::of(of_labels.iter().enumerate().map(|(place, &share)| share >= by_fold[fold_of(place)]))
             .estimate(),
         mean_size: sizes.iter().map(|&size| f64::from(size)).sum::<f64>() / sizes.len() as f64,
         single: Rate::of(sizes.iter().map(|&size| size == 1)).share(),

@@ -1,5 +1,7 @@
 //! Outcomes by confidence.
 
+use std::borrow::Cow;
+
 use azimuth_statistics::{BINS, Estimate, bin_of};
 use azimuth_tasks::decisions::Decision;
 
@@ -79,9 +81,18 @@ impl Selection<'_> {
         self.bin(&self.rows, |_, decision| decision)
     }
 
+    /// The same without the rows that have no label, unless none has one.
+    pub fn labelled_histogram(&self) -> Histogram {
+        self.bin(&self.judged_rows(), |_, decision| decision)
+    }
+
+    fn judged_rows(&self) -> Cow<'_, [usize]> {
+        if self.view.split.is_labelled() { self.labelled_rows() } else { self.rows[..].into() }
+    }
+
     /// The same for the labelled rows, with each row's best class in place of its prediction, which is what its confidence is about.
     pub fn reliability(&self) -> Histogram {
-        let rows = if self.view.split.is_labelled() { self.labelled_rows() } else { self.rows[..].into() };
+        let rows = self.judged_rows();
         let Some(scores) = self.view.scores() else { return self.bin(&rows, |_, decision| decision) };
         self.bin(&rows, |row, decision| Decision { prediction: Some(scores.top[row]), ..decision })
     }

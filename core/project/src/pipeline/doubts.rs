@@ -41,7 +41,12 @@ impl Pipeline {
             }
         }
         let predicted = answer(&Vec::from_iter(0..split.rows()))?;
-        let orders = RowOrders { texts: &split.texts, metadata: &split.metadata, file_rows: saved.file_rows() };
+        let orders = RowOrders {
+            texts: &split.texts,
+            metadata: &split.metadata,
+            file_rows: saved.file_rows(),
+            has_unmatched_id: saved.has_unmatched_id,
+        };
         Ok(self.worded(
             split,
             self.suspicion(split, classes, &predicted, split.labels().unwrap_or_default(), Some(orders)),
@@ -83,7 +88,7 @@ impl Pipeline {
         match predicted {
             Predicted::Entities(spans) => {
                 let settings = self.alignments[split.name as usize].as_ref()?.entity_settings();
-                about_entities(split.entities()?, spans, classes, orders.is_some(), settings)
+                about_entities(&split.texts, split.entities()?, spans, classes, orders.is_some(), settings)
             }
             Predicted::Scores(_) | Predicted::Labels(_) => {
                 self.answers(split, classes, predicted, labels)?.suspicion(orders)

@@ -77,7 +77,7 @@ pub fn settle_classes(
     let Resolved { classes, evidence: origin, renamings } = match task {
         Task::Classification => {
             let rejection_class = config.rejection_class.as_deref();
-            mappings = settle_missing_labels(splits, (declared.as_deref(), rejection_class), &evidence, notices);
+            mappings = settle_missing_labels(splits, (declared.as_deref(), rejection_class), &evidence, notices)?;
             let stated = Stated { classes: declared, rejection_class, place: &|field| loaded.place(field) };
             let resolved = resolve_classes(stated, splits, &evidence, notices)?;
             loaded.check_behavioral_suite_classes(&resolved.classes)?;

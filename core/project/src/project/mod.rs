@@ -50,6 +50,8 @@ pub struct OpenOptions {
     pub annotations_folder: Option<PathBuf>,
     /// The most rows that a model is asked about to learn its classes; by default all.
     pub most_rows: Option<usize>,
+    /// The project is only being looked at, so its config does not enter the history.
+    pub is_preview: bool,
     /// Hears of downloads, in bytes.
     pub on_download: OnProgress,
     /// Hears of predictions, in rows.

@@ -103,7 +103,7 @@ impl Project {
             tag_names: listed.as_ref().map(|listed| &listed.names[..]),
             header: loaded.config.header(),
             date_order: loaded.config.date_order,
-            has_own_predictions: has_own_predictions(&loaded.config),
+            has_own_predictions: has_own_predictions(loaded),
         };
         let mut splits = Vec::new();
         for table in load_tables(loaded, &hub, &objects)? {
@@ -150,7 +150,9 @@ impl Project {
             Annotations::open(annotations_folder(loaded, options), &config, &splits, &classes, &mut notices)?;
         let warnings = notices.0.iter().filter(|notice| notice.kind == NoticeKind::Warning);
         config.check_strictly(warnings.map(|notice| &notice.text))?;
-        loaded.history.record(&config, &mut notices)?;
+        if !options.is_preview {
+            loaded.history.record(&config, &mut notices)?;
+        }
         notices.0.sort_by_key(|notice| notice.kind);
         let named = splits
             .iter()
@@ -187,10 +189,12 @@ impl Project {
 }
 
 /// Whether the data itself is where the predictions are: no pipeline is named, or one names the data's file.
-fn has_own_predictions(config: &Config) -> bool {
+fn has_own_predictions(Loaded { config, paths, .. }: &Loaded) -> bool {
     let pipelines = config.pipelines.as_deref().unwrap_or_default();
     let Some(Source::Plain(data)) = &config.dataset else { return pipelines.is_empty() };
-    let is_data = |files: &SplitFiles| files.eval.is_some() && files.eval == data.eval;
+    let is_data = |files: &SplitFiles| {
+        files.eval.as_ref().zip(data.eval.as_ref()).is_some_and(|(own, data)| paths.resolve(own) == paths.resolve(data))
+    };
     pipelines.is_empty() || pipelines.iter().any(|pipeline| pipeline.predictions.as_ref().is_some_and(is_data))
 }
 

@@ -45,9 +45,10 @@ pub fn complete(
 
         for pipeline in pipelines {
             let is_changed = |mapping: &&Mapping| mapping.class.as_ref() != Some(&mapping.written);
-            class_reading
-                .mappings
-                .extend(pipeline.mappings[split.name as usize].iter().filter(is_changed).take(MOST_MAPPINGS).cloned());
+            let mut changed: Vec<&Mapping> = pipeline.mappings[split.name as usize].iter().filter(is_changed).collect();
+            // The answers that are no class matter most, so they come first.
+            changed.sort_by_key(|mapping| mapping.class.is_some());
+            class_reading.mappings.extend(changed.into_iter().take(MOST_MAPPINGS).cloned());
             let Some(saved) = pipeline.runner.model.saved(split.name) else { continue };
             let predicted = first_predictions(pipeline, split, classes)?;
             if let Some(reading) = &saved.reading {

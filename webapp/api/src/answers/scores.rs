@@ -70,7 +70,7 @@ answers! {
 }
 
 fn calibration(rows: &Selection) -> Option<Histogram> {
-    rows.view.evaluation.as_ref()?.scores(false).map(|_| rows.histogram())
+    rows.view.evaluation.as_ref()?.scores(false).map(|_| rows.labelled_histogram())
 }
 
 impl Scores {
@@ -100,7 +100,7 @@ pub fn confidence_histogram(ask: &Ask) -> Answer<ConfidenceHistogram> {
     if !view.has_confidences() {
         return Err(Failure::bad_request("this needs confidences, and these predictions have no scores"));
     }
-    let bins = rows.histogram().bins.into_iter().enumerate().map(|(bin_index, bin)| Bin {
+    let bins = rows.labelled_histogram().bins.into_iter().enumerate().map(|(bin_index, bin)| Bin {
         bin_index,
         // Azimuth gives no bin centres for an empty selection.
         bin_confidence: if rows.rows.is_empty() { 0.0 } else { Histogram::centre(bin_index) },

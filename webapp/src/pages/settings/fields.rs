@@ -133,12 +133,7 @@ fn dataset(config: &Value) -> Group {
     ];
     let rest = [
         ("/classes", "Classes", Kind::Json, "A JSON list, in the model's order; empty to find them."),
-        (
-            "/class_map",
-            "Renamed classes",
-            Kind::Json,
-            r#"From the model's to the data's, such as {"POS": "positive"}."#,
-        ),
+        ("/class_map", "Class map", Kind::Json, r#"From the model's to the data's, such as {"POS": "positive"}."#),
         ("/labels", "File of labels", Kind::Optional, "If they are kept apart from the texts."),
         ("/header", "Header", Kind::Choice(&[("null", "As the values show"), ("true", "Yes"), ("false", "No")]), ""),
         (

@@ -1,0 +1,189 @@
+//! Chooses among the joins that fit a file of predictions, and checks the one that was chosen against the labels.
+
+use azimuth_domain::{Error, Result, list_names};
+use azimuth_formats::{Column, Table};
+use azimuth_postprocessing::{Span, best_classes};
+use foldhash::{HashMap, HashMapExt};
+
+use super::{PredictionTable, Predictions, Target};
+use crate::{
+    Output,
+    classes::name_key,
+    column_names::{LABEL, is_any, says_id},
+    join::{Candidate, Joiner, Strength, is_counter},
+    rows::RawGold,
+    values::variety,
+};
+
+/// The join with the best evidence, and the predictions under it. Where several fit, the labels decide if one join
+/// explains them far better than the others.
+pub fn choose_join(
+    joiner: Joiner,
+    read: &dyn Fn(&Candidate) -> Result<Predictions>,
+) -> Result<(Candidate, Predictions)> {
+    let mut candidates = joiner.candidates()?;
+    if let [only] = &candidates[..] {
+        let found = read(only)?;
+        return Ok((candidates.remove(0), found));
+    }
+    // Which column is the key must not change which one is the prediction.
+    let keys: Vec<usize> = candidates.iter().flat_map(|joined| joined.keys.clone()).collect();
+    let (mut tried, mut first_error) = (Vec::new(), None);
+    for joined in candidates {
+        match read(&Candidate { keys: keys.clone(), ..joined.clone() }) {
+            Ok(found) => tried.push((agreement(&found.output, joiner.target.gold), joined, found)),
+            Err(error) => _ = first_error.get_or_insert(error),
+        }
+    }
+    let Some(best) = (0..tried.len()).max_by_key(|&index| tried[index].0) else {
+        return Err(first_error.unwrap_or_else(|| joiner.undecided(&[])));
+    };
+    // By chance, two joins differ by less than the square root of the number of rows.
+    let margin = 1.5 * (joiner.target.kept.len() as f64).sqrt();
+    let is_clear =
+        |(index, other): (usize, &(usize, _, _))| index == best || (tried[best].0 - other.0) as f64 >= margin;
+    let has_default = tried.get(1).is_none_or(|second| tried[0].1.strength < second.1.strength);
+    let are_both_sure = !has_default && tried[0].1.strength == Strength::Decisive;
+    let is_settled = !are_both_sure && tried.iter().enumerate().all(is_clear);
+    if is_settled && (best > 0 || !has_default) {
+        let (_, mut joined, mut found) = tried.swap_remove(best);
+        if joined.join.by == "position" {
+            joined.join.evidence =
+                "the predictions agree far better with the labels in this order than by any column".into();
+        }
+        // Position is what anyone would expect, so only a join that overrules more than a guess is worth a warning.
+        if joined.join.by != "position" || has_default {
+            found.notes.push(format!("{}: its rows could be matched to the data's in several ways, and were matched by {}, under which the predictions agree far better with the labels; --id-column settles it",
+            joiner.table.source, joined.join.by
+        ));
+        }
+        return Ok((joined, found));
+    }
+    if !has_default {
+        return Err(joiner.undecided(&Vec::from_iter(tried.into_iter().map(|(_, joined, _)| joined))));
+    }
+    let (_, joined, found) = tried.swap_remove(0);
+    Ok((joined, found))
+}
+
+/// Each row's answer, as something that is equal where the answers are.
+fn answers(output: &Output) -> Vec<String> {
+    match output {
+        Output::Scores(scores) if scores.values.ncols() == 1 => {
+            scores.values.iter().map(|score| (*score > 0.5).to_string()).collect()
+        }
+        Output::Scores(scores) => best_classes(scores.values.view()).iter().map(u32::to_string).collect(),
+        Output::Ranked(rows) => rows.iter().map(|listed| listed[0].0.clone()).collect(),
+        Output::Labels(names) => names.clone(),
+        Output::Entities(found) => found.spans.iter().map(|spans| extents(spans)).collect(),
+    }
+}
+
+fn extents(spans: &[Span]) -> String {
+    spans.iter().map(|span| format!("{} {} {};", span.start, span.end, span.kind)).collect()
+}
+
+/// Refuses a join by text where it matters which copy of a text is which: both their labels and their answers differ.
+pub fn check_repeated_texts(joiner: Joiner, joined: &Candidate, output: &Output) -> Result<()> {
+    let groups = joiner.repeated_texts(joined);
+    if groups.is_empty() {
+        return Ok(());
+    }
+    let (target, answers) = (joiner.target, answers(output));
+    let label = |row: usize| match target.gold {
+        RawGold::None => None,
+        RawGold::Labels(labels) => Some(labels.get(row).to_owned()),
+        RawGold::Entities(spans) => spans[row].as_deref().map(extents),
+    };
+    let is_unclear = |rows: &&Vec<usize>| {
+        rows.iter().any(|&row| answers[row] != answers[rows[0]]) && rows.iter().any(|&row| label(row) != label(rows[0]))
+    };
+    groups.iter().find(is_unclear).map_or(Ok(()), |rows| {
+        let text = list_names([target.texts.get(rows[0])]);
+        let cause = format!("its rows are in another order than the data's, and {text} comes {} times, with different labels and predictions", rows.len());
+        Err(Error::new(&joiner.table.source, cause, "give both files an id column, and name it with --id-column"))
+    })
+}
+
+/// How many answers go with their label, whatever the classes are called.
+fn agreement(output: &Output, gold: &RawGold) -> usize {
+    if let (Output::Entities(found), RawGold::Entities(gold)) = (output, gold) {
+        let is_found =
+            |span: &Span, own: &[Span]| own.iter().any(|other| (other.start, other.end) == (span.start, span.end));
+        return gold
+            .iter()
+            .zip(&found.spans)
+            .map(|(gold, own)| gold.iter().flatten().filter(|span| is_found(span, own)).count())
+            .sum();
+    }
+    let RawGold::Labels(labels) = gold else { return 0 };
+    let answers = answers(output);
+    let mut counts: HashMap<&str, HashMap<&str, usize>> = HashMap::new();
+    for (answer, label) in answers.iter().zip(labels.iter()).filter(|(_, label)| !label.is_empty()) {
+        *counts.entry(answer).or_default().entry(label).or_default() += 1;
+    }
+    counts.values().filter_map(|labels| labels.values().max()).sum()
+}
+
+/// A copy of the labels beside the predictions shows whether the rows were matched rightly.
+pub fn check_label_copy(source: &PredictionTable, joined: &Candidate, found: &mut Predictions) -> Result<()> {
+    let PredictionTable { table, target, .. } = *source;
+    let is_unused = |column: &&Column| {
+        found.columns.iter().all(|own| own.name != column.name) && !found.models.contains(&column.name)
+    };
+    let is_copy =
+        |column: &&Column| target.label_column.is_some_and(|name| column.is_named(name)) || is_any(column, LABEL);
+    let (Some(copy), RawGold::Labels(labels)) = (table.columns.iter().filter(is_unused).find(is_copy), target.gold)
+    else {
+        return Ok(());
+    };
+    let pairs = || {
+        labels
+            .iter()
+            .zip(source.rows)
+            .filter(|(label, _)| !label.is_empty())
+            .map(|(label, &row)| (row, label, copy.cell(row).text()))
+    };
+    let differing: Vec<usize> = pairs()
+        .filter(|(_, label, own)| label != own && name_key(label) != name_key(own))
+        .map(|(row, ..)| row)
+        .collect();
+    let Some(&first) = differing.first() else { return Ok(()) };
+    let cause = format!("its label differs from the data's, as in {} row(s) in all", differing.len());
+
+    let (mut ours, mut theirs): (Vec<_>, Vec<_>) =
+        pairs().map(|(_, label, own)| (name_key(label), name_key(&own))).unzip();
+    ours.sort_unstable();
+    theirs.sort_unstable();
+    // With no agreement at all, the copy may only be spelled differently, as indices for names.
+    if differing.len() == ours.len() && ours != theirs {
+        return Ok(());
+    }
+    if joined.join.by == "position" && target.columns.id.is_none() && ours == theirs && differing.len() > 2 {
+        let fix =
+            "put both files in the same order or give both an id; if the order is right, pass --id-column position";
+        return Err(Error::new(table.place(first), format!("{cause}, so the rows are in another order"), fix));
+    }
+    found.notes.push(format!("{}: {cause}; check that both files are in the same order", table.place(first)));
+    Ok(())
+}
+
+/// Ids that match nothing in the data are worth a word, and a warning if the data has ids of its own.
+pub fn mention_unmatched_id(table: &Table, target: Target, found: &mut Predictions) {
+    let is_id = |column: &&Column| {
+        says_id(&column.name)
+            && matches!(variety(column), (cells, distinct) if cells == distinct)
+            && !is_counter(column)
+    };
+    let Some(theirs) = table.columns.iter().find(is_id) else { return };
+    let text = format!(
+        "{}: the values of {:?} are nowhere in the data, so the rows were matched by position; --id-column settles it",
+        table.source, theirs.name
+    );
+    found.has_unmatched_id = true;
+    if target.table.columns.iter().any(|column| is_id(&column)) {
+        found.notes.push(text)
+    } else {
+        found.remarks.push(text)
+    }
+}
