@@ -63,6 +63,7 @@ NAMINGS = {
     "floats in the labels": (["0.0", "1.0", "2.0"], ["0", "1", "2"]),
     "placeholders": (["0", "1", "2"], ["LABEL_0", "LABEL_1", "LABEL_2"]),
     "names that only signs tell apart": (["C", "C++", "C#"], ["c", "c++", "c#"]),
+    "a name and its negation": (["toxic", "!toxic", "spam"], ["Toxic", "!Toxic", "Spam!"]),
     "grades with a minus": (["A", "A-", "B"], ["a", "a-", "b"]),
     "decomposed accents": (["caf\u00e9", "th\u00e9", "eau"], ["cafe\u0301", "the\u0301", "eau"]),
 }

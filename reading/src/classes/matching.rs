@@ -45,7 +45,9 @@ pub fn plain_name(name: &str) -> Cow<'_, str> {
 /// What two spellings of one class have in common.
 pub fn name_key(name: &str) -> String {
     let folded = fold(&plain_name(name));
-    let bare = folded.trim_matches(|c: char| c.is_whitespace() || DECORATION.contains(c));
+    let is_decoration = |c: char| c.is_whitespace() || DECORATION.contains(c);
+    // Before a name, "!" means "not".
+    let bare = folded.trim_end_matches(is_decoration).trim_start_matches(|c: char| c != '!' && is_decoration(c));
     let number = [folded.as_str(), bare]
         .into_iter()
         .find_map(|text| text.parse::<f64>().ok().filter(|number| number.is_finite()));

@@ -111,7 +111,9 @@ impl Judge<'_> {
             return Verdict::Class;
         }
         if SURE_MARKS.contains(&label) {
-            return Verdict::Mark("it is a usual mark for a missing value");
+            // "nan" is also the code of a language. A model that knows it as a class gives it rightly and wrongly.
+            let is_learnt = both * 2 > labelled && both < predicted;
+            return if is_learnt { Verdict::Suspect } else { Verdict::Mark("it is a usual mark for a missing value") };
         }
         if others().count() < 2 {
             return Verdict::Class;

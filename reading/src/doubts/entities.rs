@@ -130,7 +130,7 @@ fn placed_when_moved(
         let word_at = |at: usize| starts.partition_point(|&start| start <= at) as isize;
         let place = |span: &Span, by: isize| match words {
             0 => (span.start as isize, span.end as isize),
-            _ => (word_at(span.start) + by, word_at(span.end - 1) + by),
+            _ => (word_at(span.start) + by, word_at(span.end.saturating_sub(1)) + by),
         };
         let places: HashSet<_> = gold.iter().map(|span| place(span, 0)).collect();
         Some(own.iter().filter(|span| places.contains(&place(span, words))).count())
