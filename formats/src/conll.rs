@@ -65,7 +65,8 @@ fn is_comment(fields: &[&str]) -> bool {
     let starts_comment = fields[0].starts_with('#');
     // A token may be "#" or a hashtag, but then its tag follows. "# text = O dear" has no tag.
     let is_setting = fields.iter().take(3).any(|field| field.contains('='));
-    starts_comment && (is_setting || !fields.iter().skip(1).take(MOST_FIELDS).any(|field| is_tag(field)))
+    starts_comment
+        && (is_setting || !fields.iter().skip(1).take(MOST_FIELDS).any(|field| is_tag(field) || *field == "_"))
 }
 
 fn starts_document(line: &str) -> bool {
@@ -104,8 +105,9 @@ pub fn recognises(text: &str) -> bool {
 /// Whether the first line names the columns: it has no tag where the next lines do.
 fn is_header(first: &[&str], below: &[Vec<&str>], options: ReadOptions) -> bool {
     let holds_tags = |column: usize| {
-        let tags = below.iter().filter(|fields| fields.get(column).is_some_and(|field| is_tag(field)));
-        tags.count() * 2 > below.len()
+        let fields = || below.iter().filter_map(|fields| fields.get(column).copied());
+        let tags = fields().filter(|field| is_tag(field) || *field == "_");
+        tags.count() * 2 > below.len() && fields().any(is_tag)
     };
     let is_name = |column: usize| {
         let is_new = below.iter().all(|fields| fields.get(column) != Some(&first[column]));
@@ -203,12 +205,12 @@ fn unpack(name: &str, fields: Texts) -> Vec<Column> {
         let (tags, scores) = (pairs.iter().map(|pair| pair.0), pairs.iter().map(|pair| pair.1));
         return vec![column(name, tags.collect()), column("", scores.collect())];
     }
-    let pairs =
-        |field| str::split(field, '|').filter_map(|pair| pair.split_once('=')).filter(|(_, value)| is_tag(value));
+    let pairs = |field| str::split(field, '|').filter_map(|pair| pair.split_once('='));
     let mut keys: Vec<&str> = Vec::new();
     if fields.iter().all(|field| field == "_" || field.contains('=')) {
         for (key, value) in fields.iter().flat_map(pairs) {
-            if value.len() > 2 && !keys.contains(&key) && keys.len() < MOST_FIELDS {
+            if (value == "O" || (value.len() > 2 && is_tag(value))) && !keys.contains(&key) && keys.len() < MOST_FIELDS
+            {
                 keys.push(key);
             }
         }

@@ -135,6 +135,12 @@ def test_copies_of_a_text_that_cannot_be_told_apart_stop_a_join_by_text(azimuth)
     assert "comes 2 times" in azimuth.refusal("report", FILES, QUICK)
 
 
+def test_a_header_without_rows_is_refused(azimuth):
+    write_files(azimuth, {"predictions.csv": "text,prediction\n"})
+
+    assert f"0 predictions for the {ROWS} rows" in azimuth.refusal("report", FILES, QUICK)
+
+
 def test_a_join_that_only_the_labels_could_choose_is_warned_of(azimuth):
     labels = np.random.default_rng(0).choice(["no", "yes"], 200)
     table = pd.DataFrame({"id": np.random.default_rng(1).permutation(200), "text": "Is it here", "label": labels})

@@ -51,6 +51,11 @@ ONE_FILE = {
     "comments": token_lines("{token}\t{gold}\t{pred}", "# sent_id = {row}\n# text = {text}\n"),
     "a header": "token\tgold\tpred\n" + token_lines("{token}\t{gold}\t{pred}"),
     "a header with the predictions first": "token\tpred\tgold\n" + token_lines("{token}\t{pred}\t{gold}"),
+    "a header over underscores for O": "token\tgold\tpred\n"
+    + re.sub(r"\tO\b", "\t_", token_lines("{token}\t{gold}\t{pred}")).replace("It\t", "#it\t"),
+    "bare types among CoNLL-U's pairs": re.sub(
+        "[BI]-", "", token_lines("{n}\t{token}" + "\t_" * 7 + "\tNER={gold}|PredNER={pred}")
+    ),
     "a header in a comment": "# token pred gold\n" + token_lines("{token} {pred} {gold}"),
     "the columns of CoNLL-U Plus": "# global.columns = ID FORM PRED GOLD\n"
     + token_lines("{n}\t{token}\t{pred}\t{gold}"),

@@ -113,10 +113,10 @@ def test_what_only_looks_like_a_score_stays_as_written(azimuth, name):
 
 def test_lines_are_counted_through_cells_that_span_them(azimuth, large):
     text = (large[2] / "data.csv").read_text(encoding="utf-8")
-    azimuth.write("data.csv", text + "the last one,,web\n")
+    azimuth.write("data.csv", text + "the last one,#N/A,web\n")
 
     line = text.count("\n") + 1
-    assert f"data.csv, line {line} (row {ROWS})" in azimuth.refusal("report --data data.csv")
+    assert f"data.csv, line {line} (row {ROWS})" in azimuth.run("preview --data data.csv").stderr
 
 
 def test_filters_orders_and_counts_match_pandas(azimuth, large):

@@ -65,6 +65,10 @@ pub struct Joiner<'a> {
 impl<'a> Joiner<'a> {
     /// Every join that fits, the strongest first. No two give the same rows.
     pub fn candidates(self) -> Result<Vec<Candidate>> {
+        // A file without rows has no values to go by.
+        if self.table.rows() == 0 {
+            return self.by_position(Strength::Decisive).map(|position| vec![position]);
+        }
         let by_columns = self.by_whole_columns();
         let is_position = |found: &[Candidate]| found[0].join.by == BY_POSITION && self.target.columns.id.is_none();
         if by_columns.as_deref().is_ok_and(|found| !is_position(found)) {

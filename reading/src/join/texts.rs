@@ -40,7 +40,9 @@ impl<'a> Joiner<'a> {
         let named =
             |name: &str| self.table.columns.iter().find(|column| column.is_named(name) && !self.is_class(column));
         let any_text = || column_names::TEXT.iter().filter_map(|name| named(name)).find(|column| !is_numeric(column));
-        named(self.target.text_column).or_else(any_text).filter(|column| column.cell(0).nested().is_none())
+        named(self.target.text_column)
+            .or_else(any_text)
+            .filter(|column| column.cells().take(1).all(|cell| cell.nested().is_none()))
     }
 
     /// A column that has the data's texts, or their tokens, under any other header.
